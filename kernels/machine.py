@@ -1,0 +1,118 @@
+"""What kernels need and Python cannot spell: bit casts, raw memory, C calls and the clock."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic as numba_intrinsic
+from numba.np.arrayobj import populate_array
+
+WORD = ir.IntType(64)
+INT = ir.IntType(32)
+BYTES = ir.IntType(8).as_pointer()
+VECTOR = types.Array(types.float64, 1, "C")
+
+
+def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """numba's `intrinsic`, typed for callers, who do not pass the first argument."""
+    return numba_intrinsic(definition)
+
+
+def as_array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
+    """A contiguous array at the pointer `data`; it does not own its memory."""
+    array = context.make_array(kind)(context, builder)
+    size = WORD(kind.dtype.bitwidth // 8)
+    strides = [builder.mul(length, size) for length in shape[1:]] + [size]
+    populate_array(array, builder.bitcast(data, array.data.type), shape, strides, size, None)
+    return array._getvalue()
+
+
+def _bit_cast(source: Any, target: Any) -> Callable[..., Any]:
+    @intrinsic
+    def cast(_: Any, value: Any) -> Any:
+        def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+            return builder.bitcast(args[0], context.get_value_type(target))
+
+        return target(source), lower
+
+    return cast
+
+
+bits_of_single = _bit_cast(types.float32, types.uint32)
+single_from_bits = _bit_cast(types.uint32, types.float32)
+bits_of_double = _bit_cast(types.float64, types.uint64)
+
+
+@intrinsic
+def vector_at(_: Any, address: Any, length: Any) -> Any:
+    """The `length` floats at `address`."""
+
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        return as_array(context, builder, VECTOR, builder.inttoptr(args[0], BYTES), [args[1]])
+
+    return VECTOR(types.int64, types.int64), lower
+
+
+def _stack_array(item: Any) -> Callable[..., Any]:
+    kind = types.Array(item, 1, "C")
+
+    @intrinsic
+    def on_stack(_: Any, length: Any) -> Any:
+        def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+            data = builder.alloca(context.get_data_type(item), size=args[0])
+            return as_array(context, builder, kind, data, [args[0]])
+
+        return kind(types.int64), lower
+
+    return on_stack
+
+
+#: `stack_vector(length)`: uninitialised floats that live until the kernel returns. Each call takes
+#: more of the stack, so keep it out of loops. `stack_singles` is the same in single precision.
+stack_vector = _stack_array(types.float64)
+stack_singles = _stack_array(types.float32)
+
+
+@intrinsic
+def stack_matrix(_: Any, rows: Any, columns: Any) -> Any:
+    """As `stack_vector`, with two dimensions."""
+    matrix = types.Array(types.float64, 2, "C")
+
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        data = builder.alloca(ir.DoubleType(), size=builder.mul(*args))
+        return as_array(context, builder, matrix, data, list(args))
+
+    return matrix(types.int64, types.int64), lower
+
+
+@intrinsic
+def call_point_function(_: Any, address: Any, x: Any, out: Any, data: Any) -> Any:
+    """Call `int f(int n, const double *x, double *out, void *data)`."""
+
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        x, out = (context.make_array(VECTOR)(context, builder, array) for array in args[1:3])
+        arguments = [builder.trunc(x.nitems, INT), x.data, out.data]
+        arguments.append(builder.inttoptr(args[3], BYTES))
+        kind = ir.FunctionType(INT, [argument.type for argument in arguments])
+        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), arguments)
+
+    return types.int32(types.int64, VECTOR, VECTOR, types.int64), lower
+
+
+@intrinsic
+def clock(_: Any) -> Any:
+    """What `time.time` returns, read without the interpreter."""
+
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        timespec = cgutils.alloca_once(builder, WORD, size=2, zfill=True)
+        kind = ir.FunctionType(INT, [timespec.type, INT])
+        read = cgutils.get_or_insert_function(builder.module, kind, "timespec_get")
+        builder.call(read, [timespec, INT(1)])  # TIME_UTC
+        seconds, nanoseconds = (
+            builder.sitofp(builder.load(builder.gep(timespec, [WORD(k)])), ir.DoubleType())
+            for k in range(2)
+        )
+        return builder.fadd(seconds, builder.fmul(nanoseconds, ir.DoubleType()(1e-9)))
+
+    return types.float64(), lower

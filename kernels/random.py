@@ -1,0 +1,138 @@
+"""Random numbers, from the SplitMix64 generator of Steele, Lea and Flood (2014).
+
+Word k of a stream is a hash of a counter, so a loop can compute its own words: it vectorises, and
+its result does not depend on how it is divided among threads. numba vectorises neither `log` nor
+the trigonometric functions, so the transforms use short single-precision polynomials.
+"""
+
+import math
+
+import numpy as np
+from numpy import float32, int32, uint32, uint64
+
+from .compile import kernel
+from .machine import bits_of_single, single_from_bits
+from .struct import Indices, Matrix, Struct, Vector
+
+_INCREMENT = uint64(0x9E3779B97F4A7C15)
+_SQRT_HALF_BITS = uint32(0x3F3504F3)
+
+
+def _log_series() -> tuple[float32, ...]:
+    """Coefficients of log(1 + t) / t for sqrt(1/2) <= 1 + t <= sqrt(2), good to 2e-7."""
+    ends = math.sqrt(0.5) - 1, math.sqrt(2) - 1
+    nodes = np.mean(ends) + np.ptp(ends) / 2 * np.cos(np.pi * (np.arange(8) + 0.5) / 8)
+    exact = np.linalg.solve(np.vander(nodes, increasing=True), np.log1p(nodes) / nodes)
+    return tuple(float32(round(c, 6)) for c in exact)  # rounded: the same on every machine
+
+
+_L0, _L1, _L2, _L3, _L4, _L5, _L6, _L7 = _log_series()
+
+
+class Stream(Struct):
+    counter: int
+
+
+@kernel(inline=True)
+def word(key: int, index: int) -> uint64:
+    """Word `index` of the block of random words that `key` names."""
+    z = uint64(key) + uint64(index) * _INCREMENT
+    z = (z ^ (z >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return z ^ (z >> uint64(31))
+
+
+@kernel
+def take(stream: Stream, count: int) -> int:
+    """The key to the next `count` words of the stream."""
+    key = stream.counter
+    stream.counter = int(np.int64(uint64(key) + uint64(count) * _INCREMENT))
+    return key
+
+
+@kernel(inline=True)
+def to_unit(bits: uint64) -> float:
+    """A word as a uniform number in [0, 1)."""
+    return float(np.int64(bits >> uint64(11))) * 2.0**-53
+
+
+@kernel(inline=True)
+def weight_of(bits: uint64) -> float32:
+    """The high 24 bits of a word as a uniform number in [0, 1)."""
+    return float32(int32(bits >> uint64(40))) * float32(2.0**-24)
+
+
+@kernel(inline=True)
+def tail_of(bits: uint64) -> float32:
+    """Bits 0 to 30 of a word as a uniform number in (0, 1]."""
+    return (float32(int32(bits & uint64(0x7FFFFFFF))) + float32(0.5)) * float32(2.0**-31)
+
+
+@kernel(inline=True)
+def with_sign_of(bits: uint64, value: float32) -> float32:
+    """`value`, negated if bit 31 of the word is set."""
+    return single_from_bits(uint32(bits_of_single(value) ^ uint32(bits & uint64(0x80000000))))
+
+
+@kernel(inline=True, fast=True)
+def log_single(u: float32) -> float32:
+    """The natural logarithm of a positive number, from its exponent and a polynomial."""
+    shifted = int32(bits_of_single(u) - _SQRT_HALF_BITS)
+    t = single_from_bits(uint32(uint32(shifted & 0x7FFFFF) + _SQRT_HALF_BITS)) - float32(1)
+    series = _L0 + t * (_L1 + t * (_L2 + t * (_L3 + t * (_L4 + t * (_L5 + t * (_L6 + t * _L7))))))
+    return float32(int32(shifted >> 23)) * float32(0.6931471805599453) + t * series
+
+
+@kernel
+def uniform(stream: Stream) -> float:
+    """A uniform number in [0, 1)."""
+    return to_unit(word(take(stream, 1), 0))
+
+
+@kernel
+def below(stream: Stream, count: int) -> int:
+    """One of 0, 1, ..., count - 1."""
+    return int(uniform(stream) * count)
+
+
+@kernel
+def normal(stream: Stream) -> float:
+    """A standard normal number."""
+    return float(_normal_of(word(take(stream, 1), 0)))
+
+
+@kernel(inline=True, fast=True)
+def _normal_of(bits: uint64) -> float32:
+    """Box and Muller's transform, with the angle in a quarter turn and a random sign."""
+    radius = np.sqrt(abs(float32(2) * log_single(tail_of(bits))))
+    angle = weight_of(bits) * float32(math.pi / 2)
+    square = angle * angle
+    sine = float32(1 / 362880) - square * float32(1 / 39916800)
+    sine = float32(1 / 120) - square * (float32(1 / 5040) - square * sine)
+    sine = angle * (float32(1) - square * (float32(1 / 6) - square * sine))
+    return with_sign_of(bits, radius * sine)
+
+
+@kernel(fast=True)
+def fill_normal(stream: Stream, out: Vector) -> None:
+    key = take(stream, len(out))
+    for j in range(len(out)):
+        out[j] = _normal_of(word(key, j))
+
+
+@kernel
+def fill_uniform(stream: Stream, out: Matrix) -> None:
+    rows, n = out.shape
+    key = take(stream, rows * n)
+    for i in range(rows):
+        for j in range(n):
+            out[i, j] = to_unit(word(key, i * n + j))
+
+
+@kernel
+def fill_permutation(stream: Stream, out: Indices) -> None:
+    """0, 1, ..., len(out) - 1 in random order."""
+    for i in range(len(out)):
+        other = below(stream, i + 1)
+        out[i] = out[other]
+        out[other] = i

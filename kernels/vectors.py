@@ -1,0 +1,119 @@
+"""Loops over contiguous vectors. They compile far faster than NumPy expressions, and allocate
+nothing."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .compile import kernel
+from .struct import Indices, Matrix, Vector
+
+
+@kernel
+def fill(out: NDArray[Any], value: float) -> None:
+    for j in range(len(out)):
+        out[j] = value
+
+
+@kernel
+def copy(source: NDArray[Any], out: NDArray[Any]) -> None:
+    for j in range(len(source)):
+        out[j] = source[j]
+
+
+@kernel(fast=True)
+def dot(a: Vector, b: Vector) -> float:
+    total = 0.0
+    for j in range(len(a)):
+        total += a[j] * b[j]
+    return total
+
+
+@kernel(fast=True)
+def add_scaled(factor: float, source: Vector, out: Vector) -> None:
+    """out += factor * source"""
+    for j in range(len(out)):
+        out[j] += factor * source[j]
+
+
+@kernel
+def scale(factor: float, out: Vector) -> None:
+    for j in range(len(out)):
+        out[j] *= factor
+
+
+@kernel
+def largest_magnitude(a: Vector) -> float:
+    largest = 0.0
+    for j in range(len(a)):
+        largest = max(largest, abs(a[j]))
+    return largest
+
+
+@kernel
+def multiply(matrix: Matrix, a: Vector, out: Vector) -> None:
+    """out = matrix @ a"""
+    for i in range(len(matrix)):
+        out[i] = dot(matrix[i], a)
+
+
+@kernel
+def combine_rows(weights: Vector, matrix: Matrix, out: Vector) -> None:
+    """out = weights @ matrix"""
+    fill(out, 0.0)
+    for i in range(len(matrix)):
+        if weights[i] != 0.0:
+            add_scaled(weights[i], matrix[i], out)
+
+
+@kernel
+def mean_row(matrix: Matrix, out: Vector) -> None:
+    fill(out, 0.0)
+    for i in range(len(matrix)):
+        add_scaled(1.0, matrix[i], out)
+    scale(1.0 / len(matrix), out)
+
+
+@kernel
+def set_diagonal(matrix: Matrix, value: float) -> None:
+    """Make a square matrix `value` times the identity."""
+    for i in range(len(matrix)):
+        fill(matrix[i], 0.0)
+        matrix[i, i] = value
+
+
+@kernel(inline=True)
+def clip(u: float) -> float:
+    """The nearest point of [0, 1]; 0 for NaN."""
+    u = u if u > 0.0 else 0.0
+    return u if u < 1.0 else 1.0
+
+
+@kernel(inline=True)
+def reflect(u: float) -> float:
+    """Mirror once in the end of [0, 1] that was crossed, then clip."""
+    return clip(2.0 - u if u > 1.0 else abs(u))
+
+
+@kernel
+def sort_order(first: NDArray[Any], second: NDArray[Any], order: Indices) -> None:
+    """Fill `order` with the indices that sort by `first`, then `second`, then position."""
+    count = len(order)
+    for i in range(count):
+        order[i] = i
+    gap = 1
+    while 9 * gap < count:
+        gap = 3 * gap + 1
+    while gap > 0:  # Shell's sort, which needs no memory
+        for i in range(gap, count):
+            item, at = order[i], i
+            a, b = first[item], second[item]
+            while at >= gap:
+                other = order[at - gap]
+                c, d = first[other], second[other]
+                if c < a or (c == a and (d < b or (d == b and other < item))):
+                    break
+                order[at] = other
+                at -= gap
+            order[at] = item
+        gap //= 3
