@@ -1,0 +1,33 @@
+"""Fast global optimisation under constraints, over real, integer and catalogue variables.
+
+The names below are the whole public interface.
+"""
+
+import importlib
+from typing import Any
+
+from ._minimize import minimize
+from ._problem import Problem
+from ._result import Result
+from ._variables import Categorical, Discrete, Integer, Real, Stepped
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Categorical",
+    "Discrete",
+    "Integer",
+    "Problem",
+    "Real",
+    "Result",
+    "Stepped",
+    "minimize",
+]
+
+_MODULES = ("compat", "jit", "plot", "problems", "study")  # imported when first used
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module 'fastq' has no attribute {name!r}")

@@ -1,0 +1,102 @@
+"""Checks of single arguments, and the limits on a problem's size."""
+
+import math
+import numbers
+import reprlib
+from typing import Any
+
+import numpy as np
+
+MAX_VARIABLES = 10_000
+MAX_CONSTRAINTS = 100_000
+MAX_POPULATION = 1_000_000
+MAX_STATE_BYTES = 8 * 2**30
+
+
+def shown(value: Any) -> str:
+    """`value` for an error message: short, with its shape if it has one."""
+    if isinstance(value, np.ndarray):
+        return f"an array of shape {value.shape} and dtype {value.dtype}"
+    return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def _span(low: float, high: float) -> str:
+    if high == math.inf:
+        return "" if low == -math.inf else f" of at least {low:,}"
+    return f" from {low:,} to {high:,}"
+
+
+def _number(name: str, value: Any, wanted: str) -> Any:
+    if isinstance(value, np.ndarray) and value.shape == ():
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, (int, float, numbers.Real)):
+        raise TypeError(f"{name} must be {wanted}; got {shown(value)}")
+    return value
+
+
+def whole_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> int:
+    """`value` as an int. A float such as 1e5 will do."""
+    if type(value) is int and low <= value <= high:
+        return value
+    wanted = "a whole number" + _span(low, high)
+    value = _number(name, value, wanted)
+    if not (low <= value <= high and abs(value) < math.inf and value == int(value)):
+        raise ValueError(f"{name} must be {wanted}; got {shown(value)}")
+    return int(value)
+
+
+def real_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """`value` as a finite float."""
+    if type(value) is float and low <= value <= high and math.isfinite(value):
+        return value
+    wanted = "a finite number" + _span(low, high)
+    value = _number(name, value, wanted)
+    if not (low <= value <= high and abs(value) <= float(np.finfo(float).max)):
+        raise ValueError(f"{name} must be {wanted}; got {shown(value)}")
+    return float(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not (isinstance(value, (int, np.bool_, np.integer)) and value in (0, 1)):
+        raise TypeError(f"{name} must be True or False; got {shown(value)}")
+    return bool(value)
+
+
+def one_of(name: str, value: Any, choices: Any) -> str:
+    if not isinstance(value, str) or value not in choices:
+        error = ValueError if isinstance(value, str) else TypeError
+        raise error(f"{name} must be one of {', '.join(map(repr, choices))}; got {shown(value)}")
+    return value
+
+
+def optional_callable(name: str, value: Any) -> Any:
+    if value is not None and not callable(value):
+        raise TypeError(f"{name} must be callable or None; got {shown(value)}")
+    return value
+
+
+def real_array(name: str, value: Any) -> np.ndarray:
+    """`value` as a new array of floats, refusing the text and `None` that NumPy would convert."""
+    try:
+        array = np.asarray(value)
+        numeric = array.dtype.kind in "fiub" or (
+            array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat)
+        )
+        if numeric:
+            return array.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise TypeError(f"{name} must be real numbers; got {shown(value)}")
+
+
+def seed_from(rng: Any) -> int:
+    """One draw from `numpy.random.default_rng(rng)`, which starts a run's own stream."""
+    try:
+        generator = np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            "rng must be None, a non-negative integer or anything else that "
+            f"numpy.random.default_rng takes; got {shown(rng)}"
+        ) from None
+    high, low = generator.bit_generator.random_raw(2).tolist()  # some give only 32 bits at a time
+    return ((high << 32) ^ low) % 2**64 - 2**63

@@ -1,0 +1,59 @@
+"""What a method is to the driver: its options, its state and its kernels."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+from .._checks import MAX_POPULATION, flag, one_of, real_number, shown, whole_number
+from ..kernels.struct import Struct
+
+
+class Option(NamedTuple):
+    default: Any
+    check: Callable[[str, Any], Any]  # (name, value) -> the value as the kernels want it
+
+
+def whole(default: int | None, low: int, high: int) -> Option:
+    return Option(default, partial(whole_number, low=low, high=high))
+
+
+def real(default: float | None, low: float = -float("inf"), high: float = float("inf")) -> Option:
+    return Option(default, partial(real_number, low=low, high=high))
+
+
+def switch(default: bool) -> Option:
+    return Option(default, flag)
+
+
+def choice(default: str, *others: str) -> Option:
+    return Option(default, partial(one_of, choices=(default, *others)))
+
+
+def population(default: int | None, least: int) -> Option:
+    return whole(default, least, MAX_POPULATION)
+
+
+class Method(NamedTuple):
+    summary: str  # one line, for `fastq list`
+    options: Mapping[str, Option]  # a default of None is decided by `state`
+    #: (checked options, gate) -> the state's scalars, not yet allocated
+    state: Callable[[dict[str, Any], Any], Struct]
+    reserve: Callable[..., None]  # (state, arena, gate); it also sets `gate.batch`
+    advance: Callable[..., None]  # see `kernels.advance`
+
+    def checked(self, name: str, given: Any) -> dict[str, Any]:
+        """Every option of this method, from the argument `options` or by default."""
+        values = {key: option.default for key, option in self.options.items()}
+        if given is None:
+            return values
+        if not isinstance(given, Mapping):
+            raise TypeError(f"options must be a dict or None; got {shown(given)}")
+        for key, value in given.items():
+            if key not in values:
+                raise ValueError(
+                    f"options for method {name!r} may have the keys {', '.join(values)}; "
+                    f"got {shown(key)}"
+                )
+            if value is not None:
+                values[key] = self.options[key].check(f"options[{key!r}]", value)
+        return values

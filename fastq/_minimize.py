@@ -1,0 +1,167 @@
+"""`fastq.minimize`."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ._checks import flag, optional_callable, seed_from
+from ._driver import drive, open_search
+from ._problem import Problem
+from ._result import Result
+from ._settings import check_settings
+
+_EQ_TOL = 1e-6  # compared by identity, to tell whether the caller overrides a Problem's own
+
+
+def minimize(
+    fun: Any,
+    bounds: Any = None,
+    args: Any = (),
+    *,
+    method: str = "auto",
+    constraints: Any = (),
+    n_ineq: int = 0,
+    n_eq: int = 0,
+    eq_tol: float = _EQ_TOL,
+    integrality: Any = None,
+    x0: Any = None,
+    jac: Callable[..., Any] | None = None,
+    maxfev: float | None = None,
+    maxiter: int | None = None,
+    maxtime: float | None = None,
+    f_target: float | None = None,
+    rng: Any = None,
+    workers: Any = 1,
+    vectorized: bool = False,
+    on_error: str = "raise",
+    checkpoint: str | os.PathLike[str] | None = None,
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool = False,
+    options: Mapping[str, Any] | None = None,
+) -> Result:
+    """Search for the global minimum of a function under constraints.
+
+    Parameters
+    ----------
+    fun
+        `fun(x, *args)`: a Python callable, an `@njit` function or a C function pointer. Or a
+        `Problem`, which brings its own bounds, constraints and `eq_tol`.
+    bounds
+        A `scipy.optimize.Bounds`, or for each variable a finite `(lo, hi)`, `Real`, `Integer`,
+        `Stepped`, `Discrete` or `Categorical`. With a dict of these, a Python `fun` is called
+        with keywords and the result has `params`.
+    args
+        Further arguments of `fun` and `jac`.
+    method
+        "auto", or one of the papers': "pso", "qpso", "q-qpso", "sd-qpso", "iqs-qpso", "sp-uci",
+        "sp-qpso", "qnso", "rga", "qga", "lsqea".
+    constraints
+        SciPy's `NonlinearConstraint`, `LinearConstraint`, `Bounds` or dicts, alone or in a
+        sequence. `fun` is not called where one with `keep_feasible=True` is violated.
+    n_ineq, n_eq
+        If either is set, `fun` returns `(f, g)` or `(f, g, h)`, with so many values in `g` and
+        `h`. `g <= 0` and `h = 0` are wanted.
+    eq_tol
+        An equality is met when `abs(h) <= eq_tol`. Inequalities have no tolerance.
+    integrality
+        For each variable, whether it is an integer.
+    x0
+        A design to evaluate first: an array, or a dict by name.
+    jac
+        `jac(x, *args)`, the gradient of the objective. "auto" and "qnso" use it.
+    maxfev, maxiter, maxtime
+        Limits on points evaluated, iterations and seconds. Given one, the search goes on until
+        it is reached. Given none, the search ends by itself.
+    f_target
+        Stop once a feasible point has this value or a lower one.
+    rng
+        Whatever `numpy.random.default_rng` takes. One seed gives one run, whatever the workers.
+    workers
+        A count (-1: all cores) of threads for a compiled `fun` or processes for a Python one; or
+        a map-like callable, a `concurrent.futures.Executor` or a Dask `Client`.
+    vectorized
+        The functions take `x` of shape (n, S) and return f of shape (S,) and constraints (m, S).
+    on_error
+        "raise": an exception comes out, with a note giving `x` and the best so far as its
+        `result`. "skip": the point has failed, as it always has where a value is NaN.
+    checkpoint
+        A file that the run is saved to as it goes, and resumes from if it exists.
+    callback
+        `callback(intermediate_result)`, once an iteration. A true return or `StopIteration` ends
+        the run.
+    progress
+        Show a progress bar.
+    options
+        The method's parameters. `population` is its size.
+
+    Returns
+    -------
+    Result
+
+    Notes
+    -----
+    No method can prove that its answer is the global minimum. A variable is resolved to about
+    1e-16 of its range, so keep bounds no wider than they need be.
+
+    Examples
+    --------
+    >>> import fastq
+    >>> def can(x):  # the surface of a can that holds at least a litre
+    ...     radius, height = x
+    ...     return 6.283 * radius * (radius + height), [1000 - 3.1416 * radius**2 * height]
+    >>> result = fastq.minimize(can, [(1, 20), fastq.Integer(1, 30)], n_ineq=1, rng=0)
+    >>> result.x.round(2).tolist(), result.feasible
+    ([5.38, 11.0], True)
+    """
+    problem = as_problem(
+        fun, bounds, args, constraints, n_ineq, n_eq, eq_tol, integrality, jac, vectorized
+    )
+    settings = check_settings(
+        problem._domain, method, options, x0, maxfev, maxiter, maxtime, f_target
+    )
+    callback, progress = optional_callable("callback", callback), flag("progress", progress)
+    search = open_search(problem, settings, seed_from(rng), workers, on_error)
+    return drive(search, callback, progress)
+
+
+def as_problem(
+    fun: Any,
+    bounds: Any,
+    args: Any = (),
+    constraints: Any = (),
+    n_ineq: int = 0,
+    n_eq: int = 0,
+    eq_tol: float = _EQ_TOL,
+    integrality: Any = None,
+    jac: Callable[..., Any] | None = None,
+    vectorized: bool = False,
+) -> Problem:
+    """The problem that these arguments of `minimize` describe."""
+    if not isinstance(fun, Problem):
+        return Problem(
+            fun,
+            bounds,
+            args,
+            constraints=constraints,
+            n_ineq=n_ineq,
+            n_eq=n_eq,
+            eq_tol=eq_tol,
+            integrality=integrality,
+            jac=jac,
+            vectorized=vectorized,
+        )
+    also_given = {
+        "bounds": bounds is not None,
+        "constraints": constraints not in ((), [], None),
+        "n_ineq": n_ineq != 0,
+        "n_eq": n_eq != 0,
+        "integrality": integrality is not None,
+        "vectorized": vectorized and not fun._vectorized,
+    }
+    for name, given in also_given.items():
+        if given:
+            raise ValueError(f"{name} must be left out when fun is a Problem, which has its own")
+    no_args = isinstance(args, tuple) and not args
+    if no_args and eq_tol is _EQ_TOL and jac is None:
+        return fun
+    return fun._with(None if no_args else args, None if eq_tol is _EQ_TOL else eq_tol, jac)

@@ -1,0 +1,1 @@
+"""One module per algorithm, each with a state, `reserve`, `start` and `step`."""

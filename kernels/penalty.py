@@ -1,0 +1,119 @@
+"""Ways to rank constrained points: feasibility first, a static penalty, or an adaptive one.
+
+All read *value rows*, as the gate writes them: the objective at `F`, the total violation at `V`,
+and from `C` on the inequalities, then the equalities. A failed point is infinite throughout.
+"""
+
+from numpy import inf
+
+from .compile import kernel
+from .struct import Indices, Matrix, Vector
+from .threads import Team, spread, threads_for
+from .vectors import dot, fill, scale, sort_order
+
+F, V, C = 0, 1, 2
+
+
+@kernel(inline=True)
+def violation(value: float, is_equality: bool, eq_tol: float) -> float:
+    """By how much one constraint is missed; 0 if it is met."""
+    excess = abs(value) - eq_tol if is_equality else value
+    return excess if excess > 0.0 else 0.0
+
+
+@kernel(inline=True)
+def better(a: Vector, b: Vector) -> bool:
+    """Whether row `a` beats row `b`: by violation first, then by objective."""
+    return a[V] < b[V] or (a[V] == b[V] and a[F] < b[F])
+
+
+@kernel
+def best_row(values: Matrix) -> int:
+    best = 0
+    for i in range(1, len(values)):
+        if better(values[i], values[best]):
+            best = i
+    return best
+
+
+@kernel
+def rank_feasible_first(values: Matrix, order: Indices) -> None:
+    """Fill `order` with the first `len(order)` rows' indices, from best to worst."""
+    sort_order(values[:, V], values[:, F], order)
+
+
+@kernel
+def static_scores(values: Matrix, weight: float, scores: Vector) -> None:
+    """f + weight * total violation (Tsai, Chou and Ho 2012, eq. 3.10)."""
+    for i in range(len(values)):
+        scores[i] = values[i, F] + weight * values[i, V] if values[i, V] < inf else inf
+
+
+@kernel
+def adapt_weights(values: Matrix, n_ineq: int, eq_tol: float, weights: Vector) -> float:
+    """Barbosa and Lemonge's (2003) weight for each constraint, from a batch of rows.
+
+    Returns the batch's mean objective. Points without finite values are left out.
+    """
+    fill(weights, 0.0)
+    total, count = 0.0, 0
+    for i in range(len(values)):
+        if values[i, F] < inf and values[i, V] < inf:
+            total += values[i, F]
+            count += 1
+            if values[i, V] > 0.0:
+                _add_violations(values[i, C:], n_ineq, eq_tol, weights)
+    if count == 0:
+        return 0.0
+    squares = dot(weights, weights)
+    scale(abs(total) / squares if 0.0 < squares < inf else 0.0, weights)
+    return total / count
+
+
+@kernel
+def adaptive_scores(
+    team: Team,
+    values: Matrix,
+    n_ineq: int,
+    eq_tol: float,
+    weights: Vector,
+    mean_f: float,
+    scores: Vector,
+) -> None:
+    """f where feasible, else max(f, mean_f) + the weighted violations."""
+    arguments = (values, n_ineq, eq_tol, weights, mean_f, scores)
+    spread(team, threads_for(team, values.size // 4), _score_rows, len(values), arguments)
+
+
+@kernel(fast=True)
+def _score_rows(
+    first: int,
+    last: int,
+    values: Matrix,
+    n_ineq: int,
+    eq_tol: float,
+    weights: Vector,
+    mean_f: float,
+    scores: Vector,
+) -> None:
+    equality_weights = weights[n_ineq:]
+    for i in range(first, last):
+        row = values[i]
+        if row[V] == 0.0:
+            scores[i] = row[F]
+        elif row[V] == inf:
+            scores[i] = inf
+        else:
+            total = max(row[F], mean_f)
+            for j in range(n_ineq):
+                total += weights[j] * violation(row[C + j], False, eq_tol)
+            equalities = row[C + n_ineq :]
+            for j in range(len(equalities)):
+                total += equality_weights[j] * violation(equalities[j], True, eq_tol)
+            scores[i] = total
+
+
+@kernel(inline=True)
+def _add_violations(constraints: Vector, n_ineq: int, eq_tol: float, out: Vector) -> None:
+    for j in range(len(out)):
+        out[j] += violation(constraints[j], j >= n_ineq, eq_tol)

@@ -1,0 +1,103 @@
+"""The variables: how a point of the unit cube becomes a design.
+
+Methods search [0, 1]^n, with one coordinate for each variable that is not fixed. A discrete
+variable with K values takes value number min(K - 1, floor(u K)).
+"""
+
+import math
+
+from .compile import kernel
+from .struct import Arena, Indices, Matrix, Struct, Vector, claim
+from .vectors import clip, copy
+
+#: The kinds of coordinate. From `STEPPED` on they are discrete.
+REAL, LOGARITHMIC, STEPPED, LISTED, CATEGORICAL = range(5)
+
+
+class Space(Struct):
+    n: int  # coordinates; a design with nothing free has one, with a single value
+    n_real: int
+    plain: bool  # coordinate j is variable j, and all are `REAL`
+    design: Vector  # as long as a design; holds the fixed variables
+    variable: Indices  # where each coordinate goes in the design
+    kind: Indices
+    levels: Indices  # how many values a discrete coordinate has; 0 for a real one
+    lower: Vector
+    upper: Vector
+    # REAL: base + u step. LOGARITHMIC: exp of that. STEPPED and CATEGORICAL: value k is
+    # (base + k step) / divisor, which makes decimal steps exact. LISTED: table[base + k].
+    base: Vector
+    step: Vector
+    divisor: Vector
+    table: Vector
+
+
+@kernel
+def reserve_space(space: Space, arena: Arena, variables: int, listed: int) -> None:
+    n = space.n
+    space.design = claim(arena, variables)
+    space.variable = claim(arena, n)
+    space.kind = claim(arena, n)
+    space.levels = claim(arena, n)
+    space.lower = claim(arena, n)
+    space.upper = claim(arena, n)
+    space.base = claim(arena, n)
+    space.step = claim(arena, n)
+    space.divisor = claim(arena, n)
+    space.table = claim(arena, listed)
+
+
+@kernel(inline=True)
+def level_of(u: float, levels: int) -> int:
+    return min(levels - 1, int(clip(u) * levels))
+
+
+@kernel(inline=True)
+def centre_of(level: int, levels: int) -> float:
+    """The coordinate in the middle of a discrete value's interval."""
+    return (level + 0.5) / levels
+
+
+@kernel
+def decode(space: Space, points: Matrix, designs: Matrix) -> None:
+    """Write the design of each row of `points`. It is in the domain whatever the row holds."""
+    if space.plain:
+        lower, upper, width = space.lower, space.upper, space.step
+        for i in range(len(points)):
+            for j in range(len(lower)):
+                u = points[i, j]
+                designs[i, j] = _within(lower[j] + u * width[j], u, lower[j], upper[j])
+    else:
+        for i in range(len(points)):
+            copy(space.design, designs[i])
+            for j in range(space.n):
+                designs[i, space.variable[j]] = _value(space, j, points[i, j])
+
+
+@kernel(inline=True)
+def _within(value: float, u: float, lower: float, upper: float) -> float:
+    """`value`, made safe from rounding: inside the bounds, and on the upper one at u = 1."""
+    value = value if value > lower else lower
+    value = value if value < upper else upper
+    return upper if u >= 1.0 else value
+
+
+@kernel(inline=True)
+def _value(space: Space, j: int, u: float) -> float:
+    kind, base, step = space.kind[j], space.base[j], space.step[j]
+    if kind == LISTED:
+        return space.table[int(base) + level_of(u, space.levels[j])]
+    if kind >= STEPPED:
+        return min(space.upper[j], (base + level_of(u, space.levels[j]) * step) / space.divisor[j])
+    value = base + u * step
+    if kind == LOGARITHMIC:
+        value = math.exp(value) if u > 0.0 else 0.0
+    return _within(value, u, space.lower[j], space.upper[j])
+
+
+@kernel
+def slope(space: Space, j: int, design: Vector) -> float:
+    """The derivative of coordinate j's variable with respect to u; 0 if it is discrete."""
+    if space.kind[j] == LOGARITHMIC:
+        return space.step[j] * design[space.variable[j]]
+    return space.step[j] if space.kind[j] == REAL else 0.0

@@ -1,0 +1,110 @@
+"""A swarm's memory: positions, personal bests, and the rule by which they are compared."""
+
+from .compile import kernel
+from .gate import Gate, evaluate, include_start
+from .penalty import C, adapt_weights, adaptive_scores, best_row, better, static_scores
+from .quantum import quantum_move
+from .random import fill_uniform
+from .struct import Arena, Matrix, Struct, Vector, claim
+from .vectors import copy, mean_row
+
+#: The rules: violation before objective, Barbosa and Lemonge's penalty, or a fixed weight.
+FEASIBLE_FIRST, ADAPTIVE, STATIC = range(3)
+
+
+class Swarm(Struct):
+    penalty: int  # the rule
+    weight: float  # of the static penalty
+    leader: int  # the row of the best personal best
+    x: Matrix
+    values: Matrix
+    best_x: Matrix
+    best_values: Matrix
+    mean_best: Vector
+    scores: Vector  # under a penalty, as are the next three
+    best_scores: Vector
+    weights: Vector
+    mean_f: float
+
+
+@kernel
+def reserve_swarm(swarm: Swarm, arena: Arena, gate: Gate, size: int) -> None:
+    swarm.x = claim(arena, size, gate.n)
+    swarm.values = claim(arena, size, gate.width)
+    swarm.best_x = claim(arena, size, gate.n)
+    swarm.best_values = claim(arena, size, gate.width)
+    swarm.mean_best = claim(arena, gate.n)
+    swarm.scores = claim(arena, size)
+    swarm.best_scores = claim(arena, size)
+    swarm.weights = claim(arena, gate.width - C)
+
+
+@kernel
+def scatter(swarm: Swarm, gate: Gate) -> None:
+    """Start the swarm uniformly, and evaluate it."""
+    fill_uniform(gate.stream, swarm.x)
+    include_start(gate, swarm.x)
+    evaluate(gate, swarm.x, swarm.values)
+    for i in range(len(swarm.x)):
+        keep(swarm, i)
+    update_bests(swarm, gate)
+
+
+@kernel
+def quantum_sweep(swarm: Swarm, gate: Gate, beta: float, least_u: float, reflects: bool) -> None:
+    """Give every particle a new position, not yet evaluated."""
+    mean_row(swarm.best_x, swarm.mean_best)
+    quantum_move(
+        gate.bench.team,
+        gate.stream,
+        swarm.x,
+        swarm.best_x,
+        swarm.best_x[swarm.leader],
+        swarm.mean_best,
+        beta,
+        least_u,
+        reflects,
+    )
+
+
+@kernel
+def update_bests(swarm: Swarm, gate: Gate) -> None:
+    """Let each evaluated position replace its personal best if it is better; find the leader."""
+    values, best_values = swarm.values, swarm.best_values
+    if swarm.penalty == FEASIBLE_FIRST or gate.width == C:
+        for i in range(len(values)):
+            if better(values[i], best_values[i]):
+                keep(swarm, i)
+        swarm.leader = best_row(best_values)
+        return
+    if swarm.penalty == ADAPTIVE:
+        swarm.mean_f = adapt_weights(values, gate.limits.n_ineq, gate.limits.eq_tol, swarm.weights)
+    scores, best_scores = swarm.scores, swarm.best_scores
+    score(swarm, gate, values, scores)
+    score(swarm, gate, best_values, best_scores)  # again, because the weights have changed
+    swarm.leader = 0
+    for i in range(len(values)):
+        if scores[i] < best_scores[i]:
+            keep(swarm, i)
+            best_scores[i] = scores[i]
+        if best_scores[i] < best_scores[swarm.leader]:
+            swarm.leader = i
+
+
+@kernel
+def score(swarm: Swarm, gate: Gate, values: Matrix, scores: Vector) -> None:
+    """The penalised value of each row, under the swarm's present weights."""
+    if swarm.penalty == STATIC:
+        static_scores(values, swarm.weight, scores)
+    else:
+        team, limits = gate.bench.team, gate.limits
+        adaptive_scores(
+            team, values, limits.n_ineq, limits.eq_tol, swarm.weights, swarm.mean_f, scores
+        )
+
+
+@kernel(inline=True)
+def keep(swarm: Swarm, i: int) -> None:
+    """Make particle i's position its personal best."""
+    copy(swarm.x[i], swarm.best_x[i])
+    copy(swarm.values[i], swarm.best_values[i])
