@@ -4,14 +4,17 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, datamodel, types
 from numba.extending import intrinsic as numba_intrinsic
-from numba.np.arrayobj import populate_array
 
 WORD = ir.IntType(64)
 INT = ir.IntType(32)
 BYTES = ir.IntType(8).as_pointer()
 VECTOR = types.Array(types.float64, 1, "C")
+_ARRAY_FIELDS = {
+    name: datamodel.default_manager[VECTOR].get_field_position(name)
+    for name in ("nitems", "itemsize", "data", "shape", "strides")
+}
 
 
 def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
@@ -21,11 +24,27 @@ def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
 
 def as_array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
     """A contiguous array at the pointer `data`; it does not own its memory."""
-    array = context.make_array(kind)(context, builder)
-    size = WORD(kind.dtype.bitwidth // 8)
-    strides = [builder.mul(length, size) for length in shape[1:]] + [size]
-    populate_array(array, builder.bitcast(data, array.data.type), shape, strides, size, None)
-    return array._getvalue()
+    size = kind.dtype.bitwidth // 8
+    layout = context.get_value_type(kind)
+    constants = [field(None) for field in layout.elements]
+    constants[_ARRAY_FIELDS["itemsize"]] = WORD(size)
+    constants[_ARRAY_FIELDS["strides"]] = layout.elements[-1]([WORD(size)] * len(shape))
+    fields: list[tuple[list[Any], Any]] = []
+    fields += [(["data"], builder.bitcast(data, layout.elements[_ARRAY_FIELDS["data"]]))]
+    fields += [(["shape", axis], length) for axis, length in enumerate(shape)]
+    if len(shape) == 1:
+        fields += [(["nitems"], shape[0])]
+    else:
+        fields += [(["nitems"], builder.mul(*shape))]
+        fields += [(["strides", 0], builder.mul(shape[1], WORD(size)))]
+    array = layout(constants)
+    for (name, *axis), value in fields:
+        array = builder.insert_value(array, value, [_ARRAY_FIELDS[name], *axis])
+    return array
+
+
+def array_field(builder: Any, array: Any, name: str, *axis: int) -> Any:
+    return builder.extract_value(array, [_ARRAY_FIELDS[name], *axis])
 
 
 def _bit_cast(source: Any, target: Any) -> Callable[..., Any]:
@@ -54,6 +73,17 @@ def vector_at(_: Any, address: Any, length: Any) -> Any:
     return VECTOR(types.int64, types.int64), lower
 
 
+@intrinsic
+def flat(_: Any, matrix: Any) -> Any:
+    """A contiguous matrix as one vector."""
+
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        array = context.make_array(matrix)(context, builder, args[0])
+        return as_array(context, builder, VECTOR, array.data, [array.nitems])
+
+    return (VECTOR(matrix), lower) if matrix == VECTOR.copy(ndim=2) else None
+
+
 def _stack_array(item: Any) -> Callable[..., Any]:
     kind = types.Array(item, 1, "C")
 
@@ -69,9 +99,10 @@ def _stack_array(item: Any) -> Callable[..., Any]:
 
 
 #: `stack_vector(length)`: uninitialised floats that live until the kernel returns. Each call takes
-#: more of the stack, so keep it out of loops. `stack_singles` is the same in single precision.
+#: more of the stack, so keep it out of loops. The others hold 32-bit floats and integers.
 stack_vector = _stack_array(types.float64)
 stack_singles = _stack_array(types.float32)
+stack_halves = _stack_array(types.uint32)
 
 
 @intrinsic
