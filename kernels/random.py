@@ -6,6 +6,7 @@ the trigonometric functions, so the transforms use short single-precision polyno
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy import float32, int32, uint32, uint64
@@ -19,14 +20,14 @@ _SQRT_HALF_BITS = uint32(0x3F3504F3)
 
 
 def _log_series() -> tuple[float32, ...]:
-    """Coefficients of log(1 + t) / t for sqrt(1/2) <= 1 + t <= sqrt(2), good to 2e-7."""
+    """Coefficients of log(1 + t) / t for sqrt(1/2) <= 1 + t <= sqrt(2), good to 1e-5."""
     ends = math.sqrt(0.5) - 1, math.sqrt(2) - 1
-    nodes = np.mean(ends) + np.ptp(ends) / 2 * np.cos(np.pi * (np.arange(8) + 0.5) / 8)
+    nodes = np.mean(ends) + np.ptp(ends) / 2 * np.cos(np.pi * (np.arange(6) + 0.5) / 6)
     exact = np.linalg.solve(np.vander(nodes, increasing=True), np.log1p(nodes) / nodes)
     return tuple(float32(round(c, 6)) for c in exact)  # rounded: the same on every machine
 
 
-_L0, _L1, _L2, _L3, _L4, _L5, _L6, _L7 = _log_series()
+_L0, _L1, _L2, _L3, _L4, _L5 = _log_series()
 
 
 class Stream(Struct):
@@ -34,12 +35,22 @@ class Stream(Struct):
 
 
 @kernel(inline=True)
-def word(key: int, index: int) -> uint64:
+def word(key: Any, index: int) -> uint64:
     """Word `index` of the block of random words that `key` names."""
     z = uint64(key) + uint64(index) * _INCREMENT
     z = (z ^ (z >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> uint64(27))) * uint64(0x94D049BB133111EB)
     return z ^ (z >> uint64(31))
+
+
+@kernel
+def fill_halves(key: int, first: int, out: Any) -> None:
+    """Words `first`, `first + 1`, ... of a block, each as two 32-bit integers."""
+    counter = uint64(key) + uint64(first) * _INCREMENT
+    for j in range(len(out) // 2):
+        bits = word(counter, 0)
+        out[2 * j], out[2 * j + 1] = uint32(bits), uint32(bits >> uint64(32))
+        counter += _INCREMENT
 
 
 @kernel
@@ -69,7 +80,7 @@ def tail_of(bits: uint64) -> float32:
 
 
 @kernel(inline=True)
-def with_sign_of(bits: uint64, value: float32) -> float32:
+def with_sign_of(bits: Any, value: float32) -> float32:
     """`value`, negated if bit 31 of the word is set."""
     return single_from_bits(uint32(bits_of_single(value) ^ uint32(bits & uint64(0x80000000))))
 
@@ -79,7 +90,8 @@ def log_single(u: float32) -> float32:
     """The natural logarithm of a positive number, from its exponent and a polynomial."""
     shifted = int32(bits_of_single(u) - _SQRT_HALF_BITS)
     t = single_from_bits(uint32(uint32(shifted & 0x7FFFFF) + _SQRT_HALF_BITS)) - float32(1)
-    series = _L0 + t * (_L1 + t * (_L2 + t * (_L3 + t * (_L4 + t * (_L5 + t * (_L6 + t * _L7))))))
+    square = t * t
+    series = _L0 + _L1 * t + square * (_L2 + _L3 * t + square * (_L4 + _L5 * t))
     return float32(int32(shifted >> 23)) * float32(0.6931471805599453) + t * series
 
 
