@@ -65,7 +65,7 @@ class _CalleeLibrary(_Library):
 class _EntryLibrary(_Library):
     def finalize(self) -> None:
         self._link_callees(self._final_module, "internal")
-        self._linking_libraries = []
+        self._linking_libraries.clear()
         super().finalize()
 
     def _optimize_final_module(self) -> None:

@@ -9,7 +9,7 @@ from .base import Method
 
 #: Name -> (module here, its `Method`). A module is imported when it is first wanted.
 METHODS = {
-    "auto": ("swarms", "QPSO"),
+    "auto": ("auto", "AUTO"),
     "pso": ("swarms", "PSO"),
     "qpso": ("swarms", "QPSO"),
     "q-qpso": ("swarms", "Q_QPSO"),
