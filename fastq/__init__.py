@@ -9,6 +9,7 @@ from typing import Any
 from ._minimize import minimize
 from ._problem import Problem
 from ._result import Result
+from ._scipy_method import scipy_method
 from ._variables import Categorical, Discrete, Integer, Real, Stepped
 
 __version__ = "0.1.0"
@@ -22,6 +23,7 @@ __all__ = [
     "Result",
     "Stepped",
     "minimize",
+    "scipy_method",
 ]
 
 _MODULES = ("compat", "jit", "plot", "problems", "study")  # imported when first used

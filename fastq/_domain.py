@@ -194,8 +194,7 @@ class Domain:
     def locate(self, name: str, x: Any) -> tuple[np.ndarray, np.ndarray]:
         """The point of the unit cube for the argument `name`, and its exact design."""
         x = self.vector(name, x)
-        point = np.zeros(self.space.n)
-        point[: len(self._free)] = [self._coordinate(i, x[i]) for i in self._free]
+        point = self.nearest_point(x)
         design = self.designs(point[None])[0]
         for i, axis in enumerate(self._axes):
             if axis.levels == 0:
@@ -208,6 +207,14 @@ class Domain:
                     f"{name}[{self._key(i)}] must be a value of {self.variables[i]}; got {x[i]}"
                 )
         return point, design
+
+    def nearest_point(self, x: np.ndarray) -> np.ndarray:
+        """The point of the unit cube whose design is nearest to `x`."""
+        return np.array([self._coordinate(i, x[i]) for i in self._free] or [0.0])
+
+    @property
+    def is_real(self) -> list[bool]:
+        return [axis.levels == 0 for axis in self._axes]
 
     def _coordinate(self, i: int, value: float) -> float:
         axis, variable = self._axes[i], self.variables[i]

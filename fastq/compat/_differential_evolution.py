@@ -1,0 +1,188 @@
+"""`differential_evolution`."""
+
+import copy
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from .._checks import optional_callable, real_number, seed_from, whole_number
+from .._constraints import Constraint
+from .._driver import drive, open_search
+from .._evaluators.outputs import OutputError, numbers
+from .._problem import Problem
+from .._settings import check_settings
+from ..kernels.gate import CALLBACK, EXHAUSTED, MAXITER
+from ..kernels.vectors import multiply
+from . import _arguments, _polish
+from ._generations import Generations
+
+# Programs match these texts, so they are SciPy's.
+_SUCCESS = "Optimization terminated successfully."
+_FAILURES = {
+    MAXITER: "Maximum number of iterations has been exceeded.",
+    CALLBACK: "callback function requested stop early",
+}
+
+
+def differential_evolution(
+    func: Callable[..., Any],
+    bounds: Any,
+    args: Any = (),
+    strategy: Any = "best1bin",
+    maxiter: int | None = 1000,
+    popsize: int = 15,
+    tol: float = 0.01,
+    mutation: Any = (0.5, 1),
+    recombination: float = 0.7,
+    rng: Any = None,
+    callback: Callable[..., Any] | None = None,
+    disp: bool = False,
+    polish: bool | Callable[..., Any] = True,
+    init: Any = "latinhypercube",
+    atol: float = 0,
+    updating: str = "immediate",
+    workers: Any = 1,
+    constraints: Any = (),
+    x0: Any = None,
+    *,
+    integrality: Any = None,
+    vectorized: bool = False,
+    seed: Any = None,
+) -> OptimizeResult:
+    """`scipy.optimize.differential_evolution`'s interface to fastq's default method.
+
+    This does not run differential evolution. It runs `fastq.minimize`'s `method="auto"`, takes
+    SciPy's arguments and returns SciPy's fields. An `@njit` function is run without the
+    interpreter.
+
+    A generation is S evaluations, where S is the size of SciPy's population, so there are at most
+    `(maxiter + 1) * S` before the polish. `population` holds the best S points so far. The run
+    succeeds when more restarts are unlikely to help, which a smaller `tol` judges more strictly,
+    and the standard deviation of `population_energies` is within `atol + tol * abs(mean)`. Until
+    the polish, `func` is called only at feasible points.
+
+    `strategy`, `mutation`, `recombination` and `updating` are checked but have no effect. An
+    exception in `func` comes out as it is.
+
+    >>> from scipy.optimize import rosen
+    >>> result = differential_evolution(rosen, [(0, 2)] * 5, rng=1)
+    >>> result.x.round(8).tolist(), result.success
+    ([1.0, 1.0, 1.0, 1.0, 1.0], True)
+    """
+    _arguments.check_unused(strategy, mutation, recombination)
+    vectorized = _arguments.check_evaluation(updating, workers, bool(vectorized))
+    constraints = _arguments.constraint_list(constraints)
+    maxiter = 1000 if maxiter is None else whole_number("maxiter", maxiter, 0)
+    tol, atol = real_number("tol", tol), real_number("atol", atol)
+    optional_callable("callback", callback)
+    counted = _Counted(func) if vectorized and callable(func) else None
+    problem = Problem(
+        counted or func,
+        bounds,
+        tuple(args) if isinstance(args, (list, np.ndarray)) else () if args is None else args,
+        constraints=constraints,
+        eq_tol=0.0,
+        integrality=None if integrality is None else np.asarray(integrality, dtype=bool),
+        vectorized=vectorized,
+    )
+    generator = _arguments.generator(rng, seed)
+    sample = _arguments.first_population(init, popsize, problem._domain, generator)
+
+    def describe(result: OptimizeResult) -> None:
+        if counted:
+            result.nfev = counted.calls
+        if constraints:
+            result.constr = [_violations(c, result.x, vectorized) for c in problem._constraints]
+            result.maxcv = result.constr_violation = np.max(np.concatenate([[0], *result.constr]))
+            result.success = result.success and bool(result.maxcv == 0)
+
+    try:
+        search = _open(problem, sample, x0, tol, seed_from(generator), workers)
+        generations = Generations(search, maxiter, tol, atol, disp, callback, describe)
+        drive(search)
+        gate, bench = search.gate, search.bench
+        generations.merge(bench.log_designs[: bench.logged], bench.log_values[: bench.logged])
+        if gate.stop == EXHAUSTED:
+            generations.take_over(len(sample))
+        succeeded = gate.stop not in _FAILURES
+        result = generations.result(_FAILURES.get(gate.stop, _SUCCESS), succeeded)
+
+        if polish and problem._domain.space.n_real > 0:
+            if result.get("maxcv", 0) > 0:
+                _arguments.warn("no feasible point was found; polishing the least infeasible", 0)
+            if callable(polish):
+                polished = _polish.polish_with(polish, problem, result.x, constraints)
+            else:
+                has_equality = gate.limits.n_eq > 0
+                polished = _polish.polish(
+                    problem, result.x, seed_from(generator), workers, has_equality
+                )
+            _adopt(result, polished)
+            result.success = succeeded
+            describe(result)
+    except OutputError as error:
+        raise _as_scipy_error(error, vectorized) from error
+    if result.get("maxcv", 0) > 0:
+        result.message = f"The solution does not satisfy the constraints, MAXCV = {result.maxcv}"
+    elif not np.isfinite(result.fun):
+        result.success, result.message = False, "No finite value of func was seen."
+    return result
+
+
+class _Counted:
+    """For a vectorised function, SciPy's `nfev` counts calls."""
+
+    def __init__(self, func: Callable[..., Any]) -> None:
+        self.func, self.calls = func, 0
+
+    def __call__(self, x: np.ndarray, *args: Any) -> Any:
+        self.calls += 1
+        return self.func(x, *args)
+
+
+def _open(
+    problem: Problem, sample: np.ndarray, x0: Any, tol: float, seed: int, workers: Any
+) -> Any:
+    screened = copy.copy(problem)
+    screened._constraints = [c._replace(keep_feasible=np.ones(1)) for c in problem._constraints]
+    settings = check_settings(problem._domain, x0=x0)
+    if settings.start is None:
+        settings = settings._replace(start=(sample[0], problem._domain.designs(sample[:1])[0]))
+    settings.options.update(preset=len(sample), doubt=min(0.2, max(0.002, 2 * tol)))
+    search = open_search(screened, settings, seed, workers, log=len(sample))
+    search.gate.open_ended = False  # `Generations` ends it
+    search.gate.has_x0 = x0 is not None
+    search.state.shop.rough = True  # the last digits are the polish's
+    search.state.sample[:] = sample
+    search.state.sample[0] = search.gate.start[0]
+    return search
+
+
+def _violations(constraint: Constraint, x: np.ndarray, vectorized: bool) -> np.ndarray:
+    if constraint.matrix is not None:
+        values = np.empty(len(constraint.matrix))
+        multiply(constraint.matrix, x, values)  # rounded as it was in the search
+    else:
+        value = constraint.fun(x[:, None].copy() if vectorized else x.copy())
+        values = numbers(f"the value of {constraint.name}", value).ravel()
+    with np.errstate(invalid="ignore"):
+        excess = np.fmax(0, np.fmax(constraint.lower - values, values - constraint.upper))
+    return np.where(np.isnan(values), np.inf, excess)
+
+
+def _adopt(result: OptimizeResult, polished: OptimizeResult) -> None:
+    result.nfev += polished.get("nfev", 0)
+    if polished.success and polished.fun < result.fun:
+        result.x, result.fun = np.array(polished.x, dtype=float), polished.fun
+        result.jac = polished.get("jac")
+        result.population[0], result.population_energies[0] = result.x, result.fun
+
+
+def _as_scipy_error(error: OutputError, vectorized: bool) -> RuntimeError:
+    if "constraints" in str(error).split(" must ")[0]:
+        return RuntimeError(f"A constraint returned an array of the wrong shape: {error}")
+    if vectorized:
+        return RuntimeError(f"The vectorized function must return an array of shape (S,): {error}")
+    return RuntimeError(f"func(x, *args) must return a scalar value: {error}")

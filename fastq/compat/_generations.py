@@ -1,0 +1,116 @@
+"""A search, reported in SciPy's terms: generations, a population and its convergence."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from .._scipy_method import takes_result
+from .._search import Search
+from ..kernels.gate import CALLBACK, CONVERGED, MAXITER
+from ..kernels.penalty import F, V
+
+_EPSILON = np.finfo(float).eps
+_PATIENCE = 200  # generations without a better basin, after which the search counts as finished
+
+
+class Generations:
+    """Follows a search's log. Each time that fills, with S evaluations, a generation is over.
+
+    The population is the best S points so far. Once the search has finished, copies of the best
+    displace the worst, as in a differential evolution that converges.
+    """
+
+    def __init__(
+        self,
+        search: Search,
+        maxiter: int,
+        tol: float,
+        atol: float,
+        disp: bool,
+        callback: Callable[..., Any] | None,
+        describe: Callable[[OptimizeResult], None],
+    ) -> None:
+        self.search, self.maxiter, self.tol, self.atol, self.disp = search, maxiter, tol, atol, disp
+        self.callback, self.describe = callback, describe
+        self._takes_result = callback is not None and takes_result(callback)
+        self.size = len(search.bench.log_values)
+        self.nit = -1
+        self._designs = np.empty((0, search.domain.size))
+        self._values = np.empty((0, 2))
+        self._is_flat = False
+        search.on_log = self._end_generation
+
+    def merge(self, designs: np.ndarray, values: np.ndarray) -> None:
+        designs = np.concatenate([self._designs, designs])
+        values = np.concatenate([self._values, values[:, :2]])
+        order = np.lexsort((values[:, F], values[:, V]))[: self.size]
+        if len(order) < self.size:  # the space has fewer points than that
+            order = order[np.arange(self.size) * len(order) // self.size]
+        self._designs, self._values = designs[order], values[order]
+
+    def take_over(self, count: int) -> None:
+        """Replace the worst `count` members by copies of the best."""
+        self.merge(self._designs[[0] * count], self._values[[0] * count])
+
+    def _spread(self) -> tuple[float, float]:
+        """The standard deviation of the population's values, and the size of their mean."""
+        energies = self._values[:, F]
+        if energies[0] == np.inf or energies[-1] == np.inf:
+            return np.inf, 0.0
+        with np.errstate(all="ignore"):
+            above = energies - energies[0]
+            mean = above.sum() / self.size
+            return np.sqrt(np.square(above - mean).sum() / self.size), abs(energies[0] + mean)
+
+    def _end_generation(self, designs: np.ndarray, values: np.ndarray) -> None:
+        gate, state = self.search.gate, self.search.state
+        self.merge(designs, values)
+        self.nit += 1
+        if self.nit == 0:
+            # A first population within `atol` ends the run, as in SciPy. One within `tol` does
+            # not: that would let a constant added to the function cut the search short.
+            self._is_flat = 0 < self.atol >= self._spread()[0]
+        else:
+            stalled = gate.npoints - state.since
+            finished = state.finished or stalled > max(state.since, _PATIENCE * self.size)
+            if finished:
+                self.take_over(self.size // 4)
+            if self.disp:
+                print(f"differential_evolution step {self.nit}: f(x)= {self._values[0, F]}")
+            if self.callback is not None and self._callback_stops(self.callback):
+                gate.stop = CALLBACK
+                return
+            if finished or self._is_flat:
+                deviation, mean = self._spread()
+                if deviation <= self.atol + self.tol * mean:
+                    gate.stop = CONVERGED
+        if self.nit >= self.maxiter and self.search.running:
+            gate.stop = MAXITER
+
+    def _callback_stops(self, callback: Callable[..., Any]) -> bool:
+        deviation, mean = self._spread()
+        convergence = self.tol / (deviation / (mean + _EPSILON) + _EPSILON)
+        try:
+            if not self._takes_result:
+                return bool(callback(self._designs[0].copy(), convergence))
+            result = self.result("in progress", True)
+            result.convergence = convergence
+            return bool(callback(intermediate_result=result))
+        except StopIteration:
+            return True
+
+    def result(self, message: str, success: bool) -> OptimizeResult:
+        result = OptimizeResult(
+            x=self._designs[0].copy(),
+            fun=self._values[0, F],
+            nfev=self.search.gate.nfev,
+            nit=max(0, self.nit),
+            message=message,
+            success=success,
+            population=self._designs.copy(),
+            population_energies=self._values[:, F].copy(),
+        )
+        self.describe(result)
+        return result
