@@ -15,7 +15,7 @@ from numpy import inf
 
 from .compile import kernel
 from .struct import Arena, Indices, Matrix, Struct, Vector, claim
-from .vectors import add_scaled, combine_rows, copy, dot, fill, scale
+from .vectors import add_scaled, combine_rows, copy, dot, fill, rotate, scale
 
 _DEPENDENT = 1e-11  # the sine of the angle below which a normal lies in the active ones' span
 _ROUNDING = 1e-14
@@ -208,10 +208,7 @@ def _release(problem: Subproblem, leaving: int) -> None:
             a, b = triangle[row, i], triangle[row, i + 1]
             triangle[row, i], triangle[row, i + 1] = cos * a + sin * b, cos * b - sin * a
         copy(triangle[i + 1], triangle[i])
-        first, second = basis[i], basis[i + 1]
-        for j in range(len(first)):
-            a, b = first[j], second[j]
-            first[j], second[j] = cos * a + sin * b, cos * b - sin * a
+        rotate(cos, sin, basis[i], basis[i + 1])
 
 
 @kernel

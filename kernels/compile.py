@@ -9,6 +9,7 @@ Kernels release the GIL, divide by zero as NumPy does, and cannot allocate unles
 
 import contextlib
 import gc
+import importlib
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, overload
 
@@ -70,6 +71,10 @@ class Kernel(CPUDispatcher):
             self._callee = _Callee(self.py_func, {}, options, CalleeCompiler)
         return types.Dispatcher(self._callee)
 
+    def __reduce__(self) -> Any:
+        """By name, like a function: numba would rebuild it without the cache."""
+        return _find, (self.py_func.__module__, self.py_func.__qualname__)
+
     def compile(self, sig: Any) -> Any:
         if not self._has_cache:  # looking for a writable folder is too slow to do on import
             self._cache, self._has_cache = open_cache(self.py_func), True
@@ -83,6 +88,10 @@ class Kernel(CPUDispatcher):
 
             self._compiler.compile = announce_and_build
         return super().compile(sig)
+
+
+def _find(module: str, name: str) -> Any:
+    return getattr(importlib.import_module(module), name)
 
 
 @overload

@@ -1,10 +1,11 @@
-"""Short LLVM IR for what kernels do most: index contiguous arrays, and take `len`, `min`, `max`.
+"""Short LLVM IR for what kernels do most: index contiguous arrays, square, `len`, `min`, `max`.
 
 numba's general code for these is many times longer, and making and reading it is the largest part
 of a first compilation. The meaning is the same. With `NUMBA_BOUNDSCHECK=1`, and in kernels that
 allocate, numba's own code is used.
 """
 
+import operator
 from typing import Any
 
 from numba.core import cgutils, config, lowering, typed_passes, types
@@ -79,6 +80,18 @@ class _Lower(lowering.Lower):
                 best = self.builder.select(wins, value, best)
             return self.context.cast(self.builder, best, kinds[0], result)
         return super().lower_call(result, expr)
+
+    def lower_binop(self, result: Any, expr: Any, op: Any) -> Any:
+        if op is operator.pow and result == types.float64:
+            exponent = getattr(self.typeof(expr.rhs.name), "literal_value", 0)
+            if isinstance(exponent, int) and 1 <= exponent <= 32:  # as numba does, by squaring
+                base, power = self._cast_var(expr.lhs, result), None
+                for bit in reversed(f"{exponent:b}"):
+                    if bit == "1":
+                        power = self.builder.fmul(power, base) if power else base
+                    base = self.builder.fmul(base, base)
+                return power
+        return super().lower_binop(result, expr, op)
 
     def delvar(self, name: str) -> None:
         """There is no reference to release."""

@@ -74,6 +74,14 @@ def mean_row(matrix: Matrix, out: Vector) -> None:
     scale(1.0 / len(matrix), out)
 
 
+@kernel(fast=True)
+def rotate(cos: float, sin: float, first: Vector, second: Vector) -> None:
+    """Turn two vectors in their plane."""
+    for j in range(len(first)):
+        a, b = first[j], second[j]
+        first[j], second[j] = cos * a + sin * b, cos * b - sin * a
+
+
 @kernel
 def set_diagonal(matrix: Matrix, value: float) -> None:
     """Make a square matrix `value` times the identity."""

@@ -42,9 +42,10 @@ class PointFunction:
 class KernelFunction(PointFunction):
     """A kernel `model(x, out, data)` of the problem library, compiled on first use and cached."""
 
-    def __init__(self, model: Any, n_ineq: int, n_eq: int, data: Any = ()) -> None:
+    def __init__(self, model: Any, n_ineq: int, n_eq: int, data: Any, wrapper: Any) -> None:
+        """If there is a `wrapper`, the kernel is `wrapper(model)`, which could not be pickled."""
         super().__init__(n_ineq, n_eq)
-        self.model = model
+        self.model, self.wrapper = model, wrapper
         self.data = np.array(data, dtype=float).ravel()
 
     @functools.cached_property
@@ -54,7 +55,8 @@ class KernelFunction(PointFunction):
         return np.concatenate([sizes, self.data])
 
     def pointers(self) -> tuple[int, int]:
-        return _entry_point(self.model)[1], self._header.ctypes.data
+        model = self.wrapper(self.model) if self.wrapper else self.model
+        return _entry_point(model)[1], self._header.ctypes.data
 
 
 @functools.cache
