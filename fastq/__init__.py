@@ -6,6 +6,7 @@ The names below are the whole public interface.
 import importlib
 from typing import Any
 
+from ._flow import flow
 from ._minimize import minimize
 from ._problem import Problem
 from ._result import Result
@@ -22,6 +23,7 @@ __all__ = [
     "Real",
     "Result",
     "Stepped",
+    "flow",
     "minimize",
     "scipy_method",
 ]

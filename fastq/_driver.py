@@ -82,6 +82,8 @@ def drive(
         raise
     finally:
         search.evaluator.close()
+    if search.method.review:
+        search.method.review(search.state)
     return search.result()
 
 

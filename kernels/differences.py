@@ -1,7 +1,7 @@
 """Derivatives by differences, without leaving the unit cube.
 
-A search writes probes into its batch with `place_probe`, and once they are evaluated turns each
-coordinate's into a column of the Jacobian with `store_slopes`. Row 0 of a Jacobian is the
+A search writes probes into its batch with `place_probe`, and once they are evaluated turns them
+into columns of the Jacobian with `store_probes`. Row 0 of a Jacobian is the
 objective and row 1 + j is constraint j.
 """
 
@@ -9,7 +9,7 @@ from numpy import inf
 
 from .compile import kernel
 from .penalty import C, F
-from .struct import Matrix, Vector
+from .struct import Indices, Matrix, Vector
 from .vectors import clip, copy
 
 
@@ -21,7 +21,38 @@ def place_probe(x: Vector, axis: int, step: float, probe: Vector) -> None:
 
 
 @kernel
-def store_slopes(
+def store_probes(
+    x: Vector,
+    centre: Vector,
+    axes: Indices,
+    first: int,
+    probes: Matrix,
+    values: Matrix,
+    each: int,
+    jacobian: Matrix,
+) -> bool:
+    """Fill the columns from `first` on; there are `each` probes, 1 or 2, for each of those axes.
+
+    `centre` is the value row at `x`. Returns whether the objective's slopes could all be found.
+    """
+    found = True
+    for k in range(len(probes) // each):
+        a, b, axis = each * k, each * k + each - 1, axes[first + k]
+        to_a, to_b = probes[a, axis] - x[axis], probes[b, axis] - x[axis]
+        found &= _store_slopes(centre, values[a], to_a, values[b], to_b, jacobian, first + k)
+    return found
+
+
+@kernel
+def use_given(given: Matrix, is_given: Indices, axes: Indices, jacobian: Matrix) -> None:
+    """Overwrite the rows that the user gives with those of `gate.given_derivatives`."""
+    for row in range(len(given)):
+        for k in range(len(axes) if is_given[row] else 0):
+            jacobian[row, k] = given[row, axes[k]]
+
+
+@kernel(inline=True)
+def _store_slopes(
     centre: Vector, a: Vector, to_a: float, b: Vector, to_b: float, jacobian: Matrix, column: int
 ) -> bool:
     """Fill one column from the value rows at a point and at two offsets from it along one axis.

@@ -26,7 +26,7 @@ from .bench import (
     run_compiled,
 )
 from .compile import kernel
-from .machine import clock
+from .machine import clock, stack_matrix
 from .penalty import C, F, V, better, violation
 from .random import Stream, fill_uniform
 from .space import Space, decode, slope
@@ -138,8 +138,16 @@ def evaluate(gate: Gate, points: Matrix, values: Matrix) -> None:
 
 
 @kernel
-def given_derivatives(gate: Gate, point: Matrix, jacobian: Matrix) -> None:
-    """Write the user's derivatives at the one row of `point`, with respect to its coordinates.
+def has_every_derivative(gate: Gate) -> bool:
+    for given in gate.limits.derivative_given:
+        if not given:
+            return False
+    return True
+
+
+@kernel
+def given_derivatives(gate: Gate, point: Vector, jacobian: Matrix) -> None:
+    """Write the user's derivatives at `point`, with respect to its coordinates.
 
     Row 0 of `jacobian` is for f and row 1 + j for constraint j. Rows for which
     `limits.derivative_given` is 0 stay as they are. Entries that are not finite become 0.
@@ -147,7 +155,9 @@ def given_derivatives(gate: Gate, point: Matrix, jacobian: Matrix) -> None:
     bench, limits, space = gate.bench, gate.limits, gate.space
     if not limits.has_derivatives or gate.stop != RUNNING:
         return
-    _decode(gate, point)
+    row_of_one = stack_matrix(1, gate.n)
+    copy(point, row_of_one[0])
+    _decode(gate, row_of_one)
     if not ask_host(bench, DIFFERENTIATE, 1):
         gate.stop = ABORTED
         return

@@ -96,6 +96,15 @@ def _value(space: Space, j: int, u: float) -> float:
 
 
 @kernel
+def list_real_axes(space: Space, axes: Indices) -> None:
+    count = 0
+    for j in range(space.n):
+        if space.levels[j] == 0:
+            axes[count] = j
+            count += 1
+
+
+@kernel
 def slope(space: Space, j: int, design: Vector) -> float:
     """The derivative of coordinate j's variable with respect to u; 0 if it is discrete."""
     if space.kind[j] == LOGARITHMIC:

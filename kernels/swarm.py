@@ -47,7 +47,7 @@ def scatter(swarm: Swarm, gate: Gate) -> None:
     evaluate(gate, swarm.x, swarm.values)
     for i in range(len(swarm.x)):
         keep(swarm, i)
-    update_bests(swarm, gate)
+    update_bests(swarm, gate, True)
 
 
 @kernel
@@ -68,8 +68,10 @@ def quantum_sweep(swarm: Swarm, gate: Gate, beta: float, least_u: float, reflect
 
 
 @kernel
-def update_bests(swarm: Swarm, gate: Gate) -> None:
-    """Let each evaluated position replace its personal best if it is better; find the leader."""
+def update_bests(swarm: Swarm, gate: Gate, adapts: bool) -> None:
+    """Let each evaluated position replace its personal best if it is better; find the leader.
+
+    With `adapts`, the positions first set the adaptive penalty."""
     values, best_values = swarm.values, swarm.best_values
     if swarm.penalty == FEASIBLE_FIRST or gate.width == C:
         for i in range(len(values)):
@@ -77,8 +79,8 @@ def update_bests(swarm: Swarm, gate: Gate) -> None:
                 keep(swarm, i)
         swarm.leader = best_row(best_values)
         return
-    if swarm.penalty == ADAPTIVE:
-        swarm.mean_f = adapt_weights(values, gate.limits.n_ineq, gate.limits.eq_tol, swarm.weights)
+    if adapts:
+        adapt(swarm, gate, values)
     scores, best_scores = swarm.scores, swarm.best_scores
     score(swarm, gate, values, scores)
     score(swarm, gate, best_values, best_scores)  # again, because the weights have changed
@@ -92,9 +94,17 @@ def update_bests(swarm: Swarm, gate: Gate) -> None:
 
 
 @kernel
+def adapt(swarm: Swarm, gate: Gate, values: Matrix) -> None:
+    """Set the adaptive penalty from a batch of new points."""
+    swarm.mean_f = adapt_weights(values, gate.limits.n_ineq, gate.limits.eq_tol, swarm.weights)
+
+
+@kernel
 def score(swarm: Swarm, gate: Gate, values: Matrix, scores: Vector) -> None:
-    """The penalised value of each row, under the swarm's present weights."""
-    if swarm.penalty == STATIC:
+    """The penalised value of each row, under the swarm's present weights.
+
+    Ranking by feasibility has no such value, so the static penalty stands in for it."""
+    if swarm.penalty != ADAPTIVE:
         static_scores(values, swarm.weight, scores)
     else:
         team, limits = gate.bench.team, gate.limits

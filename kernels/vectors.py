@@ -51,6 +51,32 @@ def largest_magnitude(a: Vector) -> float:
 
 
 @kernel
+def distance(a: Vector, b: Vector) -> float:
+    """The largest difference along any axis."""
+    largest = 0.0
+    for j in range(len(a)):
+        largest = max(largest, abs(a[j] - b[j]))
+    return largest
+
+
+@kernel
+def lowest(a: Vector) -> int:
+    """The index of the least entry."""
+    at = 0
+    for j in range(len(a)):
+        at = j if a[j] < a[at] else at
+    return at
+
+
+@kernel
+def highest(a: Vector) -> int:
+    at = 0
+    for j in range(len(a)):
+        at = j if a[j] > a[at] else at
+    return at
+
+
+@kernel
 def multiply(matrix: Matrix, a: Vector, out: Vector) -> None:
     """out = matrix @ a"""
     for i in range(len(matrix)):

@@ -40,6 +40,7 @@ class Method(NamedTuple):
     state: Callable[[dict[str, Any], Any], Struct]
     reserve: Callable[..., None]  # (state, arena, gate); it also sets `gate.batch`
     advance: Callable[..., None]  # see `kernels.advance`
+    review: Callable[[Any], None] | None = None  # of the final state, to warn about it
 
     def checked(self, name: str, given: Any) -> dict[str, Any]:
         """Every option of this method, from the argument `options` or by default."""

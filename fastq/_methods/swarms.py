@@ -1,11 +1,12 @@
 """The options of PSO and the QPSO family."""
 
+import warnings
 from typing import Any
 
 from ..kernels import swarm
 from ..kernels.gate import Gate
-from ..kernels.methods import pso, qpso
-from .base import Method, Option, choice, population, real
+from ..kernels.methods import iqs_qpso, pso, qpso
+from .base import Method, Option, choice, population, real, switch
 
 _PENALTIES = {
     "adaptive": swarm.ADAPTIVE,
@@ -63,4 +64,44 @@ QPSO = Method(
     _qpso_state,
     qpso.reserve,
     qpso.advance,
+)
+
+
+def _with_candidates(summary: str, **parts: bool) -> Method:
+    def state(options: dict[str, Any], gate: Gate) -> iqs_qpso.State:
+        literal = options["literal"]
+        if literal and parts["stable"]:
+            warnings.warn(
+                "literal=True is the paper's form, which is pulled to the origin: it excels only "
+                "if the optimum is there. Use it to reproduce the paper, not to optimise.",
+                stacklevel=5,
+            )
+        as_printed = literal and parts["interval"]
+        built = iqs_qpso.State(population=options["population"], literal=literal, **parts)
+        built.beta_start, built.beta_end = options["beta"] or (
+            (1.45,) * 2 if as_printed else (1, 0.5)
+        )
+        built.rising_u = as_printed
+        return _set_penalty(built, options)
+
+    options = {
+        "population": population(40, 3),
+        "beta": schedule(1.0, 0.5)._replace(default=None),
+        "literal": switch(False),
+        **_PENALTY_OPTIONS,
+    }
+    return Method(summary, options, state, iqs_qpso.reserve, iqs_qpso.advance)
+
+
+Q_QPSO = _with_candidates(
+    "QPSO with quadratic interpolation", quadratic=True, stable=False, interval=False
+)
+SD_QPSO = _with_candidates(
+    "QPSO with stable deviation", quadratic=False, stable=True, interval=False
+)
+IQS_QPSO = _with_candidates(
+    "QPSO with both and an interval search (Amini et al. 2019)",
+    quadratic=True,
+    stable=True,
+    interval=True,
 )

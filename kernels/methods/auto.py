@@ -31,7 +31,7 @@ from ..portfolio.accounts import (
     next_search,
     open_accounts,
 )
-from ..portfolio.board import Board, distance, note_values, offer, reserve_board, weigh_constraints
+from ..portfolio.board import Board, note_values, offer, reserve_board, weigh_constraints
 from ..portfolio.covariance import Covariance
 from ..portfolio.differential import Differential
 from ..portfolio.memo import Memo, propose_unseen, recall_or_evaluate, reserve_memo
@@ -41,7 +41,7 @@ from ..portfolio.scan import Scan
 from ..space import CATEGORICAL
 from ..sqp import Descent, Workshop
 from ..struct import Arena, Indices, Many, Matrix, Struct, Vector, claim, claim_many
-from ..vectors import add_scaled, copy, fill, sort_order
+from ..vectors import add_scaled, copy, distance, fill, sort_order
 
 _DOUBT = 0.02
 _SAMPLES_PER_CELL, _LLOYD_ROUNDS = 4, 2

@@ -46,7 +46,7 @@ def step(state: State, gate: Gate) -> None:
     key, leader = take(gate.stream, swarm.x.size), swarm.best_x[swarm.leader]
     fly(key, swarm.x, state.velocity, swarm.best_x, leader, inertia, state.acceleration)
     evaluate(gate, swarm.x, swarm.values)
-    update_bests(swarm, gate)
+    update_bests(swarm, gate, True)
     gate.nit += 1
     if gate.open_ended and gate.nit >= _ITERATIONS:
         halt(gate, CONVERGED)

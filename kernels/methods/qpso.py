@@ -38,7 +38,7 @@ def step(state: State, gate: Gate) -> None:
     beta = state.beta_start + (state.beta_end - state.beta_start) * share_spent(gate, _ITERATIONS)
     quantum_sweep(swarm, gate, beta, 0.0, gate.width > C)
     evaluate(gate, swarm.x, swarm.values)
-    update_bests(swarm, gate)
+    update_bests(swarm, gate, True)
     gate.nit += 1
     if gate.open_ended and gate.nit >= _ITERATIONS:
         halt(gate, CONVERGED)

@@ -75,15 +75,6 @@ def offer(board: Board, x: Vector, values: Vector) -> None:
 
 
 @kernel
-def distance(a: Vector, b: Vector) -> float:
-    """The largest difference along any axis."""
-    largest = 0.0
-    for j in range(len(a)):
-        largest = max(largest, abs(a[j] - b[j]))
-    return largest
-
-
-@kernel
 def has_settled(board: Board, best: Vector, typical: Vector) -> bool:
     """Whether a population, given by two of its value rows, has nothing left to gain: its values
     agree to rounding, or far more closely than they trail the best point's."""

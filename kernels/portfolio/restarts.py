@@ -16,8 +16,8 @@ from ..random import below, uniform
 from ..space import level_of
 from ..sqp import Descent, Workshop
 from ..struct import Arena, Many, Matrix, Struct, Vector, claim, claim_many
-from ..vectors import copy, mean_row
-from .board import Board, distance
+from ..vectors import copy, distance, mean_row
+from .board import Board
 from .neighbours import Moves, apply_move, list_moves, reserve_moves
 
 _PARTICLES = 6

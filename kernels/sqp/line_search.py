@@ -8,6 +8,7 @@ from ..penalty import C, F, V
 from ..struct import Vector
 from ..vectors import (
     copy,
+    distance,
     dot,
     largest_magnitude,
     scale,
@@ -90,9 +91,7 @@ def _longest(descent: Descent, shop: Workshop) -> float:
 
 @kernel
 def _accept(descent: Descent, shop: Workshop) -> None:
-    alpha, length = descent.kept_alpha, 0.0
-    for j in range(len(descent.x)):
-        length = max(length, abs(descent.kept_x[j] - descent.x[j]))
+    alpha, length = descent.kept_alpha, distance(descent.kept_x, descent.x)
     cut_short = alpha < 1.0 and descent.values[V] > 0.0
     descent.reach = min(1.0, max(2.0 * length, 1e-6) if cut_short else 4.0 * descent.reach)
     had_value = descent.values[F] < inf

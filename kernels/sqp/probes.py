@@ -5,13 +5,10 @@ import math
 from numpy import inf
 
 from ..compile import kernel
-from ..differences import place_probe, store_slopes
+from ..differences import place_probe, store_probes, use_given
 from ..gate import Gate, given_derivatives
 from ..penalty import F, V
 from ..struct import Matrix
-from ..vectors import (
-    copy,
-)
 from .state import AXES_AT_ONCE, GRADIENT, IDLE, WALLS, Descent, Workshop
 
 _FORWARD, _CENTRAL = 2e-8, 3e-6  # spacings of differences
@@ -69,11 +66,8 @@ def differentiate(
 ) -> bool:
     """Fill the Jacobian's columns from a batch of probes; true once it is whole."""
     x, axes, jacobian, first = descent.x, shop.axes, descent.jacobian, descent.cursor
-    found, each = True, 1 + descent.two_sided
-    for k in range(len(points) // each):
-        a, b, axis = each * k, each * k + each - 1, axes[first + k]
-        to_a, to_b = points[a, axis] - x[axis], points[b, axis] - x[axis]
-        found &= store_slopes(descent.values, values[a], to_a, values[b], to_b, jacobian, first + k)
+    each = 1 + descent.two_sided
+    found = store_probes(x, descent.values, axes, first, points, values, each, jacobian)
     if not (found or descent.two_sided or descent.values[F] == inf):
         descent.two_sided = True  # a probe failed; the other side may not
         return False
@@ -81,11 +75,8 @@ def differentiate(
     if descent.cursor < len(axes) and not shop.exact:
         return False
     if len(shop.given) > 0 and descent.values[F] < inf:
-        copy(x, shop.point[0])
-        given_derivatives(gate, shop.point, shop.given)
-        for row in range(len(jacobian)):
-            for k in range(len(axes) if gate.limits.derivative_given[row] else 0):
-                jacobian[row, k] = shop.given[row, axes[k]]
+        given_derivatives(gate, x, shop.given)
+        use_given(shop.given, gate.limits.derivative_given, axes, jacobian)
     return True
 
 

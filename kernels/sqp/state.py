@@ -2,8 +2,9 @@
 
 from ..active_set import Subproblem, reserve_subproblem
 from ..compile import kernel
-from ..gate import Gate
+from ..gate import Gate, has_every_derivative
 from ..penalty import C
+from ..space import list_real_axes
 from ..struct import Arena, Indices, Matrix, Struct, Vector, claim
 
 #: What a descent is waiting for.
@@ -23,8 +24,7 @@ class Workshop(Struct):
     rival: float  # the best feasible f known: a descent that cannot beat it ends early
     axes: Indices  # the real coordinates
     subproblem: Subproblem
-    point: Matrix  # one row, and the user's derivatives there
-    given: Matrix
+    given: Matrix  # the user's derivatives
     change: Vector
     mapped: Vector
 
@@ -76,7 +76,6 @@ def reserve_workshop(shop: Workshop, arena: Arena, gate: Gate) -> None:
     shop.axes = claim(arena, n)
     reserve_subproblem(shop.subproblem, arena, n, m + gate.limits.n_eq)
     shop.given = claim(arena, (1 + m) * gate.limits.has_derivatives, gate.n)
-    shop.point = claim(arena, 1, gate.n)
     shop.change = claim(arena, n)
     shop.mapped = claim(arena, n)
 
@@ -101,11 +100,5 @@ def reserve_descent(descent: Descent, arena: Arena, gate: Gate) -> None:
 
 @kernel
 def open_workshop(shop: Workshop, gate: Gate) -> None:
-    count = 0
-    for j in range(gate.n):
-        if gate.space.levels[j] == 0:
-            shop.axes[count] = j
-            count += 1
-    shop.exact = True
-    for row in range(gate.width - 1):
-        shop.exact &= gate.limits.derivative_given[row] != 0
+    list_real_axes(gate.space, shop.axes)
+    shop.exact = has_every_derivative(gate)

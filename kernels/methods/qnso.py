@@ -1,0 +1,155 @@
+"""Quantum-behaved neurodynamic swarm optimisation (Ji, Cai and Lou 2019).
+
+In each iteration every particle flows to rest in the neural network, and then makes a quantum
+move. The flows advance in lockstep, one batch a step. Their ends are ranked by violation first,
+which is the energy in the limit of large gamma.
+"""
+
+from numpy import inf
+
+from .. import flow as flows
+from ..advance import loop_of
+from ..compile import kernel
+from ..euler import Solver
+from ..flow import Flow, Rules
+from ..gate import (
+    CONVERGED,
+    Gate,
+    evaluate,
+    given_derivatives,
+    halt,
+    has_every_derivative,
+    include_start,
+)
+from ..penalty import C, F, V
+from ..random import fill_uniform
+from ..space import list_real_axes
+from ..struct import Arena, Indices, Many, Matrix, Struct, claim, claim_many
+from ..swarm import Swarm, quantum_sweep, reserve_swarm, update_bests
+from ..threads import spread, threads_for
+from ..vectors import copy, fill
+
+_BATCH_WORDS = 2**19
+
+
+class State(Struct):
+    population: int
+    beta_start: float
+    beta_end: float
+    iterations: int  # over which beta falls; the most, with no limit given
+    tolerance: float
+    patience: int
+    alone: bool  # one flow, whose path is recorded
+    idle: int  # iterations in a row that left the leader as it was
+    rules: Rules
+    flows: Many[Flow]
+    solvers: Many[Solver]  # flow k uses number k modulo their count, so threads can share them out
+    swarm: Swarm
+    points: Matrix
+    values: Matrix
+    starts: Indices  # of each flow's rows in the batch
+    path: Matrix  # rows of a point and its f
+    path_length: int
+
+
+@kernel
+def reserve(state: State, arena: Arena, gate: Gate) -> None:
+    size, n_real, rules = state.population, gate.space.n_real, state.rules
+    rules.axes = claim(arena, n_real)
+    rules.axes_at_once = max(1, min(n_real, _BATCH_WORDS // (2 * size * (gate.n + gate.width))))
+    gate.batch = 2 * size * rules.axes_at_once
+    claim_many(arena, state.flows, size)
+    for k in range(size):
+        flows.reserve_flow(state.flows[k], arena, gate)
+    claim_many(arena, state.solvers, min(size, 8 if n_real <= 200 else 2))
+    for k in range(len(state.solvers)):
+        flows.reserve_solver(state.solvers[k], arena, n_real, gate.width - C + gate.limits.n_eq)
+    reserve_swarm(state.swarm, arena, gate, size)
+    state.points = claim(arena, gate.batch, gate.n)
+    state.values = claim(arena, gate.batch, gate.width)
+    state.starts = claim(arena, size + 1)
+    state.path = claim(arena, state.alone * (rules.steps + 1), gate.n + 1)
+
+
+@kernel
+def start(state: State, gate: Gate) -> None:
+    swarm = state.swarm
+    list_real_axes(gate.space, state.rules.axes)
+    state.rules.exact = has_every_derivative(gate)
+    fill_uniform(gate.stream, swarm.x)
+    include_start(gate, swarm.x)
+    for k in range(state.population):
+        copy(swarm.x[k], swarm.best_x[k])
+        fill(swarm.best_values[k], inf)
+    _release(state)
+    _advance_flows(state, gate)
+
+
+@kernel
+def step(state: State, gate: Gate) -> None:
+    swarm = state.swarm
+    if _advance_flows(state, gate):
+        return
+    for k in range(state.population):
+        copy(state.flows[k].x, swarm.x[k])
+        copy(state.flows[k].values, swarm.values[k])
+    f, violation = swarm.best_values[swarm.leader, F], swarm.best_values[swarm.leader, V]
+    update_bests(swarm, gate, False)
+    best = swarm.best_values[swarm.leader]
+    improved = best[V] < violation or f - best[F] > state.tolerance * max(1.0, abs(best[F]))
+    state.idle = 0 if improved else state.idle + 1
+    gate.nit += 1
+    finished = state.idle >= state.patience > 0 or gate.nit >= state.iterations
+    if state.alone or (finished and (gate.open_ended or state.patience > 0)):
+        halt(gate, CONVERGED)
+
+    tau = min(1.0, gate.nit / state.iterations)
+    quantum_sweep(
+        swarm, gate, state.beta_start + (state.beta_end - state.beta_start) * tau, 0.0, True
+    )
+    _release(state)
+
+
+@kernel
+def _release(state: State) -> None:
+    for k in range(state.population):
+        copy(state.swarm.x[k], state.flows[k].x)
+        state.flows[k].phase = flows.START
+
+
+@kernel
+def _advance_flows(state: State, gate: Gate) -> bool:
+    """One batch for all flows. Returns whether any is still moving."""
+    starts, rules, team = state.starts, state.rules, gate.bench.team
+    for k in range(state.population):
+        flow = state.flows[k]
+        if flow.phase == flows.GRADIENT and flow.cursor == 0:
+            given_derivatives(gate, flow.x, flow.given)
+        starts[k + 1] = starts[k] + flows.propose(flow, rules, state.points[starts[k] :])
+    count = starts[state.population]
+    evaluate(gate, state.points[:count], state.values[:count])
+    arrives = state.flows[0].phase == flows.START
+    work = 4 * state.population * len(rules.axes) * (gate.width - C)
+    spread(team, threads_for(team, work), _absorb, len(state.solvers), (state, gate))
+
+    first = state.flows[0]
+    if state.alone and (arrives or first.has_moved):
+        copy(first.x, state.path[state.path_length])
+        state.path[state.path_length, gate.n] = first.values[F]
+        state.path_length, first.has_moved = state.path_length + 1, False
+    for k in range(state.population):
+        if state.flows[k].phase != flows.AT_REST:
+            return True
+    return False
+
+
+@kernel
+def _absorb(first: int, last: int, state: State, gate: Gate) -> None:
+    for lane in range(first, last):
+        for k in range(lane, state.population, len(state.solvers)):
+            low, high = state.starts[k], state.starts[k + 1]
+            points, values = state.points[low:high], state.values[low:high]
+            flows.absorb(state.flows[k], state.rules, state.solvers[lane], gate, points, values)
+
+
+advance = loop_of(start, step)
