@@ -7,7 +7,9 @@ import importlib
 from typing import Any
 
 from ._flow import flow
+from ._many import minimize_many
 from ._minimize import minimize
+from ._optimizer import Optimizer
 from ._problem import Problem
 from ._result import Result
 from ._scipy_method import scipy_method
@@ -19,12 +21,14 @@ __all__ = [
     "Categorical",
     "Discrete",
     "Integer",
+    "Optimizer",
     "Problem",
     "Real",
     "Result",
     "Stepped",
     "flow",
     "minimize",
+    "minimize_many",
     "scipy_method",
 ]
 

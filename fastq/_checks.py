@@ -2,7 +2,9 @@
 
 import math
 import numbers
+import os
 import reprlib
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -87,6 +89,12 @@ def real_array(name: str, value: Any) -> np.ndarray:
     except (TypeError, ValueError, OverflowError):
         pass
     raise TypeError(f"{name} must be real numbers; got {shown(value)}")
+
+
+def as_path(name: str, path: Any) -> Path:
+    if not isinstance(path, (str, os.PathLike)) or not os.fspath(path):
+        raise TypeError(f"{name} must be the path of a file; got {shown(path)}")
+    return Path(path).resolve()  # the function may change the directory
 
 
 def seed_from(rng: Any) -> int:

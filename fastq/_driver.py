@@ -3,16 +3,20 @@
 import contextlib
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ._constraints import Constraint
-from ._evaluators import choose_evaluator
-from ._evaluators.base import Failures
+from ._evaluators.base import Evaluator, Failures
+from ._evaluators.compiled import CompiledEvaluator, is_compiled
 from ._evaluators.model import sized
+from ._evaluators.pooled import PooledEvaluator, call_in, local_evaluator
+from ._evaluators.pools import Pool, ProcessPool, users_pool, worker_count
 from ._problem import Problem
-from ._result import Result
+from ._result import Result, nothing_evaluated
 from ._search import Search
 from ._settings import Settings
 from ._terminal import progress_bar
@@ -30,21 +34,54 @@ def open_search(
     on_error: str = "raise",
     log: int = 0,
 ) -> Search:
-    failures = Failures(on_error)
+    failures, count = Failures(on_error), worker_count(workers)
+    compiled = not problem._vectorized and is_compiled(problem._fun, problem._constraints)
+    pool = None
+    if count is None:
+        pool = users_pool(workers)
+    elif count > 1 and not compiled:
+        pool = ProcessPool(count, failures.skips)
+    try:
+        model = problem._model(partial(_measure, problem, settings, seed, pool, failures))
+        if pool is not None:
+            evaluator: Evaluator = PooledEvaluator(model, failures, pool)
+        elif compiled:
+            evaluator = CompiledEvaluator(model, failures, count or 1)
+        else:
+            evaluator = local_evaluator(model, failures)
+        return Search(evaluator, settings, seed, log)
+    except BaseException:
+        if pool is not None:
+            pool.close()
+        raise
 
-    def measure(constraint: Constraint) -> Constraint:
-        for x in _first_designs(problem, settings, seed):
-            try:
-                return sized(constraint, x, problem._vectorized)
-            except Exception as error:
-                failures.report(error, x)
-        raise RuntimeError(
-            f"{constraint.name} raised at each of {_SIZING_TRIES} points, so the number of its "
-            "values is unknown"
-        ) from failures.first
 
-    evaluator = choose_evaluator(problem._model(measure), workers, failures)
-    return Search(evaluator, settings, seed, log)
+def _measure(
+    problem: Problem,
+    settings: Settings,
+    seed: int,
+    pool: Pool | None,
+    failures: Failures,
+    constraint: Constraint,
+) -> Constraint:
+    """Find a constraint's size, in a worker if there are any."""
+    call = constraint.fun if pool is None else partial(call_in, pool, constraint.fun)
+    for x in _first_designs(problem, settings, seed):
+        try:
+            return sized(constraint, x, problem._vectorized, call)
+        except Exception as error:
+            if not failures.skips:
+                _attach(error, nothing_evaluated(problem._domain))
+            failures.report(error, x)
+    raise RuntimeError(
+        f"{constraint.name} raised at each of {_SIZING_TRIES} points, so the number of its "
+        "values is unknown"
+    ) from failures.first
+
+
+def _attach(error: BaseException, result: Result) -> None:
+    with contextlib.suppress(AttributeError):  # an exception may refuse new attributes
+        error.result = result  # type: ignore[attr-defined]
 
 
 def _first_designs(problem: Problem, settings: Settings, seed: int) -> Iterator[np.ndarray]:
@@ -58,30 +95,43 @@ def _first_designs(problem: Problem, settings: Settings, seed: int) -> Iterator[
 
 
 def drive(
-    search: Search, callback: Callable[[Result], Any] | None = None, progress: bool = False
+    search: Search,
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool = False,
+    checkpoint: Path | None = None,
+    name: str | None = None,
 ) -> Result:
-    """Run `search` until it stops. An exception leaves with the best so far as its `result`."""
-    gate = search.gate
+    """Run `search` until it stops. An exception leaves with the best so far as its `result`.
+
+    `name` is the problem's, by which a checkpoint knows it.
+    """
+    gate, saver = search.gate, None
     try:
+        if checkpoint is not None:
+            from ._checkpoint import Checkpoint
+
+            saver = Checkpoint(search, checkpoint, name)
+        advance = search.advance if saver is None else saver.advance
         if search.settings.maxtime < np.inf:
             search.advance(steps=0)  # compiling does not count against the time
             search.deadline = time.time() + search.settings.maxtime
         with progress_bar(search) if progress else contextlib.nullcontext():
             while search.running:
                 if callback is None:
-                    search.advance()
+                    advance()
                     continue
                 done = gate.nit
-                search.advance(until=done + 1)
+                advance(until=done + 1)
                 if gate.nit > done and _wants_to_stop(callback, search) and search.running:
                     gate.stop = CALLBACK
     except BaseException as error:
         gate.stop = ABORTED
-        with contextlib.suppress(AttributeError):  # an exception may refuse new attributes
-            error.result = search.result()  # type: ignore[attr-defined]
+        _attach(error, search.result())
         raise
     finally:
         search.evaluator.close()
+        if saver is not None:
+            saver.close()
     if search.method.review:
         search.method.review(search.state)
     return search.result()

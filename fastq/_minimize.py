@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ._checks import flag, optional_callable, seed_from
+from ._checks import as_path, flag, optional_callable, seed_from
 from ._driver import drive, open_search
 from ._problem import Problem
 from ._result import Result
@@ -120,8 +120,9 @@ def minimize(
         problem._domain, method, options, x0, maxfev, maxiter, maxtime, f_target
     )
     callback, progress = optional_callable("callback", callback), flag("progress", progress)
+    path = None if checkpoint is None else as_path("checkpoint", checkpoint)
     search = open_search(problem, settings, seed_from(rng), workers, on_error)
-    return drive(search, callback, progress)
+    return drive(search, callback, progress, path, problem.name)
 
 
 def as_problem(

@@ -10,10 +10,9 @@ from ._checks import MAX_CONSTRAINTS, flag, optional_callable, real_number, show
 from ._constraints import Constraint, build_limits, parse_constraints
 from ._domain import Domain
 from ._evaluators.base import Failures
+from ._evaluators.foreign import as_point_function
 from ._evaluators.model import Model, sized
-from ._evaluators.native import as_point_function
-from ._evaluators.serial import SerialEvaluator
-from ._evaluators.vectorized import VectorizedEvaluator
+from ._evaluators.pooled import local_evaluator
 from .kernels.bench import Limits
 
 
@@ -98,11 +97,12 @@ class Problem:
         Where a `keep_feasible` constraint is violated, what `fun` would return is NaN.
         """
         x = self._domain.vector("x", x)
-        model = self._model(lambda constraint: sized(constraint, x, self._vectorized))
+        model = self._model(
+            lambda constraint: sized(constraint, x, self._vectorized, constraint.fun)
+        )
         limits = model.limits
         raw = np.full(limits.n_raw, np.nan)
-        evaluator = VectorizedEvaluator if self._vectorized else SerialEvaluator
-        evaluator(model, Failures()).evaluate(x[None], raw[None], np.zeros(1, np.int64))
+        local_evaluator(model, Failures()).evaluate(x[None], raw[None], np.zeros(1, np.int64))
         values = limits.sign * (raw[limits.source] - limits.shift)
         return float(raw[0]), values[: limits.n_ineq], values[limits.n_ineq :]
 

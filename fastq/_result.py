@@ -74,6 +74,24 @@ def _advice(gate: Gate, f: float, maxcv: float, first_error: BaseException | Non
     return ""
 
 
+def nothing_evaluated(domain: Domain) -> Result:
+    """The result of a run that an exception ended before it began."""
+    status, message = _ENDINGS[stops.ABORTED]
+    return Result(
+        x=np.full(domain.size, np.nan),
+        fun=math.inf,
+        success=False,
+        status=status,
+        message=message,
+        nfev=0,
+        nit=0,
+        feasible=False,
+        maxcv=math.inf,
+        nfailed=0,
+        history=np.empty(0, _HISTORY),
+    )
+
+
 def make_result(gate: Gate, domain: Domain, first_error: BaseException | None) -> Result:
     values, limits = gate.best_values.tolist(), gate.limits
     f, feasible, maxcv = values[F], values[V] == 0, 0.0

@@ -1,7 +1,9 @@
 """One run of a method: its state, and the Python side of the kernels' requests."""
 
+import functools
 import math
 import time
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +17,7 @@ from ._settings import Settings
 from .kernels import bench as requests
 from .kernels.bench import Bench, reserve_bench
 from .kernels.gate import ABORTED, MAXTIME, RUNNING, UNLIMITED, Gate, reserve_gate
+from .kernels.random import fill_uniform
 from .kernels.struct import TooLargeError, allocate
 
 _BEAT_SECONDS = 0.03
@@ -63,6 +66,7 @@ class Search:
         )
         self._designs, self._raw, self._outcome = bench.designs, bench.raw, bench.outcome
         evaluator.configure(bench)
+        evaluator.tick = functools.partial(_tick, weakref.ref(self))
 
     def _allocate(self, header: Any, reserve: Callable[..., None], *args: Any) -> Any:
         try:
@@ -95,6 +99,19 @@ class Search:
     def restore(self, snapshot: tuple[np.ndarray, np.ndarray]) -> None:
         self.gate.block[:], self.state.block[:] = snapshot
 
+    def restart(
+        self, fresh: tuple[np.ndarray, np.ndarray], evaluator: Evaluator, seed: int
+    ) -> None:
+        """Become a new search of the same shape, from a snapshot taken before the first step."""
+        self.restore(fresh)
+        stream = self.gate.stream
+        stream.counter = seed
+        fill_uniform(stream, self.gate.start)  # as `reserve_gate` does
+        if self.settings.start is not None:
+            self.gate.start[0] = self.settings.start[0]
+        self.evaluator = evaluator
+        evaluator.configure(self.bench)
+
     def result(self) -> Result:
         return make_result(self.gate, self.domain, self.evaluator.failures.first)
 
@@ -107,7 +124,7 @@ class Search:
         elif request == requests.DIFFERENTIATE:
             self._differentiate()
         elif request == requests.CRASH:
-            self.evaluator.crashed(self._designs[count].copy())
+            self.evaluator.crashed(self._designs[count].copy(), self._raw[count])
         elif self.on_log is not None:
             self.on_log(self.bench.log_designs, self.bench.log_values)
 
@@ -125,3 +142,12 @@ class Search:
         except Exception as error:
             derivatives[:] = np.nan
             self.evaluator.failures.report(error, x)
+
+
+def _tick(reference: "weakref.ref[Search]") -> bool:
+    """A heartbeat from within an evaluator. The reference is weak so that a run's memory is freed
+    at once, without waiting for the garbage collector."""
+    search = reference()
+    if search is not None and time.time() >= search.bench.next_beat:
+        search._beat()
+    return search is not None and search.running

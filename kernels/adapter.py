@@ -1,16 +1,18 @@
 """Gives a user's `@njit` function the C signature that the bench calls.
 
 This is all that is compiled for a new objective, so it is kept small. The adapter's `data` points
-at two words: the address of the function's extra arguments, and that of a Python object whose
-attribute `error` receives an exception (or 0).
+at five words: the address of the function's extra arguments; that of a Python object (or 0) whose
+attribute `error` receives `(out, exception)`; and the sizes of the outputs. Those are `k, 0, 0` for
+a function that returns k numbers, and `1, n_ineq, n_eq` for `(f, g)` or `(f, g, h)`.
 """
 
 import functools
+from itertools import zip_longest
 from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, types, utils
 from numba.experimental import structref
 
 from .compile import kernel
@@ -25,26 +27,48 @@ class WrongOutputError(Exception):
 
 
 @functools.lru_cache(maxsize=256)
-def adapt(function: Any, argument_types: Any, sizes: tuple[int, ...]) -> Any:
-    """A `cfunc` that calls `function(x, *arguments)`, whose extra arguments have this tuple type.
-
-    `sizes` is `(k,)` for a function that returns k numbers, or `(1, n_ineq, n_eq)` for one that
-    returns `(f, g)` or `(f, g, h)`.
-    """
+def adapt(function: Any, argument_types: Any) -> Any:
+    """A `cfunc` that calls `function(x, *arguments)`, whose extra arguments have this tuple type."""
+    signature = utils.pysignature(function.py_func)
+    try:
+        signature.bind(None, *argument_types)
+    except TypeError:
+        raise TypeError(
+            f"an @njit function must take the array x and then its {len(argument_types)} args; "
+            f"got a function of {signature}"
+        ) from None
     function.get_call_template((VECTOR, *argument_types), {})  # raises the user's typing errors
-    load, store = _loader(argument_types), _storer(sizes)
+    load = _loader(argument_types)
     prepare = _borrow if _cannot_keep(argument_types) else _copy
 
     @kernel(allocates=True, inline=True)
-    def call(n: int, x: int, out: int, arguments: int) -> None:
-        if not store(function(prepare(vector_at(x, n)), *load(arguments)), out):
+    def call(n: int, x: int, out: int, data: Any) -> None:
+        result = function(prepare(vector_at(x, n)), *load(data[0]))
+        if not _store(result, out, data[2], data[3], data[4]):
             raise WrongOutputError
 
     @numba.cfunc(types.int32(types.int32, types.int64, types.int64, types.CPointer(types.int64)))
     def entry(n: int, x: int, out: int, data: Any) -> int:
-        return 0 if call_guarded(call, (n, x, out, data[0]), data[1]) else 1
+        return 0 if call_guarded(call, (n, x, out, data), data[1], out) else 1
 
     return entry
+
+
+def stack_keeper(argument_types: Any) -> Any:
+    """A function for compiled callers: `(arguments, n_ineq, n_eq)` -> `data`, on their stack."""
+
+    @intrinsic
+    def keep(_: Any, arguments: Any, n_ineq: Any, n_eq: Any) -> Any:
+        def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+            place = cgutils.alloca_once(builder, context.get_data_type(argument_types))
+            context.pack_value(builder, argument_types, args[0], place)
+            words = [builder.ptrtoint(place, WORD), WORD(0), WORD(1), *args[1:]]
+            data = cgutils.alloca_once_value(builder, cgutils.pack_array(builder, words))
+            return builder.ptrtoint(data, WORD)
+
+        return types.int64(argument_types, types.int64, types.int64), lower
+
+    return keep
 
 
 def _cannot_keep(kind: Any) -> bool:
@@ -80,26 +104,32 @@ def _loader(kind: Any) -> Any:
     return load
 
 
-def _storer(sizes: tuple[int, ...]) -> Any:
-    @intrinsic
-    def store(_: Any, result: Any, address: Any) -> Any:
-        def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-            if len(sizes) == 1:
-                pieces = [(result, args[0])]
-            elif isinstance(result, types.BaseTuple) and 2 + (sizes[2] > 0) <= len(result) <= 3:
-                pieces = list(zip(result, cgutils.unpack_tuple(builder, args[0])))
-            else:
-                return cgutils.false_bit
-            fits, at = cgutils.true_bit, args[1]
-            for (kind, value), size in zip(pieces, sizes):
-                found = _write(context, builder, kind, value, at, WORD(size))
-                fits = builder.and_(fits, builder.icmp_signed("==", found, WORD(size)))
-                at = builder.add(at, WORD(8 * size))
-            return fits
+@intrinsic
+def _store(_: Any, result: Any, out: Any, first: Any, n_ineq: Any, n_eq: Any) -> Any:
+    """Write a function's result to the address `out`; false if it does not have these sizes."""
 
-        return types.boolean(result, types.int64), lower
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        value, at, *sizes = args
+        fits = cgutils.alloca_once_value(builder, cgutils.false_bit)
 
-    return store
+        def write_pieces(pieces: list[tuple[Any, Any]]) -> None:
+            all_fit, place = cgutils.true_bit, at
+            for (kind, piece), size in zip_longest(pieces, sizes, fillvalue=(types.none, None)):
+                found = _write(context, builder, kind, piece, place, size)
+                all_fit = builder.and_(all_fit, builder.icmp_signed("==", found, size))
+                place = builder.add(place, builder.mul(size, WORD(8)))
+            builder.store(all_fit, fits)
+
+        is_split = builder.icmp_signed(">", builder.add(*sizes[1:]), WORD(0))
+        with builder.if_else(is_split) as (split, whole):
+            with split:
+                if isinstance(result, types.BaseTuple) and 2 <= len(result) <= 3:
+                    write_pieces(list(zip(result, cgutils.unpack_tuple(builder, value))))
+            with whole:
+                write_pieces([(result, value)])
+        return builder.load(fits)
+
+    return types.boolean(result, *[types.int64] * 4), lower
 
 
 _NOT_NUMBERS = WORD(2**40)  # a count that fits nowhere

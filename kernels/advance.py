@@ -19,7 +19,7 @@ def loop_of(start: Step, step: Step) -> Advance:
     replay it from its beginning for each one.
     """
 
-    @kernel
+    @kernel(from_c=True)
     @named_after(step, "advance")
     def advance(state: Any, gate: Gate, steps: int, until: int) -> None:
         gate.bench.pause = False

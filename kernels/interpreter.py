@@ -12,8 +12,9 @@ from numba.core import cgutils, types
 from .machine import BYTES, WORD, intrinsic
 
 
-def _keep_exception(builder: Any, python: Any, keeper: Any) -> None:
-    """Move the exception being raised to `keeper.error`. The GIL must be held."""
+def _keep_exception(builder: Any, python: Any, keeper: Any, tag: Any = None) -> None:
+    """Move the exception being raised to `keeper.error`, paired with the integer `tag` if there is
+    one. The GIL must be held."""
 
     def call(name: str, result: Any, *arguments: Any) -> None:
         kind = ir.FunctionType(result, [argument.type for argument in arguments])
@@ -25,8 +26,10 @@ def _keep_exception(builder: Any, python: Any, keeper: Any) -> None:
     kind, error, traceback = (builder.load(slot) for slot in slots)
     with builder.if_then(cgutils.is_not_null(builder, traceback)):
         call("PyException_SetTraceback", ir.IntType(32), error, traceback)
-    python.object_setattr_string(keeper, "error", error)
-    for reference in (kind, error, traceback):
+    made = [] if tag is None else [python.long_from_longlong(tag)]
+    made += [python.tuple_pack([*made, error])] if made else []
+    python.object_setattr_string(keeper, "error", made[-1] if made else error)
+    for reference in (kind, error, traceback, *made):
         python.decref(reference)
 
 
@@ -52,10 +55,10 @@ def call_python(_: Any, host: Any, request: Any, count: Any) -> Any:
 
 
 @intrinsic
-def call_guarded(typing: Any, function: Any, arguments: Any, keeper: Any) -> Any:
+def call_guarded(typing: Any, function: Any, arguments: Any, keeper: Any, tag: Any) -> Any:
     """Call the compiled `function(*arguments)`; false if it raised.
 
-    The exception goes to the Python object at address `keeper`, or nowhere if that is 0.
+    `(tag, exception)` goes to the Python object at address `keeper`, or nowhere if that is 0.
     """
     call = typing.resolve_function_type(function, tuple(arguments), {})
 
@@ -69,8 +72,8 @@ def call_guarded(typing: Any, function: Any, arguments: Any, keeper: Any) -> Any
             python = context.get_python_api(builder)
             gil = python.gil_ensure()
             context.call_conv.raise_error(builder, python, status)
-            _keep_exception(builder, python, builder.inttoptr(args[2], BYTES))
+            _keep_exception(builder, python, builder.inttoptr(args[2], BYTES), args[3])
             python.gil_release(gil)
         return builder.not_(status.is_error)
 
-    return types.boolean(function, arguments, types.int64), lower
+    return types.boolean(function, arguments, types.int64, types.int64), lower

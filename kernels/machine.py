@@ -99,10 +99,11 @@ def _stack_array(item: Any) -> Callable[..., Any]:
 
 
 #: `stack_vector(length)`: uninitialised floats that live until the kernel returns. Each call takes
-#: more of the stack, so keep it out of loops. The others hold 32-bit floats and integers.
+#: more of the stack, so keep it out of loops. The others hold other kinds of number.
 stack_vector = _stack_array(types.float64)
 stack_singles = _stack_array(types.float32)
 stack_halves = _stack_array(types.uint32)
+stack_indices = _stack_array(types.int64)
 
 
 @intrinsic
@@ -147,3 +148,67 @@ def clock(_: Any) -> Any:
         return builder.fadd(seconds, builder.fmul(nanoseconds, ir.DoubleType()(1e-9)))
 
     return types.float64(), lower
+
+
+def _call_libc(builder: Any, name: str, *arguments: Any) -> Any:
+    kind = ir.FunctionType(ir.VoidType() if name == "free" else BYTES, [a.type for a in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+@intrinsic
+def zeroed_memory(_: Any, size: Any) -> Any:
+    """The address of `size` bytes, which must be given to `free`; 0 if there is no room."""
+
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        return builder.ptrtoint(_call_libc(builder, "calloc", args[0], WORD(1)), WORD)
+
+    return types.int64(types.int64), lower
+
+
+@intrinsic
+def free(_: Any, address: Any) -> Any:
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        _call_libc(builder, "free", builder.inttoptr(args[0], BYTES))
+        return context.get_dummy_value()
+
+    return types.void(types.int64), lower
+
+
+@intrinsic
+def address_of(_: Any, vector: Any) -> Any:
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        return builder.ptrtoint(array_field(builder, args[0], "data"), WORD)
+
+    return types.int64(VECTOR), lower
+
+
+@intrinsic
+def call_address(_: Any, address: Any, arguments: Any) -> Any:
+    """Call the C function at `address`, whose arguments and result are 64-bit integers."""
+    count = len(arguments)
+
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        function = builder.inttoptr(args[0], ir.FunctionType(WORD, [WORD] * count).as_pointer())
+        return builder.call(function, cgutils.unpack_tuple(builder, args[1], count))
+
+    return types.int64(types.int64, types.UniTuple(types.int64, count)), lower
+
+
+_OWNERS: list[Any] = []
+
+
+def constant_address(address: int, owner: Any = None) -> Callable[[], int]:
+    """A function for compiled code that gives `address`, and tells numba not to cache that code.
+
+    `owner` is kept alive for good, as compiled code is.
+    """
+    _OWNERS.append(owner)
+
+    @intrinsic
+    def get(_: Any) -> Any:
+        def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+            return builder.ptrtoint(context.add_dynamic_addr(builder, address, "fastq"), WORD)
+
+        return types.int64(), lower
+
+    return get

@@ -1,6 +1,6 @@
 """What every evaluator is, and what it does about an exception in the user's code."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -45,6 +45,8 @@ class Evaluator:
     def __init__(self, model: Model, failures: Failures) -> None:
         self.model = model
         self.failures = failures
+        #: To be called during long waits. It returns whether the run is to go on.
+        self.tick: Callable[[], bool] = lambda: True
 
     def configure(self, bench: Bench) -> None:
         """Set the fields of `bench` that say how to evaluate."""
@@ -56,8 +58,8 @@ class Evaluator:
         """
         raise NotImplementedError
 
-    def crashed(self, design: np.ndarray) -> None:
-        """Deal with the failure of a compiled function at `design`."""
+    def crashed(self, design: np.ndarray, raw: np.ndarray) -> None:
+        """Deal with the failure of a compiled function at `design`, whose row is `raw`."""
         raise NotImplementedError
 
     def close(self) -> None:

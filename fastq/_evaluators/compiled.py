@@ -1,5 +1,7 @@
 """Compiled functions, which the kernels call without the interpreter."""
 
+import threading
+from collections.abc import Iterable
 from typing import Any
 
 import numba
@@ -7,43 +9,59 @@ import numpy as np
 from numba.extending import is_jitted
 
 from .._checks import shown
-from ..kernels.bench import Bench
+from .._constraints import Constraint
+from ..kernels.bench import CRASHED, Bench, run_compiled
 from ..kernels.compile import c_address
+from ..kernels.struct_types import address_of_buffer
+from ..kernels.threads import launch
 from .base import Evaluator, Failures
 from .model import Model
 from .native import PointFunction
 from .outputs import OutputError
 
+# numba's fallback threading layer aborts the process if two parallel loops overlap.
+_WORKQUEUE = threading.Lock()
 
-def is_compiled(model: Model) -> bool:
-    """Whether every function of the model is machine code."""
-    functions = [model.fun] + [c.fun for c, _ in model.constraints if c.matrix is None]
+
+def is_compiled(fun: Any, constraints: Iterable[Constraint]) -> bool:
+    """Whether every one of the functions is machine code."""
     return all(
         isinstance(f, PointFunction) or (is_jitted(f) and f.targetoptions.get("nopython"))
-        for f in functions
+        for f in (fun, *(c.fun for c in constraints if c.matrix is None))
     )
+
+
+def launcher() -> int:
+    return c_address(launch, *[numba.int64] * 4)
+
+
+class _Keeper:
+    """Collects what compiled functions store as its `error`: the address of their output, and the
+    exception."""
+
+    def __init__(self) -> None:
+        self.errors: dict[int, BaseException] = {}
+
+    error = property(fset=lambda self, pair: self.errors.update([pair]))
 
 
 class CompiledEvaluator(Evaluator):
     def __init__(self, model: Model, failures: Failures, threads: int) -> None:
         super().__init__(model, failures)
-        self.threads = threads
-        self.matrix_rows = [0]
+        self._threads, self._holds_workqueue = threads, False
+        self._keeper = _Keeper()
         self._alive: list[Any] = []  # what the bench points at
-        self._errors: list[BaseException] = []
-        own = (1, model.n_ineq, model.n_eq) if model.n_ineq or model.n_eq else (1,)
-        self._pointers = [self._link("args", model.fun, model.args, own)]
-        for constraint, columns in model.constraints:
-            size = columns.stop - columns.start
-            if constraint.matrix is None:
-                name = f"{constraint.name}['args']"
-                self._pointers.append(self._link(name, constraint.fun, constraint.args, (size,)))
-            else:
-                self._pointers.append((0, 0))
-            self.matrix_rows.append(0 if constraint.matrix is None else size)
+        self._pointers = [self._link("args", model.fun, model.args, 1, model.n_ineq, model.n_eq)]
+        self.matrix_rows = [0]
+        for c, columns in model.constraints:
+            size, is_matrix = columns.stop - columns.start, c.matrix is not None
+            self._pointers.append(
+                (0, 0) if is_matrix else self._link(f"{c.name}['args']", c.fun, c.args, size, 0, 0)
+            )
+            self.matrix_rows.append(size * is_matrix)
 
     def _link(
-        self, name: str, function: Any, args: tuple[Any, ...], sizes: tuple[int, ...]
+        self, name: str, function: Any, args: tuple[Any, ...], *sizes: int
     ) -> tuple[int, int]:
         if isinstance(function, PointFunction):
             if args:
@@ -59,14 +77,13 @@ class CompiledEvaluator(Evaluator):
                 f"{name} for an @njit function must be values that numba can take, such as "
                 f"numbers, arrays and tuples; got {shown(args)}"
             ) from None
-        _check_arity(name, function, len(args))
-        entry = adapter.adapt(function, kinds, sizes)
-        keeper = _Keeper(self._errors)
-        data = np.array([boxed.data if boxed else 0, id(keeper)], dtype=np.int64)
-        self._alive += [entry, boxed, keeper, data]
-        return entry.address, data.ctypes.data
+        entry = adapter.adapt(function, kinds)
+        data = np.array([boxed.data if boxed else 0, id(self._keeper), *sizes], dtype=np.int64)
+        self._alive += [entry, boxed, data]
+        return entry.address, address_of_buffer(data)
 
     def configure(self, bench: Bench) -> None:
+        self._bench = bench
         bench.compiled = bench.divisible = True
         bench.skip_errors = self.failures.skips
         parts = bench.parts
@@ -76,37 +93,35 @@ class CompiledEvaluator(Evaluator):
             part.first = columns.start
             if constraint.matrix is not None:
                 part.matrix[:] = constraint.matrix
-        if self.threads > 1:
-            from ..kernels.threads import launch
+        if self._threads > 1:
+            bench.team.launcher = launcher()
+            if numba.threading_layer() == "workqueue":
+                is_nested = getattr(self.model.fun, "targetoptions", {}).get("parallel")
+                self._holds_workqueue = not is_nested and _WORKQUEUE.acquire(blocking=False)
+                if not self._holds_workqueue:
+                    return  # one thread gives the same result
+            bench.team.threads = bench.piece = self._threads
 
-            bench.team.launcher = c_address(launch, *[numba.int64] * 4)
-            bench.team.threads = bench.piece = self.threads
+    def evaluate(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> None:
+        """For a journal, which stands between the gate and the bench. These are the bench's rows."""
+        first = (outcome.ctypes.data - self._bench.outcome.ctypes.data) // 8
+        run_compiled(self._bench, self.model.limits, first, first + len(outcome))
+        for i in np.flatnonzero(outcome >= CRASHED):
+            self.crashed(designs[i].copy(), raw[i])
 
-    def crashed(self, design: np.ndarray) -> None:
+    def crashed(self, design: np.ndarray, raw: np.ndarray) -> None:
         from ..kernels.adapter import WrongOutputError
 
-        error: BaseException | None = self._errors.pop(0) if self._errors else None
+        row = address_of_buffer(raw)
+        error: BaseException | None = None
+        for first in (0, *(columns.start for _, columns in self.model.constraints)):
+            error = self._keeper.errors.pop(row + 8 * first, error)
         if isinstance(error, WrongOutputError):  # Python can say what is wrong with it
-            error = self.model.evaluate(design, np.empty(self.model.limits.n_raw))[1]
+            error = self.model.evaluate(design, np.empty(len(raw)))[1]
             error = error or OutputError("a compiled function returned the wrong kind of value")
         self.failures.report(error or RuntimeError("fun returned an error code"), design)
 
-
-class _Keeper:
-    """Collects the exceptions that compiled functions store as its `error`."""
-
-    def __init__(self, errors: list[BaseException]) -> None:
-        self._keep = errors.append
-
-    error = property(fset=lambda self, error: self._keep(error))
-
-
-def _check_arity(name: str, function: Any, count: int) -> None:
-    signature = numba.core.utils.pysignature(function.py_func)
-    try:
-        signature.bind(*[None] * (1 + count))
-    except TypeError:
-        raise TypeError(
-            f"an @njit function must take the array x and then {name}, of which there are "
-            f"{count}; got a function of {signature}"
-        ) from None
+    def close(self) -> None:
+        if self._holds_workqueue:
+            self._holds_workqueue = False
+            _WORKQUEUE.release()

@@ -39,12 +39,20 @@ class Model:
             last = first + (constraint.size or 0)
             self.constraints.append((constraint, slice(first, last)))
             first = last
-        #: `fun` as a function of x alone.
-        self.objective: Callable[[np.ndarray], Any] = fun
-        if domain.by_keyword and not (is_jitted(fun) or isinstance(fun, PointFunction)):
-            self.objective = _ByKeyword(fun, args, domain)
-        elif args:
-            self.objective = lambda x: fun(x, *args)
+        self.objective = self._bound()
+
+    def _bound(self) -> Callable[[np.ndarray], Any]:
+        """`fun` as a function of x alone."""
+        fun, args = self.fun, self.args
+        if self.domain.by_keyword and not (is_jitted(fun) or isinstance(fun, PointFunction)):
+            return _ByKeyword(fun, args, self.domain)
+        return (lambda x: fun(x, *args)) if args else fun
+
+    def with_args(self, args: tuple[Any, ...]) -> "Model":
+        changed = object.__new__(Model)
+        vars(changed).update(vars(self), args=args)
+        changed.objective = changed._bound()
+        return changed
 
     def evaluate(self, x: np.ndarray, raw: np.ndarray) -> tuple[int, Exception | None]:
         """Fill `raw` for one design, calling the functions on copies of `x`.
@@ -126,18 +134,21 @@ class _Primed:
 
     def __init__(self, fun: Any, x: np.ndarray, value: np.ndarray) -> None:
         self.fun, self.value = fun, value
-        self.x: np.ndarray | None = x
+        self.x: bytes | None = x.tobytes()
 
     def __call__(self, x: np.ndarray, *args: Any) -> Any:
-        known, self.x = self.x, None
-        if known is not None and np.array_equal(known, x):
+        if self.x is not None and self.x == x.tobytes():
+            self.x = None
             return self.value
         return self.fun(x, *args)
 
 
-def sized(constraint: Constraint, x: np.ndarray, vectorized: bool) -> Constraint:
-    """`constraint` with its size, which only a call can tell. `x` is the run's first design."""
-    value = constraint.fun(x[:, None].copy() if vectorized else x.copy(), *constraint.args)
+def sized(constraint: Constraint, x: np.ndarray, vectorized: bool, call: Any) -> Constraint:
+    """`constraint` with its size, which only a call can tell.
+
+    `x` is the run's first design, and `call` is the constraint's function or calls it elsewhere.
+    """
+    value = call(x[:, None].copy() if vectorized else x.copy(), *constraint.args)
     value = numbers(f"the value of {constraint.name}", value).copy()
     if vectorized or is_jitted(constraint.fun):
         return constraint._replace(size=value.size)

@@ -70,8 +70,3 @@ def _entry_point(model: Any) -> tuple[Any, int]:
         return np.int32(0)
 
     return entry, c_address(entry, types.int32, types.int64, types.int64, types.int64)
-
-
-def as_point_function(fun: Any, n_ineq: int, n_eq: int) -> PointFunction | None:
-    """`fun` if it is machine code, otherwise None."""
-    return fun if isinstance(fun, PointFunction) else None

@@ -1,0 +1,122 @@
+"""The default method for callers that are compiled themselves."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba import types
+from numba.core.errors import TypingError
+from numba.extending import is_jitted, overload
+
+from ._checks import MAX_CONSTRAINTS, MAX_VARIABLES, real_array, shown, whole_number
+from .kernels import adapter, standalone
+from .kernels.compile import c_address
+from .kernels.gate import Gate
+from .kernels.machine import address_of, call_address, constant_address
+from .kernels.methods import auto
+
+__all__ = ["minimize"]
+
+_BAD_SIZES = (
+    f"lower, upper and integrality must have the same length, from 1 to {MAX_VARIABLES:,}, "
+    f"n_ineq and n_eq must be from 0 to {MAX_CONSTRAINTS:,}, and maxfev must not be negative"
+)
+
+
+class Solution(NamedTuple):
+    x: np.ndarray
+    fun: float
+    feasible: bool
+    nfev: int
+
+
+def minimize(
+    fun: Any,
+    lower: Any,
+    upper: Any,
+    args: tuple[Any, ...] = (),
+    n_ineq: int = 0,
+    n_eq: int = 0,
+    integrality: Any = None,
+    maxfev: int = 0,
+    seed: int = 0,
+) -> Solution:
+    """`method="auto"` for an `@njit` function, callable from `@njit` code and `prange` loops.
+
+    `lower`, `upper` and `integrality` are arrays. `fun(x, *args)` returns f, or `(f, g)` or
+    `(f, g, h)` if `n_ineq` or `n_eq` is set; equalities hold to 1e-6. With `maxfev=0` the search
+    ends by itself. Returns the named tuple `(x, fun, feasible, nfev)`.
+
+    Ctrl-C does not reach compiled code, numba may lose an exception that is raised inside `prange`,
+    and it cannot cache a function that calls this one.
+    """
+    if not is_jitted(fun):
+        raise TypeError(f"fun must be an @njit function; got {shown(fun)}")
+    lower, upper = (real_array(*pair).ravel() for pair in (("lower", lower), ("upper", upper)))
+    if integrality is not None:
+        integrality = real_array("integrality", integrality).ravel()
+    counts = {"n_ineq": n_ineq, "n_eq": n_eq, "maxfev": maxfev, "seed": seed}
+    n_ineq, n_eq, maxfev, seed = (whole_number(k, v, 0, 2**63 - 1) for k, v in counts.items())
+    args = args if isinstance(args, tuple) else (args,)
+    return _from_python(fun, lower, upper, args, n_ineq, n_eq, integrality, maxfev, seed)
+
+
+@numba.njit(nogil=True)
+def _from_python(*arguments: Any) -> Solution:
+    return minimize(*arguments)
+
+
+@functools.cache
+def _addresses() -> tuple[int, int]:
+    """Of the two cached kernels. Calling them by address keeps them out of the user's compile."""
+    structs = (kind._numba_type_ for kind in (auto.State, Gate))  # type: ignore[attr-defined]
+    advance = c_address(auto.advance, *structs, types.int64, types.int64)
+    return c_address(standalone.solve, *[types.int64] * 9), advance
+
+
+def _typed(fun, lower, upper, args=(), n_ineq=0, n_eq=0, integrality=None, maxfev=0, seed=0):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+    # numba compares this signature with the implementation's, annotations included.
+    if not isinstance(fun, types.Dispatcher):
+        raise TypingError(f"fun must be an @njit function; got {fun}")
+    omitted = isinstance(args, (tuple, types.Omitted))
+    if not (omitted or isinstance(args, types.BaseTuple)):
+        raise TypingError(f"args must be a tuple; got {args}")
+    kinds = types.Tuple(() if omitted else [types.unliteral(kind) for kind in args])
+    entry = adapter.adapt(fun.dispatcher, kinds)
+    solve, advance = (constant_address(address) for address in _addresses())
+    objective, on_stack = constant_address(entry.address, entry), adapter.stack_keeper(kinds)
+
+    def run(fun, lower, upper, args=(), n_ineq=0, n_eq=0, integrality=None, maxfev=0, seed=0):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+        n = len(lower)
+        table = np.zeros(3 * n + 3)
+        fits = len(upper) == n and 1 <= n <= MAX_VARIABLES and maxfev >= 0
+        if integrality is not None:
+            fits &= len(integrality) == n
+        if not (fits and 0 <= n_ineq <= MAX_CONSTRAINTS and 0 <= n_eq <= MAX_CONSTRAINTS):
+            raise ValueError(_BAD_SIZES)
+        for j in range(n):
+            table[j], table[n + j] = lower[j], upper[j]
+            if integrality is not None:
+                table[2 * n + j] = integrality[j]
+        data = on_stack(args, n_ineq, n_eq)
+        ending = call_address(
+            solve(),
+            (advance(), objective(), data, address_of(table), n, n_ineq, n_eq, maxfev, seed),
+        )
+        if ending == standalone.BAD_BOUNDS:
+            raise ValueError("lower and upper must be finite, with lower <= upper")
+        if ending == standalone.NO_INTEGER:
+            raise ValueError("there must be an integer between the bounds of an integer variable")
+        if ending == standalone.NO_MEMORY:
+            raise MemoryError("the search does not fit in memory")
+        x = table[:n]
+        if ending == standalone.RAISED:
+            fun(x, *args)  # if it raised there, it does again, now to the caller
+            raise ValueError("fun must return f, or (f, g) or (f, g, h) as n_ineq and n_eq say")
+        return Solution(x, table[3 * n], table[3 * n + 1] != 0.0, np.int64(table[3 * n + 2]))
+
+    return run
+
+
+overload(minimize)(_typed)

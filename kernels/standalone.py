@@ -1,0 +1,130 @@
+"""A whole run of `auto` with no Python in it, for callers that are compiled themselves."""
+
+import math
+
+import numpy as np
+
+from .bench import CRASHED, Bench, Limits, reserve_bench, reserve_limits
+from .compile import kernel
+from .gate import ABORTED, UNLIMITED, Gate, reserve_gate
+from .machine import call_address, free, stack_indices, vector_at, zeroed_memory
+from .methods import auto
+from .penalty import F, V
+from .random import word
+from .space import REAL, STEPPED, Space, reserve_space
+from .struct import Arena, Vector
+from .struct_types import viewer
+from .vectors import copy
+
+#: What `solve` returns.
+SOLVED, BAD_BOUNDS, NO_INTEGER, NO_MEMORY, RAISED = range(5)
+
+# Two blocks of memory hold these structs, one after another, and then their arrays.
+_KINDS = (Arena, Space, Limits, Gate, auto.State, Bench)
+_arena, _space, _limits, _gate, _state, _bench = map(viewer, _KINDS)
+_SPACE, _LIMITS, _GATE, _STATE, _BENCH, _END = (8 * np.cumsum([k.WORDS for k in _KINDS])).tolist()
+
+
+@kernel(from_c=True)
+def solve(
+    advance: int,
+    function: int,
+    data: int,
+    table: int,
+    n: int,
+    n_ineq: int,
+    n_eq: int,
+    maxfev: int,
+    seed: int,
+) -> int:
+    """`advance` is the address of `auto.advance`, and `function` and `data` are the objective's.
+
+    `table` is the address of the lower bounds, the upper bounds and the integrality, n floats
+    each, and of three more. The first n become x and the last three f, feasible and nfev.
+    """
+    numbers = vector_at(table, 3 * n + 3)
+    lower, upper, whole = numbers[:n], numbers[n : 2 * n], numbers[2 * n : 3 * n]
+    for j in range(n):
+        if not 0.0 <= upper[j] - lower[j] < math.inf:
+            return BAD_BOUNDS
+        if whole[j]:
+            lower[j], upper[j] = np.ceil(lower[j]), np.floor(upper[j])
+            if not 0.0 <= upper[j] - lower[j] <= 2.0**53:
+                return NO_INTEGER
+
+    # The problem's arrays: nine as long as a design, and five as long as a value row.
+    problem = zeroed_memory(_END + 8 * (9 * n + 5 * (1 + n_ineq + n_eq)))
+    if problem == 0:
+        return NO_MEMORY
+    _describe(problem, lower, upper, whole, n_ineq, n_eq)
+    _arena(problem).measuring = True
+    run = zeroed_memory(_reserve_run(problem, problem, seed))
+    if run == 0:
+        free(problem)
+        return NO_MEMORY
+    _reserve_run(run, problem, seed)
+
+    gate, bench = _gate(run + _GATE), _bench(run + _BENCH)
+    gate.maxfev = 1 if gate.space.levels[0] == 1 else maxfev if maxfev > 0 else UNLIMITED
+    gate.maxiter, gate.f_target, gate.open_ended = UNLIMITED, -math.inf, maxfev == 0
+    bench.compiled, bench.next_beat = True, math.inf
+    bench.parts[0].function, bench.parts[0].data = function, data
+    call_address(advance, (run + _STATE, run + _GATE, UNLIMITED, UNLIMITED))
+
+    copy(gate.best_design, lower)
+    numbers[3 * n], numbers[3 * n + 1] = gate.best_values[F], gate.best_values[V] == 0.0
+    numbers[3 * n + 2], ending = gate.nfev, SOLVED
+    for i in range(len(bench.outcome) if gate.stop == ABORTED else 0):
+        if bench.outcome[i] == CRASHED:
+            copy(bench.designs[i], lower)
+            ending = RAISED
+    free(run)
+    free(problem)
+    return ending
+
+
+@kernel
+def _describe(at: int, lower: Vector, upper: Vector, whole: Vector, n_ineq: int, n_eq: int) -> None:
+    """Make the `Space` and the `Limits` of the block `at`."""
+    arena, space, limits = _arena(at), _space(at + _SPACE), _limits(at + _LIMITS)
+    for j in range(len(lower)):
+        space.n += lower[j] < upper[j]
+        space.n_real += lower[j] < upper[j] and not whole[j]
+    all_fixed = space.n == 0
+    space.n, space.plain = max(1, space.n), space.n_real == len(lower)
+    limits.n_ineq, limits.n_eq, limits.eq_tol = n_ineq, n_eq, 1e-6
+    limits.n_raw = limits.n_own = 1 + n_ineq + n_eq
+    arena.free = at + _END
+    reserve_space(space, arena, len(lower), 0)
+    reserve_limits(limits, arena)
+    for j in range(n_ineq + n_eq):
+        limits.source[j], limits.sign[j] = 1 + j, 1.0
+    copy(lower, space.design)
+    k = 0
+    for j in range(len(lower)):
+        if lower[j] < upper[j] or (all_fixed and j == 0):
+            is_real, width = not (whole[j] or all_fixed), upper[j] - lower[j]
+            space.variable[k], space.kind[k] = j, REAL if is_real else STEPPED
+            space.levels[k], space.step[k] = (0, width) if is_real else (int(width) + 1, 1.0)
+            space.lower[k], space.upper[k] = lower[j], upper[j]
+            space.base[k], space.divisor[k] = lower[j], 1.0
+            k += 1
+
+
+@kernel
+def _reserve_run(at: int, problem: int, seed: int) -> int:
+    """Lay the gate, the state and the bench out in the block `at`; return the bytes taken."""
+    arena, gate, bench = _arena(at), _gate(at + _GATE), _bench(at + _BENCH)
+    arena.free = at + _END
+    gate.space, gate.limits, gate.bench = (
+        _space(problem + _SPACE),
+        _limits(problem + _LIMITS),
+        bench,
+    )
+    gate.stream.counter = np.int64(word(seed, 1))
+    reserve_gate(gate, arena)
+    auto.reserve(_state(at + _STATE), arena, gate)
+    matrix_rows = stack_indices(1)
+    matrix_rows[0] = 0
+    reserve_bench(bench, arena, gate.limits, len(gate.space.design), gate.batch, 0, matrix_rows)
+    return arena.free - at

@@ -1,0 +1,45 @@
+"""What several test files share."""
+
+import numba
+import numpy as np
+
+from fastq._methods import METHODS as TABLE
+
+METHODS = list(TABLE)
+
+
+def design(x):
+    """A constrained, mixed problem. Only + and *, so that every way of calling it rounds alike."""
+    a, b, k = x[0] - 0.3, x[1] + 0.7, x[2] - 2.4
+    return a * a + 3.0 * b * b + k * k + a * b, (1.0 - x[0] - x[1], x[0] * x[0] - 4.0)
+
+
+compiled_design = numba.njit(design)
+DESIGN = {"bounds": [(-3, 3), (-2, 2), (0, 6)], "integrality": [0, 0, 1], "n_ineq": 2}
+
+
+class Recorder:
+    """Calls `fun`, and keeps each x and what it returned."""
+
+    def __init__(self, fun):
+        self.fun, self.points, self.values = fun, [], []
+
+    def __call__(self, x, *args):
+        self.points.append(np.array(x))
+        self.values.append(self.fun(x, *args))
+        return self.values[-1]
+
+    @property
+    def calls(self):
+        return len(self.points)
+
+
+def assert_same_run(result, expected):
+    np.testing.assert_array_equal(result.x, expected.x)
+    assert (result.fun, result.nfev) == (expected.fun, expected.nfev)
+    np.testing.assert_array_equal(result.history, expected.history)
+
+
+def tell_design(optimizer):
+    f, g = design(optimizer.ask().T)
+    optimizer.tell(f, np.transpose(g))
