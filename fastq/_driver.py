@@ -11,7 +11,7 @@ import numpy as np
 
 from ._constraints import Constraint
 from ._evaluators.base import Evaluator, Failures
-from ._evaluators.compiled import CompiledEvaluator, is_compiled
+from ._evaluators.compiled import CompiledEvaluator
 from ._evaluators.model import sized
 from ._evaluators.pooled import PooledEvaluator, call_in, local_evaluator
 from ._evaluators.pools import Pool, ProcessPool, users_pool, worker_count
@@ -35,7 +35,7 @@ def open_search(
     log: int = 0,
 ) -> Search:
     failures, count = Failures(on_error), worker_count(workers)
-    compiled = not problem._vectorized and is_compiled(problem._fun, problem._constraints)
+    compiled = problem._is_compiled
     pool = None
     if count is None:
         pool = users_pool(workers)

@@ -10,6 +10,7 @@ from ._checks import MAX_CONSTRAINTS, flag, optional_callable, real_number, show
 from ._constraints import Constraint, build_limits, parse_constraints
 from ._domain import Domain
 from ._evaluators.base import Failures
+from ._evaluators.compiled import is_compiled
 from ._evaluators.foreign import as_point_function
 from ._evaluators.model import Model, sized
 from ._evaluators.pooled import local_evaluator
@@ -108,6 +109,10 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"<fastq.Problem {self.name or 'without a name'}: {self._domain.size} variables>"
+
+    @property
+    def _is_compiled(self) -> bool:
+        return not self._vectorized and is_compiled(self._fun, self._constraints)
 
     def _model(self, measure: Callable[[Constraint], Constraint]) -> Model:
         """The functions, ready to call. `measure` finds the size of a constraint that lacks it."""

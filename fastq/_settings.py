@@ -10,6 +10,9 @@ from ._domain import Domain
 from ._methods import get_method, method_name
 from .kernels.gate import UNLIMITED
 
+#: The keywords of `check_settings`.
+SETTING_KEYS = ("method", "options", "x0", "maxfev", "maxiter", "maxtime", "f_target")
+
 
 class Settings(NamedTuple):
     method: str

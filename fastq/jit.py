@@ -59,12 +59,16 @@ def minimize(
     counts = {"n_ineq": n_ineq, "n_eq": n_eq, "maxfev": maxfev, "seed": seed}
     n_ineq, n_eq, maxfev, seed = (whole_number(k, v, 0, 2**63 - 1) for k, v in counts.items())
     args = args if isinstance(args, tuple) else (args,)
-    return _from_python(fun, lower, upper, args, n_ineq, n_eq, integrality, maxfev, seed)
+    return _from_python(fun, lower, upper, (args, n_ineq, n_eq, integrality, maxfev, seed))
 
 
 @numba.njit(nogil=True)
-def _from_python(*arguments: Any) -> Solution:
-    return minimize(*arguments)
+def _from_python(fun: Any, lower: Any, upper: Any, rest: tuple[Any, ...]) -> Solution:
+    return minimize(fun, lower, upper, *rest)
+
+
+def _solver_address() -> int:
+    return c_address(standalone.solve, *[types.int64] * 9)
 
 
 @functools.cache
@@ -72,7 +76,7 @@ def _addresses() -> tuple[int, int]:
     """Of the two cached kernels. Calling them by address keeps them out of the user's compile."""
     structs = (kind._numba_type_ for kind in (auto.State, Gate))  # type: ignore[attr-defined]
     advance = c_address(auto.advance, *structs, types.int64, types.int64)
-    return c_address(standalone.solve, *[types.int64] * 9), advance
+    return _solver_address(), advance
 
 
 def _typed(fun, lower, upper, args=(), n_ineq=0, n_eq=0, integrality=None, maxfev=0, seed=0):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202

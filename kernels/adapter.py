@@ -28,7 +28,7 @@ class WrongOutputError(Exception):
 
 @functools.lru_cache(maxsize=256)
 def adapt(function: Any, argument_types: Any) -> Any:
-    """A `cfunc` that calls `function(x, *arguments)`, whose extra arguments have this tuple type."""
+    """A `cfunc` that calls `function(x, *arguments)`, for arguments of this tuple type."""
     signature = utils.pysignature(function.py_func)
     try:
         signature.bind(None, *argument_types)

@@ -103,7 +103,7 @@ class CompiledEvaluator(Evaluator):
             bench.team.threads = bench.piece = self._threads
 
     def evaluate(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> None:
-        """For a journal, which stands between the gate and the bench. These are the bench's rows."""
+        """For a journal, which stands between gate and bench. These are the bench's rows."""
         first = (outcome.ctypes.data - self._bench.outcome.ctypes.data) // 8
         run_compiled(self._bench, self.model.limits, first, first + len(outcome))
         for i in np.flatnonzero(outcome >= CRASHED):

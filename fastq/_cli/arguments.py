@@ -1,0 +1,61 @@
+"""Arguments that several commands share."""
+
+import argparse
+import contextlib
+import runpy
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from .. import problems
+from .._checks import shown
+from .._problem import Problem
+
+PROBLEM_HELP = "a name from `fastq list`, or file.py:name for a fastq.Problem in that file"
+
+
+class UsageError(Exception):
+    """A mistake in the arguments, which is reported without a traceback."""
+
+
+@contextlib.contextmanager
+def usage_errors() -> Iterator[None]:
+    """Errors from the user's own functions carry a `result`, and keep their traceback."""
+    try:
+        yield
+    except (ValueError, TypeError, OSError, ImportError) as error:
+        if getattr(getattr(error, "result", None), "nfev", 0) or hasattr(error, "__notes__"):
+            raise
+        raise UsageError(error) from error
+
+
+def add_limits(parser: argparse.ArgumentParser, maxfev: int | None) -> None:
+    default = "" if maxfev is None else f" (default {maxfev:,})"
+    parser.add_argument("--maxfev", type=float, default=maxfev, help="evaluations" + default)
+    parser.add_argument("--maxiter", type=int, help="iterations")
+    parser.add_argument("--maxtime", type=float, help="seconds")
+
+
+def limits(arguments: argparse.Namespace) -> dict[str, float | None]:
+    return {key: getattr(arguments, key) for key in ("maxfev", "maxiter", "maxtime")}
+
+
+def find_problem(text: str) -> Problem:
+    file, _, name = text.rpartition(":")
+    if not file and not text.endswith(".py"):
+        with usage_errors():
+            return problems.get(text)
+    if not file:
+        raise UsageError(f"say which problem in the file: {text}:name")
+    if not Path(file).is_file():
+        raise UsageError(f"there is no file {file}")
+    sys.path.insert(0, str(Path(file).resolve().parent))  # as when Python runs it
+    with contextlib.redirect_stdout(sys.stderr):
+        found = runpy.run_path(file)
+    if not isinstance(found.get(name), Problem):
+        others = [key for key, value in found.items() if isinstance(value, Problem)]
+        raise UsageError(
+            f"{text} must be a fastq.Problem; got {shown(found.get(name))}. "
+            f"The file's problems: {', '.join(others) or 'none'}"
+        )
+    return found[name]

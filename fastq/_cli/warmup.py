@@ -1,0 +1,64 @@
+"""Compile the kernels now, so that no later run waits for them."""
+
+import argparse
+import time
+
+from .. import problems
+from .._evaluators.compiled import launcher
+from .._evaluators.pools import ProcessPool, worker_count
+from .._evaluators.shipping import Raised, Task
+from .._methods import METHODS, get_method, method_name
+from .._minimize import minimize
+from .._problem import Problem
+from .arguments import usage_errors
+
+_EXTRAS = ("problems", "jit")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("parts", nargs="*", help="methods, `problems` or `jit` (default: all)")
+    parser.add_argument("--workers", type=int, default=-1, help="default: all cores")
+
+
+def _compile(part: str) -> float:
+    began = time.perf_counter()
+    if part == "problems":
+        for name in problems.names():
+            problems.get(name)._fun.pointers()
+    elif part == "jit":
+        from ..jit import _solver_address
+
+        _solver_address()
+    else:
+        minimize(lambda x: x[0], [(0, 1)], method=part, maxfev=1)
+    return time.perf_counter() - began
+
+
+def _compile_shared() -> None:
+    """The small kernels that Python calls itself."""
+    from scipy.optimize import LinearConstraint
+
+    constraint = LinearConstraint([[1.0]], 0, keep_feasible=True)
+    problem = Problem(lambda x: x[0], [(0, 1)], constraints=constraint)
+    problem.evaluate(problem._domain.locate("x", [0.5])[1])
+    launcher()
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with usage_errors():
+        parts = [part if part in _EXTRAS else method_name(part) for part in arguments.parts]
+        count = worker_count(arguments.workers) or 1
+    groups: dict[object, list[str]] = {}  # methods that share their kernels
+    for part in parts or [*METHODS, *_EXTRAS]:
+        groups.setdefault(part if part in _EXTRAS else get_method(part).advance, []).append(part)
+    names, pool = list(groups.values()), ProcessPool(min(count, len(groups)), skips=False)
+    _compile_shared()
+    try:
+        for index, result in pool.run(Task(_compile), [group[0] for group in names]):
+            if isinstance(result, BaseException | Raised):
+                raise getattr(result, "error", result)
+            if index >= 0:
+                print(f"{', '.join(names[index])}: ready after {result:.1f} s", flush=True)
+    finally:
+        pool.kill()
+    return 0
