@@ -77,7 +77,7 @@ def landscape(
 ) -> Axes:
     """The objective of a problem of two variables, greyed where an inequality is violated.
 
-    Equalities are red lines, and a known optimum is a star. `swarm` is an array of designs, as from
+    Equalities are magenta lines, and a known optimum is a star. `swarm` is an array of designs, as from
     `Optimizer.ask`. Each of `trajectories` is a result of `fastq.flow`, or such an array. The
     problem is evaluated `resolution ** 2` times.
     """
@@ -107,7 +107,7 @@ def landscape(
         ax.fill([], [], color="0.8", label="infeasible")
         ax.contour(xs, ys, worst, [0], colors="black", linewidths=1, zorder=grey.get_zorder() + 1)
     for values in h:
-        ax.contour(xs, ys, values, [0], colors="red")
+        ax.contour(xs, ys, values, [0], colors="magenta")
     for k, path in enumerate(paths):
         ax.plot(*path.T, ".-", color="orangered", markersize=4, label=None if k else "flow")
         ax.plot(*path[0], "o", color="white", markeredgecolor="orangered")
@@ -122,5 +122,5 @@ def landscape(
     )
     ax.set(xlabel=names[0], ylabel=names[1], xscale=xscale, yscale=yscale, title=problem.name)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="upper left", fontsize="small")
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=4, frameon=False)
     return ax

@@ -10,7 +10,20 @@ from .machine import flat
 from .random import Stream, fill_normal, normal
 from .struct import Arena, Indices, Matrix, Struct, Vector, claim
 from .swarm import Swarm, score
-from .vectors import add_scaled, copy, fill, highest, mean_row, reflect, set_diagonal, sort_order
+from .vectors import (
+    add_scaled,
+    combine_rows,
+    copy,
+    dot,
+    fill,
+    highest,
+    mean_row,
+    reflect,
+    set_diagonal,
+    sort_order,
+)
+
+_ROOM = 1024.0  # standard deviations
 
 
 class Workspace(Struct):
@@ -49,10 +62,10 @@ def reserve_workspace(work: Workspace, arena: Arena, gate: Gate, size: int) -> N
 
 
 @kernel
-def find_lost_directions(work: Workspace, gate: Gate, x: Matrix) -> tuple[int, float]:
-    """Put the directions in which the standardised points have no spread first in `directions`.
+def find_principal_axes(work: Workspace, gate: Gate, x: Matrix) -> tuple[float, float]:
+    """Standardise the points, and set `directions` and `eigenvalues` from their scatter.
 
-    Returns how many there are, and the widest range of one point's standardised coordinates.
+    Returns the eigenvalues' sum, and the widest range of one point's standardised coordinates.
     """
     size, n = x.shape
     mean, deviation, z, covariance = work.mean, work.deviation, work.row, work.covariance
@@ -81,12 +94,40 @@ def find_lost_directions(work: Workspace, gate: Gate, x: Matrix) -> tuple[int, f
     for last in range(n - 1, 0, -1):
         if _goes_on(gate):
             split_off(last, work.eigenvalues, work.beside, work.directions)
-    lost = 0
-    for k in range(n):
-        if work.eigenvalues[k] <= 0.01 / n * total:
+    return total, radius
+
+
+@kernel
+def find_lost_directions(work: Workspace, gate: Gate, x: Matrix) -> tuple[int, float]:
+    """Put the directions in which the standardised points have no spread first in `directions`.
+
+    Returns how many there are, and the widest range of one point's standardised coordinates.
+    """
+    (total, radius), lost = find_principal_axes(work, gate, x), 0
+    for k in range(gate.n):
+        if work.eigenvalues[k] <= 0.01 / gate.n * total:
             copy(work.directions[k], work.directions[lost])
             lost += 1
     return lost, radius
+
+
+@kernel
+def to_principal(work: Workspace, x: Vector, out: Vector) -> None:
+    """A point along the principal axes, shrunk so far that the unit cube is no limit."""
+    for j in range(len(x)):
+        work.row[j] = (x[j] - work.mean[j]) / work.deviation[j]
+    for k in range(len(x)):
+        out[k] = 0.5 + dot(work.directions[k], work.row) / _ROOM
+
+
+@kernel
+def from_principal(work: Workspace, x: Vector) -> None:
+    """Undo `to_principal` in place, and reflect into the unit cube."""
+    for k in range(len(x)):
+        x[k] = (x[k] - 0.5) * _ROOM
+    combine_rows(x, work.directions, work.row)
+    for j in range(len(x)):
+        x[j] = reflect(work.mean[j] + work.row[j] * work.deviation[j])
 
 
 @kernel

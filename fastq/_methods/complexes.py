@@ -6,7 +6,7 @@ from ..kernels.gate import Gate
 from ..kernels.methods import shuffled
 from .base import Method, population, real, whole
 
-_SHARED = {"complexes": whole(2, 1, 1000), "widening": real(1.5, 0, 10)}
+_COMPLEXES = whole(2, 1, 1000)
 
 
 def _state(options: dict[str, Any], gate: Gate) -> shuffled.State:
@@ -17,14 +17,12 @@ def _state(options: dict[str, Any], gate: Gate) -> shuffled.State:
         raise ValueError(
             f"options['population'] must be at least 2 for each of {count} complexes; got {total}"
         )
-    return shuffled.State(
-        size=size, quantum="beta" in options, adapts="beta" not in options, **options
-    )
+    return shuffled.State(size=size, quantum="beta" in options, **options)
 
 
 SP_UCI = Method(
     "shuffled complexes of simplex steps (Chu et al. 2011)",
-    {"population": population(None, 2), **_SHARED},
+    {"population": population(None, 2), "complexes": _COMPLEXES, "widening": real(2.0, 0, 10)},
     _state,
     shuffled.reserve,
     shuffled.advance,
@@ -33,8 +31,10 @@ SP_QPSO = Method(
     "shuffled complexes of quantum swarms (Fatemeh et al. 2018)",
     {
         "population": population(100, 2),
-        **_SHARED,
+        "complexes": _COMPLEXES,
+        "widening": real(1.5, 0, 10),
         "beta": real(0.5, 0, 10),
+        "principal": real(0.5, 0, 1),
         "sweeps": whole(1, 1, 1000),
     },
     _state,

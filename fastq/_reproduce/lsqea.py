@@ -12,11 +12,12 @@ _FUNCTIONS = {
     "g07": (540_000, 24.981, 25.980, 26.051),
 }
 #: The mean, the population and the generations.
-_DESIGNS = {
-    "coil_spring": (2.672943, 100, 100),
-    "pressure_vessel": (7277.262, 300, 200),
-    "welded_beam_discrete": (5.67334, 10, 20),
-}
+_DESIGNS = [
+    ("coil_spring", 2.672943, 100, 100),
+    ("pressure_vessel", 7277.262, 300, 200),
+    ("welded_beam_discrete", 5.67334, 10, 20),
+    ("welded_beam_discrete", None, 100, 100),
+]
 #: The mean and the evaluations.
 _LARGE = {"michalewicz_100": (-92.83, 178_347), "rosenbrock_100": (0.7, 60_377)}
 _TRUSSES: dict[str, float | str] = {
@@ -29,7 +30,7 @@ _TRUSSES: dict[str, float | str] = {
 }
 
 
-def _cell(problem: str, paper: float | str, limit: dict[str, int], **options: Any) -> Cell:
+def _cell(problem: str, paper: float | str | None, limit: dict[str, int], **options: Any) -> Cell:
     settings = ", ".join(f"{key} {value:,}" for key, value in (options | limit).items())
     keywords = {"method": "lsqea", "options": options, **limit}
     return Cell(problem, f"lsqea, {settings}", paper, keywords)
@@ -43,14 +44,14 @@ def tables(quick: bool) -> list[Table]:
     ]
     designs = [
         _cell(problem, paper, {"maxiter": generations}, population=size)
-        for problem, (paper, size, generations) in _DESIGNS.items()
+        for problem, paper, size, generations in _DESIGNS
     ]
     large = [
         _cell(problem, paper, {"maxfev": budget}, population=200)
         for problem, (paper, budget) in _LARGE.items()
     ]
     trusses = [
-        _cell(problem, paper, {"maxiter": 50 if quick else 300}, population=100)
+        _cell(problem, paper, {"maxiter": 40 if quick else 150}, population=100)
         for problem, paper in _TRUSSES.items()
     ]
     return [

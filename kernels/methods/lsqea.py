@@ -3,8 +3,12 @@ baselines: QGA has no matrix experiments, and RGA has real genes and no rotation
 
 Where the paper is silent: there is one Q-bit per variable, the roulette goes by rank, the penalty's
 weight adapts, each offspring rotates towards a parent drawn by the roulette, and the best of
-parents and offspring survive. An experiment's child also competes as it is, before it is mutated.
+parents and offspring survive. Two rules are ours. The child of a large experiment also competes as
+it is, before it is mutated; and designs with the same discrete variables fill at most a tenth of
+the population, as long as there are others.
 """
+
+import numpy as np
 
 from .. import genes
 from ..advance import loop_of
@@ -13,12 +17,15 @@ from ..gate import CONVERGED, Gate, evaluate, halt, include_start
 from ..latin_square import array_rows, build_trials, form_children
 from ..machine import flat
 from ..penalty import V, static_scores
-from ..random import below, fill_uniform, uniform
+from ..random import below, fill_uniform, uniform, word
+from ..space import level_of
 from ..struct import Arena, IndexMatrix, Indices, Matrix, Struct, Vector, claim
-from ..vectors import copy, lowest, sort_order
+from ..vectors import copy, fill, lowest, sort_order
 
 _GENERATIONS = 300  # with no limit given
 _BATCH_WORDS = 2**19  # of the experiments' trials
+_CHEAP_ROWS = 16  # keeping the children of such small experiments only costs diversity (g10)
+_NICHES = 10
 
 
 class State(Struct):
@@ -36,6 +43,7 @@ class State(Struct):
     values: Matrix
     scores: Vector
     order: Indices
+    niches: Vector  # a hash of each one's discrete variables
     changed: Indices  # for RGA: whether each member of the pool differs from its parent
     spare_genes: Matrix
     spare_values: Matrix
@@ -56,6 +64,7 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
     state.values = claim(arena, rows, gate.width)
     state.scores = claim(arena, rows)
     state.order = claim(arena, rows)
+    state.niches = claim(arena, rows)
     state.changed = claim(arena, size)
     state.spare_genes = claim(arena, size, n)
     state.spare_values = claim(arena, size, gate.width)
@@ -75,7 +84,7 @@ def start(state: State, gate: Gate) -> None:
     _express(state, 0, size)
     include_start(gate, state.points)
     evaluate(gate, state.points[:size], state.values[:size])
-    _select_survivors(state, size)
+    _select_survivors(state, gate, size)
 
 
 @kernel
@@ -98,10 +107,10 @@ def step(state: State, gate: Gate) -> None:
     for k in range(len(state.pairs)):
         copy(state.genes[last + k], state.genes[2 * size + k])
     offspring = _vary(state, gate, last)
-    last = size + offspring + len(state.pairs)
+    last = size + offspring + len(state.pairs) * (array_rows(gate.n) > _CHEAP_ROWS)
     _express(state, size, last)
     evaluate(gate, state.points[size:last], state.values[size:last])
-    _select_survivors(state, last)
+    _select_survivors(state, gate, last)
     gate.nit += 1
     if gate.open_ended and gate.nit >= _GENERATIONS:
         halt(gate, CONVERGED)
@@ -155,7 +164,7 @@ def _vary(state: State, gate: Gate, last: int) -> int:
 
 
 @kernel
-def _select_survivors(state: State, rows: int) -> None:
+def _select_survivors(state: State, gate: Gate, rows: int) -> None:
     """Adapt the penalty, and make the best of the first `rows` the parents."""
     values, scores, order = state.values[:rows], state.scores[:rows], state.order[:rows]
     static_scores(values, state.weight, scores)
@@ -164,12 +173,35 @@ def _select_survivors(state: State, rows: int) -> None:
         weight = state.weight / 1.5 if is_feasible else 2.0 * state.weight
         state.weight = min(1e12, max(1e-6, weight))
         static_scores(values, state.weight, scores)
-    sort_order(scores, scores, order)
+    niches = state.niches[:rows]
+    _mark_crowded(state, gate, scores, order, niches)
+    sort_order(niches, scores, order)
     for i in range(state.population):
         copy(state.genes[order[i]], state.spare_genes[i])
         copy(values[order[i]], state.spare_values[i])
     copy(flat(state.spare_genes), flat(state.genes))
     copy(flat(state.spare_values), flat(values))
+    if gate.space.n_real < gate.n:
+        _express(state, 0, state.population)
+
+
+@kernel
+def _mark_crowded(state: State, gate: Gate, scores: Vector, order: Indices, out: Vector) -> None:
+    """1 for all but the best few with the same discrete variables, and 0 for the others."""
+    levels, room = gate.space.levels, max(1, state.population // _NICHES)
+    fill(out, 0.0)
+    if gate.space.n_real == gate.n:
+        return
+    for i in range(len(out)):
+        key = 0
+        for j in range(gate.n):
+            key = int(np.int64(word(key, 2 + level_of(state.points[i, j], levels[j]))))
+        out[i] = key
+    sort_order(out, scores, order)
+    niche, count = out[order[0]], 0
+    for i in order:
+        niche, count = out[i], count + 1 if out[i] == niche else 1
+        out[i] = count > room
 
 
 advance = loop_of(start, step)

@@ -4,6 +4,9 @@ A cycle deals the population out by rank, evolves the complexes in turn, and mer
 evolves one by simplex steps and SP-QPSO by quantum sweeps; both then resample it. Points are
 ranked by the adaptive penalty, whose weights come from the latest batch of new points, and all
 kept points are scored again whenever those change. A population that has collapsed starts afresh.
+
+One rule is ours: half of the sweeps follow the complex's principal axes, so that a swarm can move
+along an equality.
 """
 
 from .. import complexes
@@ -14,6 +17,7 @@ from ..cvt import Tessellation, fill_cvt, reserve_tessellation
 from ..gate import CONVERGED, Gate, evaluate, halt, include_start
 from ..machine import flat
 from ..quantum import quantum_move
+from ..random import uniform
 from ..struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..swarm import ADAPTIVE, Swarm, adapt, reserve_swarm, score, update_bests
 from ..vectors import copy, distance, lowest, mean_row, sort_order
@@ -29,8 +33,8 @@ class State(Struct):
     size: int  # of a complex
     beta: float
     sweeps: int
+    principal: float  # the share of sweeps that follow the complex's principal axes
     widening: float
-    adapts: bool  # the penalty to the resampled points too
     restarts: int
     current: int  # the complex being evolved
     moves: int  # the simplex steps or sweeps that it has had
@@ -40,6 +44,7 @@ class State(Struct):
     order: Indices
     leader: Matrix  # its best point at the start of the cycle, as one row
     leader_values: Matrix
+    turned: Matrix  # the complex and the leader, along those axes
     swarm: Swarm  # the complex, as personal bests
     work: Workspace
     cells: Tessellation
@@ -54,6 +59,7 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
     state.order = claim(arena, population)
     state.leader = claim(arena, 1, gate.n)
     state.leader_values = claim(arena, 1, gate.width)
+    state.turned = claim(arena, state.quantum * (state.size + 1), gate.n)
     reserve_swarm(state.swarm, arena, gate, state.size)
     complexes.reserve_workspace(state.work, arena, gate, population)
     reserve_tessellation(state.cells, arena, gate.n, population, _SAMPLES_PER_CELL)
@@ -127,11 +133,19 @@ def _sweep(state: State, gate: Gate) -> None:
     own = lowest(swarm.best_scores)
     score(swarm, gate, state.leader_values, state.scores)
     leader = state.leader[0] if state.scores[0] < swarm.best_scores[own] else swarm.best_x[own]
-    mean_row(swarm.best_x, swarm.mean_best)
-    team, stream = gate.bench.team, gate.stream
-    quantum_move(
-        team, stream, swarm.x, swarm.best_x, leader, swarm.mean_best, state.beta, 0.0, True
-    )
+    bests, work, team = swarm.best_x, state.work, gate.bench.team
+    turns = uniform(gate.stream) < state.principal
+    if turns:
+        complexes.find_principal_axes(work, gate, bests)
+        for i in range(state.size):
+            complexes.to_principal(work, swarm.x[i], swarm.x[i])
+            complexes.to_principal(work, bests[i], state.turned[i])
+        complexes.to_principal(work, leader, state.turned[state.size])
+        bests, leader = state.turned[: state.size], state.turned[state.size]
+    mean_row(bests, swarm.mean_best)
+    quantum_move(team, gate.stream, swarm.x, bests, leader, swarm.mean_best, state.beta, 0.0, True)
+    for i in range(state.size if turns else 0):
+        complexes.from_principal(work, swarm.x[i])
     evaluate(gate, swarm.x, swarm.values)
     update_bests(swarm, gate, True)
     score(swarm, gate, swarm.best_values, swarm.best_scores)
@@ -143,7 +157,7 @@ def _resample(state: State, gate: Gate) -> None:
     swarm, size = state.swarm, state.size
     complexes.draw_multinormal(state.work, gate, swarm.best_x, state.widening, swarm.x)
     evaluate(gate, swarm.x, swarm.values)
-    if state.adapts:
+    if not state.quantum:
         adapt(swarm, gate, swarm.values)
     score(swarm, gate, swarm.values, swarm.scores)
     score(swarm, gate, swarm.best_values, swarm.best_scores)
