@@ -31,7 +31,14 @@ from ..portfolio.accounts import (
     next_search,
     open_accounts,
 )
-from ..portfolio.board import Board, note_values, offer, reserve_board, weigh_constraints
+from ..portfolio.board import (
+    Board,
+    note_minimum,
+    note_values,
+    offer,
+    reserve_board,
+    weigh_constraints,
+)
 from ..portfolio.covariance import Covariance
 from ..portfolio.differential import Differential
 from ..portfolio.memo import Memo, propose_unseen, recall_or_evaluate, reserve_memo
@@ -44,6 +51,7 @@ from ..struct import Arena, Indices, Many, Matrix, Struct, Vector, claim, claim_
 from ..vectors import add_scaled, copy, distance, fill, sort_order
 
 _DOUBT = 0.02
+_FIRST_REACH = 0.02  # of a polish, so that it stays in the basin that was offered
 _SAMPLES_PER_CELL, _LLOYD_ROUNDS = 4, 2
 
 
@@ -133,6 +141,7 @@ def start(state: State, gate: Gate) -> None:
     weigh_constraints(board, values)
     copy(sample[0], board.best)
     fill(board.best_values, inf)
+    fill(board.runner_up_values, inf)
     note_values(board, gate, 0, size)
     copy(board.best, state.mark)
     copy(board.best_values, state.mark_values)
@@ -211,6 +220,8 @@ def _propose(state: State, gate: Gate, search: int, points: Matrix) -> int:
 def _absorb(state: State, gate: Gate, search: int, points: Matrix, values: Matrix) -> None:
     if search == POLISH:
         sqp.absorb(state.polish, state.shop, gate, points, values)
+        if state.polish.phase == sqp.IDLE:
+            note_minimum(state.board, state.polish.x, state.polish.values)
     elif search == SCAN:
         scan.absorb(state.scan, state.board, gate, points, values)
     elif search == COVARIANCE:
@@ -227,7 +238,7 @@ def _take_offer(state: State, now: float) -> None:
     wanted = polish.phase == sqp.IDLE or better(board.offer_values, polish.values)
     if board.has_offer and wanted and account.share > 0.0:
         sqp.begin_at(polish, state.shop, board.offer, board.offer_values)
-        account.clock = now
+        account.clock, polish.reach = now, _FIRST_REACH
     board.has_offer, account.asleep = False, polish.phase == sqp.IDLE
 
 

@@ -40,7 +40,7 @@ def open_accounts(accounts: Many[Account], gate: Gate, is_small: bool, without: 
     constrained = gate.width > C
     accounts[RESTARTS].share = has_real * (0.45 if constrained else 0.15)
     accounts[POLISH].share = has_real * 1.0
-    accounts[SCAN].share = 0.05 if constrained else 0.1
+    accounts[SCAN].share = 0.1
     accounts[COVARIANCE].share = 0.1 if constrained or has_discrete else 0.6
     accounts[DIFFERENTIAL].share = 0.55 if constrained or has_discrete else 0.15
     accounts[NEIGHBOURS].share = has_discrete * (0.1 if has_real else 0.6)

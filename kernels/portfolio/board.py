@@ -8,7 +8,9 @@ from ..compile import kernel
 from ..gate import Gate
 from ..penalty import C, F, V, better, violation
 from ..struct import Arena, Matrix, Struct, Vector, claim
-from ..vectors import copy
+from ..vectors import copy, distance
+
+_OTHER_BASIN = 0.05
 
 
 class Board(Struct):
@@ -16,6 +18,8 @@ class Board(Struct):
     values: Matrix
     best: Vector
     best_values: Vector
+    runner_up: Vector  # the best end of a polish in another basin
+    runner_up_values: Vector
     weights: Vector  # that make the constraints' violations comparable
     # A point that a search would like SQP to finish.
     has_offer: bool
@@ -29,6 +33,8 @@ def reserve_board(board: Board, arena: Arena, gate: Gate) -> None:
     board.values = claim(arena, gate.batch, gate.width)
     board.best = claim(arena, gate.n)
     board.best_values = claim(arena, gate.width)
+    board.runner_up = claim(arena, gate.n)
+    board.runner_up_values = claim(arena, gate.width)
     board.weights = claim(arena, gate.width - C)
     board.offer = claim(arena, gate.n)
     board.offer_values = claim(arena, gate.width)
@@ -65,6 +71,15 @@ def note_values(board: Board, gate: Gate, first: int, last: int) -> None:
         if better(row, best):
             copy(board.points[i], board.best)
             copy(row, best)
+
+
+@kernel
+def note_minimum(board: Board, x: Vector, values: Vector) -> None:
+    is_stale = distance(board.runner_up, board.best) < _OTHER_BASIN
+    is_other = distance(x, board.best) >= _OTHER_BASIN
+    if is_other and (is_stale or better(values, board.runner_up_values)):
+        copy(x, board.runner_up)
+        copy(values, board.runner_up_values)
 
 
 @kernel

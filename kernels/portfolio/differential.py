@@ -1,4 +1,4 @@
-"""Differential moves in a population that doubles at each restart.
+"""Differential moves in a population that grows by half at each restart.
 
 The move is current-to-pbest/1 with binomial crossover and an archive (Zhang and Sanderson 2009).
 Its two parameters are drawn about those that succeeded lately (Tanabe and Fukunaga 2013).
@@ -9,9 +9,10 @@ from ..gate import Gate
 from ..penalty import better, rank_feasible_first
 from ..random import below, fill_uniform, normal, take, weight_of, word
 from ..struct import Arena, Indices, Matrix, Struct, claim
-from ..vectors import clip, copy, fill
+from ..vectors import clip, copy, distance, fill
 from .board import Board, has_settled, offer
 
+_HUDDLE = 0.04  # of the box
 _MEMORY = 6  # generations
 _ELITE = 0.15  # the share of the population that leads
 _FIRST_OFFER = 150  # the generation at which SQP first gets the best point
@@ -96,10 +97,12 @@ def absorb(search: Differential, board: Board, gate: Gate, points: Matrix, value
 
     best = order[0]
     ended = has_settled(board, kept[best], kept[order[size // 2]]) and search.generation > 10
+    is_huddled = distance(x[best], x[order[size // 2]]) < _HUDDLE
+    ended |= is_huddled and better(board.best_values, kept[best])  # SQP gets further from there
     ended |= search.stale > 40 + 5 * gate.n
     if ended or search.generation == search.next_offer:
         offer(board, x[best], kept[best])
         search.next_offer += search.next_offer // 2
     if ended:
         search.runs += 1
-        search.size, search.generation = min(2 * size, len(kept)), 0
+        search.size, search.generation = min(size + size // 2, len(kept)), 0

@@ -3,13 +3,17 @@
 Each line is sampled evenly, and its deepest dips are refined by parabolas. It solves separable
 and nearly separable problems in a number of evaluations linear in their size. Every fruitless
 sweep samples more finely.
+
+On a constraint, one variable can seldom move alone. So a dip of f goes to SQP even if it is
+infeasible, and every third sweep passes through the runner-up, from which one move may do what
+takes two from the best point.
 """
 
 from numpy import inf
 
 from ..compile import kernel
 from ..gate import Gate
-from ..penalty import F, V, better
+from ..penalty import C, F, V, better
 from ..random import fill_permutation, uniform
 from ..space import CATEGORICAL
 from ..struct import Arena, Indices, Matrix, Struct, Vector, claim
@@ -31,6 +35,7 @@ class Scan(Struct):
     axes: Indices
     base: Vector
     base_values: Vector
+    line: Vector  # the samples' heights
     depths: Vector
     order: Indices
     where: Matrix  # of each dip: left, lowest and right
@@ -42,6 +47,7 @@ def reserve_scan(scan: Scan, arena: Arena, gate: Gate) -> None:
     scan.axes = claim(arena, gate.n)
     scan.base = claim(arena, gate.n)
     scan.base_values = claim(arena, gate.width)
+    scan.line = claim(arena, MOST_SAMPLES)
     scan.depths = claim(arena, MOST_SAMPLES)
     scan.order = claim(arena, MOST_SAMPLES)
     scan.where = claim(arena, _DIPS, 3)
@@ -54,9 +60,11 @@ def propose(scan: Scan, board: Board, gate: Gate, points: Matrix) -> int:
     if scan.refinement == 0:
         if scan.position == 0:
             fill_permutation(gate.stream, scan.axes)
-        copy(board.best, scan.base)
+        constrained = gate.width > C
+        aside = constrained and scan.sweeps % 3 == 2 and board.runner_up_values[V] < 1e-6
+        copy(board.runner_up if aside else board.best, scan.base)
         copy(board.best_values, scan.base_values)
-        count = min(MOST_SAMPLES, _LEAST_SAMPLES * (1 + scan.sweeps))
+        count = min(MOST_SAMPLES, _LEAST_SAMPLES * (1 + scan.sweeps // (6 if constrained else 1)))
         levels, shift = gate.space.levels[scan.axes[scan.position]], uniform(gate.stream)
         if 0 < levels <= count:
             count, shift = levels, 0.5
@@ -93,6 +101,9 @@ def absorb(scan: Scan, board: Board, gate: Gate, points: Matrix, values: Matrix)
     if scan.refinement == 0:
         scan.dips = 0
         if gate.space.kind[axis] != CATEGORICAL and gate.space.levels[axis] != len(points):
+            is_real = gate.space.levels[axis] == 0
+            if gate.width > C and is_real and scan.base_values[V] == 0.0:
+                _offer_dip(scan, board, axis, points, values)
             _find_dips(scan, axis, points, values)
     else:
         for i in range(len(points)):
@@ -114,15 +125,33 @@ def absorb(scan: Scan, board: Board, gate: Gate, points: Matrix, values: Matrix)
 
 
 @kernel
+def _offer_dip(scan: Scan, board: Board, axis: int, points: Matrix, values: Matrix) -> None:
+    """Give SQP one of the two deepest dips of f, feasible or not."""
+    for i in range(len(points)):
+        scan.line[i] = values[i, F]
+    _rank_dips(scan, axis, points)
+    i = scan.order[scan.sweeps % 3 % 2]
+    if scan.depths[i] < inf:
+        offer(board, points[i], values[i])
+
+
+@kernel
+def _rank_dips(scan: Scan, axis: int, points: Matrix) -> None:
+    """Order the samples that are no higher than their neighbours, apart from the base's own."""
+    count, line, depths = len(points), scan.line, scan.depths
+    for i in range(count):
+        is_dip = line[i] <= min(line[max(0, i - 1)], line[min(count - 1, i + 1)])
+        holds_base = abs(points[i, axis] - scan.base[axis]) * count < 1.0
+        depths[i] = line[i] if is_dip and not holds_base else inf
+    sort_order(depths, depths, scan.order[:count])
+
+
+@kernel
 def _find_dips(scan: Scan, axis: int, points: Matrix, values: Matrix) -> None:
     count, depths = len(points), scan.depths
     for i in range(count):
-        height = _height(scan, values[i])
-        left, right = max(0, i - 1), min(count - 1, i + 1)
-        is_dip = height <= min(_height(scan, values[left]), _height(scan, values[right]))
-        holds_base = abs(points[i, axis] - scan.base[axis]) * count < 1.0
-        depths[i] = height if is_dip and not holds_base else inf
-    sort_order(depths, depths, scan.order[:count])
+        scan.line[i] = _height(scan, values[i])
+    _rank_dips(scan, axis, points)
     for dip in range(_DIPS):
         i = scan.order[dip]
         if depths[i] < inf:
@@ -131,4 +160,4 @@ def _find_dips(scan: Scan, axis: int, points: Matrix, values: Matrix) -> None:
                 k = i + side - 1
                 inside = 0 <= k < count
                 scan.where[dip, side] = points[k, axis] if inside else 0.5 * side
-                scan.heights[dip, side] = _height(scan, values[k]) if inside else inf
+                scan.heights[dip, side] = scan.line[k] if inside else inf
