@@ -9,8 +9,11 @@ Walsh-Hadamard transform.
 from numpy import inf
 
 from .compile import kernel
-from .struct import IndexMatrix, Matrix, Vector
+from .machine import choose_four, flat, stack_indices
+from .struct import IndexMatrix, Indices, Matrix, Vector
 from .threads import Team, spread, threads_for
+
+_LEVELS_AT_ONCE = 2048
 
 
 @kernel
@@ -42,16 +45,42 @@ def build_trials(team: Team, parents: Matrix, pairs: IndexMatrix, first: int, ou
 def _build(
     low: int, high: int, parents: Matrix, pairs: IndexMatrix, first: int, out: Matrix
 ) -> None:
+    """A band of the array's rows is worked out once, and serves all the experiments."""
     n = out.shape[1]
-    rows = array_rows(n)
-    experiment, row = divmod(first + low, rows)
-    for i in range(low, high):
-        a, b, trial = parents[pairs[experiment, 0]], parents[pairs[experiment, 1]], out[i]
+    rows, levels = array_rows(n), stack_indices(max(n, _LEVELS_AT_ONCE))
+    band = min(rows, len(levels) // n)
+    for row in range(0, rows, band):
+        is_known = False
+        for experiment in range((first + low) // rows, (first + high - 1) // rows + 1):
+            top = experiment * rows + row - first
+            begin, end = max(low, top), min(high, top + band, top + rows - row)
+            if begin < end:
+                if not is_known:
+                    _list_levels(row, band, n, levels)
+                    is_known = True
+                a, b = parents[pairs[experiment, 0]], parents[pairs[experiment, 1]]
+                _mix(levels[(begin - top) * n :], a, b, end - begin, flat(out[begin:]))
+
+
+@kernel
+def _list_levels(first: int, count: int, n: int, out: Indices) -> None:
+    for k in range(count):
+        row = out[k * n :]
         for j in range(n):
-            one, two = a[j], b[j]
-            trial[j] = two if is_level_two(row, j + 1) else one
-        row = (row + 1) & (rows - 1)
-        experiment += row == 0
+            row[j] = -1 * is_level_two(first + k, j + 1)
+
+
+@kernel
+def _mix(levels: Indices, a: Vector, b: Vector, count: int, out: Vector) -> None:
+    n = len(a)
+    if n < 4:
+        for at in range(count * n):
+            out[at] = b[at % n] if levels[at] else a[at % n]
+        return
+    for k in range(count):
+        for four in range((n - 1) >> 2):
+            choose_four(levels, a, b, out, k * n + 4 * four, 4 * four)
+        choose_four(levels, a, b, out, k * n + n - 4, n - 4)
 
 
 @kernel

@@ -212,3 +212,43 @@ def constant_address(address: int, owner: Any = None) -> Callable[[], int]:
         return types.int64(), lower
 
     return get
+
+
+def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    return context.make_array(kind)(context, builder, array).data
+
+
+@intrinsic
+def move_memory(_: Any, source: Any, out: Any, count: Any) -> Any:
+    """`out[:count] = source[:count]` for contiguous arrays of one type, unchecked."""
+    if not (source.is_c_contig and out.is_c_contig and source.dtype == out.dtype):
+        return None
+
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        origin, target = (_data(context, builder, *pair) for pair in zip(sig.args[:2], args))
+        cgutils.raw_memmove(builder, target, origin, args[2], out.dtype.bitwidth // 8)
+        return context.get_dummy_value()
+
+    return types.void(source, out, types.int64), lower
+
+
+@intrinsic
+def choose_four(_: Any, chooses_b: Any, a: Any, b: Any, out: Any, at: Any, j: Any) -> Any:
+    """`out[at] = b[j] if chooses_b[at] < 0 else a[j]`, and so for the next three, unchecked.
+
+    On short rows LLVM's own loops spend longer on their checks and tails than on the work.
+    """
+
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        four = ir.VectorType(WORD, 4)
+        starts = (_data(context, builder, *pair) for pair in zip(sig.args[:4], args))
+        *sources, target = (
+            builder.bitcast(builder.gep(start, [args[k]]), four.as_pointer())
+            for start, k in zip(starts, (4, 5, 5, 4))
+        )
+        flags, first, second = (builder.load(source, align=8) for source in sources)
+        chosen = builder.select(builder.icmp_signed("<", flags, four(None)), second, first)
+        builder.store(chosen, target, align=8)
+        return context.get_dummy_value()
+
+    return types.void(chooses_b, a, b, out, types.int64, types.int64), lower

@@ -7,9 +7,10 @@ and from `C` on the inequalities, then the equalities. A failed point is infinit
 from numpy import inf
 
 from .compile import kernel
+from .machine import stack_vector
 from .struct import Indices, Matrix, Vector
 from .threads import Team, spread, threads_for
-from .vectors import dot, fill, scale, sort_order
+from .vectors import copy, dot, fill, scale, sort_order
 
 F, V, C = 0, 1, 2
 
@@ -50,19 +51,18 @@ def static_scores(values: Matrix, weight: float, scores: Vector) -> None:
 
 
 @kernel
-def adapt_weights(values: Matrix, n_ineq: int, eq_tol: float, weights: Vector) -> float:
+def adapt_weights(team: Team, values: Matrix, n_ineq: int, eq_tol: float, weights: Vector) -> float:
     """Barbosa and Lemonge's (2003) weight for each constraint, from a batch of rows.
 
     Returns the batch's mean objective. Points without finite values are left out.
     """
-    fill(weights, 0.0)
+    arguments = (values, n_ineq, eq_tol, weights)
+    spread(team, threads_for(team, values.size // 4), _sum_violations, len(weights), arguments)
     total, count = 0.0, 0
     for i in range(len(values)):
         if values[i, F] < inf and values[i, V] < inf:
             total += values[i, F]
             count += 1
-            if values[i, V] > 0.0:
-                _add_violations(values[i, C:], n_ineq, eq_tol, weights)
     if count == 0:
         return 0.0
     squares = dot(weights, weights)
@@ -105,15 +105,31 @@ def _score_rows(
             scores[i] = inf
         else:
             total = max(row[F], mean_f)
-            for j in range(n_ineq):
-                total += weights[j] * violation(row[C + j], False, eq_tol)
+            inequalities = row[C : C + n_ineq]
+            for j in range(len(inequalities)):
+                total += weights[j] * violation(inequalities[j], False, eq_tol)
             equalities = row[C + n_ineq :]
             for j in range(len(equalities)):
                 total += equality_weights[j] * violation(equalities[j], True, eq_tol)
             scores[i] = total
 
 
-@kernel(inline=True)
-def _add_violations(constraints: Vector, n_ineq: int, eq_tol: float, out: Vector) -> None:
-    for j in range(len(out)):
-        out[j] += violation(constraints[j], j >= n_ineq, eq_tol)
+@kernel
+def _sum_violations(
+    first: int, last: int, values: Matrix, n_ineq: int, eq_tol: float, out: Vector
+) -> None:
+    """For these constraints, each in the order of the rows, whatever the threads."""
+    # Sums on the stack are not in a line of the cache that another thread writes to.
+    sums = stack_vector(last - first) if last - first < 1000 else out[first:last]
+    split = min(last, max(first, n_ineq))
+    g_sums, h_sums = sums[: split - first], sums[split - first :]
+    fill(sums, 0.0)
+    for i in range(len(values)):
+        row = values[i]
+        if row[F] < inf and 0.0 < row[V] < inf:
+            g, h = row[C + first :], row[C + split :]
+            for j in range(len(g_sums)):
+                g_sums[j] += violation(g[j], False, eq_tol)
+            for j in range(len(h_sums)):
+                h_sums[j] += violation(h[j], True, eq_tol)
+    copy(sums, out[first:])

@@ -96,7 +96,8 @@ def update_bests(swarm: Swarm, gate: Gate, adapts: bool) -> None:
 @kernel
 def adapt(swarm: Swarm, gate: Gate, values: Matrix) -> None:
     """Set the adaptive penalty from a batch of new points."""
-    swarm.mean_f = adapt_weights(values, gate.limits.n_ineq, gate.limits.eq_tol, swarm.weights)
+    team, limits = gate.bench.team, gate.limits
+    swarm.mean_f = adapt_weights(team, values, limits.n_ineq, limits.eq_tol, swarm.weights)
 
 
 @kernel

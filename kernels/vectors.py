@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from .compile import kernel
+from .machine import move_memory
 from .struct import Indices, Matrix, Vector
 
 
@@ -17,8 +18,10 @@ def fill(out: NDArray[Any], value: float) -> None:
 
 @kernel
 def copy(source: NDArray[Any], out: NDArray[Any]) -> None:
-    for j in range(len(source)):
-        out[j] = source[j]
+    last = len(source) - 1
+    if last >= 0:
+        out[last] = out[last]  # for NUMBA_BOUNDSCHECK; otherwise it is optimised away
+        move_memory(source, out, len(source))
 
 
 @kernel(fast=True)
