@@ -45,7 +45,15 @@ class QuantumUpdate:
 
     def run(self) -> np.ndarray:
         quantum.quantum_move(
-            self.team, self.stream, self.x, self.bests, self.leader, self.mean, self.beta, 0.0, False
+            self.team,
+            self.stream,
+            self.x,
+            self.bests,
+            self.leader,
+            self.mean,
+            self.beta,
+            0.0,
+            False,
         )
         return self.x
 

@@ -51,7 +51,9 @@ def euler_step(work: EulerStep) -> np.ndarray:
         step = np.clip(free, -z, 1 - z)
         held = free - step
         for i in range(c.shape[1]):
-            raised = multipliers[:, i] + (c[:, i] + np.vecdot(normals[:, i], step)) / stiffness[:, i]
+            raised = (
+                multipliers[:, i] + (c[:, i] + np.vecdot(normals[:, i], step)) / stiffness[:, i]
+            )
             change = np.minimum(np.maximum(raised, 0), gamma[:, i]) - multipliers[:, i]
             multipliers[:, i] += change
             step -= work.h * change[:, None] * normals[:, i]

@@ -77,7 +77,7 @@ def _fast_caller(problem: fastq.Problem) -> Callable[[np.ndarray, np.ndarray], f
     if problem.name not in _CALLERS:
         _CALLERS[problem.name] = numba.njit("float64(float64[::1], float64[::1])")(call)
     compiled = _CALLERS[problem.name]
-    return lambda x, row: compiled(np.ascontiguousarray(x), row)
+    return lambda x, row: compiled(np.array(x), row)
 
 
 def _slsqp_constraints(watch: Watch) -> list[dict[str, Any]]:
@@ -124,7 +124,9 @@ def nlopt_slsqp(watch: Watch, rng: np.random.Generator) -> None:
     import nlopt
 
     def slopes(x: np.ndarray) -> np.ndarray:
-        steps = 1.5e-8 * np.maximum(1, abs(x)) * np.where(x > (watch.lower + watch.upper) / 2, -1, 1)
+        steps = (
+            1.5e-8 * np.maximum(1, abs(x)) * np.where(x > (watch.lower + watch.upper) / 2, -1, 1)
+        )
         probes = np.array([watch.values(probe) for probe in x + np.diag(steps)])
         return (probes - watch.values(x)).T / steps
 
@@ -144,24 +146,23 @@ def nlopt_slsqp(watch: Watch, rng: np.random.Generator) -> None:
         solver.optimize(rng.uniform(watch.lower, watch.upper))
 
 
-def pygmo_sade(watch: Watch, rng: np.random.Generator) -> None:
-    """Self-adaptive differential evolution under pagmo's self-adaptive constraint handling."""
+def pygmo_de(watch: Watch, rng: np.random.Generator) -> None:
+    """Self-adaptive differential evolution with feasible points first, which solves more here
+    than pagmo's self-adaptive constraint handling."""
     import pygmo
 
     class Wrapped:
-        def fitness(self, x: np.ndarray) -> np.ndarray:
-            return watch.values(x)
+        def fitness(self, x: np.ndarray) -> tuple[float]:
+            f, *constraints = watch.values(x).tolist()
+            missed = sum(value for value in constraints if value > 0)
+            return (1e9 * (1 + missed) if missed else f,)
 
         def get_bounds(self) -> tuple[np.ndarray, np.ndarray]:
             return watch.lower, watch.upper
 
-        def get_nic(self) -> int:
-            return watch.n_ineq + 2 * watch.n_eq
-
     seed = int(rng.integers(2**31))
-    inner = pygmo.de1220(gen=1, memory=True, ftol=0, xtol=0, seed=seed)
-    outer = pygmo.cstrs_self_adaptive(iters=2000, algo=inner, seed=seed)
-    pygmo.algorithm(outer).evolve(pygmo.population(Wrapped(), 50, seed=seed))
+    algorithm = pygmo.de1220(gen=10**5, ftol=1e-12, xtol=1e-12, seed=seed)
+    pygmo.algorithm(algorithm).evolve(pygmo.population(Wrapped(), 50, seed=seed))
 
 
 def pymoo_de(watch: Watch, rng: np.random.Generator) -> None:
@@ -199,7 +200,7 @@ PEERS = {
     "SciPy SLSQP, restarted": scipy_slsqp,
     "SciPy differential_evolution": scipy_de,
     "NLopt SLSQP, restarted": nlopt_slsqp,
-    "pygmo de1220": pygmo_sade,
+    "pygmo de1220": pygmo_de,
     "pymoo DE": pymoo_de,
     "pycma": pycma,
 }
