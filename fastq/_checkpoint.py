@@ -10,7 +10,7 @@ from ._search import Search
 from .kernels import gate as stops
 
 _LEAST_INTERVAL = 1.0  # seconds between writes
-_COST_RATIO = 60.0  # of that interval to a write's own time
+_USUAL_INTERVAL = 4.0  # exceeded only where writing would take over 1/60 of the time
 _QUICK = 1e-4  # seconds; compiled evaluations that take less are cheaper to repeat than to keep
 _STEP_BATCHES = 8  # no step evaluates more than so many of its largest batch
 
@@ -81,8 +81,8 @@ class Checkpoint:
     def _write(self) -> None:
         began = time.monotonic()
         _storage.write(self.path, self.replay.stored())
-        now = time.monotonic()
-        self._due = now + max(_LEAST_INTERVAL, _COST_RATIO * (now - began))
+        cost = (now := time.monotonic()) - began
+        self._due = now + max(_LEAST_INTERVAL, min(250 * cost, _USUAL_INTERVAL), 60 * cost)
 
     def _write_or_warn(self) -> None:
         """A full disk is no reason to lose the run."""

@@ -49,8 +49,8 @@ def whole_number(name: str, value: Any, low: float = -math.inf, high: float = ma
 
 def real_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float."""
-    if type(value) is float and low <= value <= high and math.isfinite(value):
-        return value
+    if type(value) in (float, int, np.float64) and low <= value <= high and abs(value) < 1e308:
+        return float(value)
     wanted = "a finite number" + _span(low, high)
     value = _number(name, value, wanted)
     if not (low <= value <= high and abs(value) <= float(np.finfo(float).max)):

@@ -51,7 +51,7 @@ def _axis(variable: Variable, table: list[float]) -> _Axis:
         lo, hi = variable.lo, variable.hi
         if variable.log:
             return _Axis(kinds.LOGARITHMIC, 0, lo, hi, math.log(lo), math.log(hi) - math.log(lo))
-        return _Axis(kinds.REAL, 0, lo, hi, lo, hi - lo)
+        return _Axis(kinds.REAL, 0, lo, hi, lo, kinds.span(lo, hi))
     if isinstance(variable, Integer):
         lo, hi = variable.lo, variable.hi
         return _Axis(kinds.STEPPED, int(hi - lo) + 1, lo, hi, lo)
@@ -129,7 +129,11 @@ class Domain:
                 f"got {shown(self.names)}"
             )
         self.variables: list[Variable] = []
-        for i, (entry, whole) in enumerate(zip(entries, _integer_mask(integrality, self.size))):
+        mask = _integer_mask(integrality, self.size)
+        for i, (entry, whole) in enumerate(zip(entries, mask)):
+            if i > 0 and entry is entries[i - 1] and whole == mask[i - 1]:  # as from [pair] * n
+                self.variables.append(self.variables[-1])
+                continue
             try:
                 self.variables.append(_variable(entry, whole))
             except (TypeError, ValueError) as error:
@@ -152,6 +156,7 @@ class Domain:
             n=len(searched),
             n_real=sum(axis.levels == 0 for axis in searched),
             plain=len(searched) == self.size and all(a.kind == kinds.REAL for a in searched),
+            is_cube=len(set(searched)) == 1,
         )
         self.space = space = allocate(header, reserve_space, self.size, len(table))
         space.design[:] = [axis.lower for axis in axes]

@@ -77,9 +77,9 @@ def landscape(
 ) -> Axes:
     """The objective of a problem of two variables, greyed where an inequality is violated.
 
-    Equalities are magenta lines, and a known optimum is a star. `swarm` is an array of designs, as from
-    `Optimizer.ask`. Each of `trajectories` is a result of `fastq.flow`, or such an array. The
-    problem is evaluated `resolution ** 2` times.
+    Equalities are magenta lines, and a known optimum is a star. `swarm` is an array of designs,
+    as from `Optimizer.ask`. Each of `trajectories` is a result of `fastq.flow`, or such an array.
+    The problem is evaluated `resolution ** 2` times.
     """
     problem = problems.get(problem) if isinstance(problem, str) else problem
     if not isinstance(problem, Problem):

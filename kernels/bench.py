@@ -137,9 +137,10 @@ def _run_one(bench: Bench, limits: Limits, design: Vector, x: Vector, raw: Vecto
             return CRASHED_EARLY
     if limits.screens and is_screened(limits, raw):
         return SCREENED
-    copy(design, x)
-    objective = bench.parts[0]
-    return DONE if call_point_function(objective.function, x, raw, objective.data) == 0 else CRASHED
+    if not bench.compiled:  # otherwise the gate decodes again the few designs that it keeps
+        copy(design, x)
+    objective, given = bench.parts[0], design if bench.compiled else x
+    return CRASHED if call_point_function(objective.function, given, raw, objective.data) else DONE
 
 
 @kernel(inline=True)

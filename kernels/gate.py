@@ -157,7 +157,7 @@ def given_derivatives(gate: Gate, point: Vector, jacobian: Matrix) -> None:
         return
     row_of_one = stack_matrix(1, gate.n)
     copy(point, row_of_one[0])
-    _decode(gate, row_of_one)
+    _decode(gate, row_of_one, 0)
     if not ask_host(bench, DIFFERENTIATE, 1):
         gate.stop = ABORTED
         return
@@ -171,8 +171,9 @@ def given_derivatives(gate: Gate, point: Vector, jacobian: Matrix) -> None:
 
 
 @kernel
-def _decode(gate: Gate, points: Matrix) -> None:
-    space, designs = gate.space, gate.bench.designs
+def _decode(gate: Gate, points: Matrix, first: int) -> None:
+    """To the bench's designs, from row `first` on."""
+    space, designs = gate.space, gate.bench.designs[first:]
     decode(space, points, designs)
     if gate.has_x0:  # rounding must not move it
         for i in range(len(points)):
@@ -185,7 +186,7 @@ def _decode(gate: Gate, points: Matrix) -> None:
 def _evaluate_piece(gate: Gate, points: Matrix, values: Matrix) -> None:
     bench, count = gate.bench, len(points)
     outcome = bench.outcome
-    _decode(gate, points)
+    _decode(gate, points, 0)
     for i in range(count):
         outcome[i] = PENDING
     growing = bench.divisible and count >= bench.piece
@@ -220,15 +221,19 @@ def _beat(gate: Gate, now: float) -> None:
 @kernel
 def _record(gate: Gate, points: Matrix, values: Matrix) -> None:
     bench, best = gate.bench, gate.best_values
-    raw, outcomes = bench.raw, bench.outcome
+    raw, outcomes, limits, logs = bench.raw, bench.outcome, gate.limits, len(bench.log_values) > 0
     for i in range(len(points)):
         row, outcome = values[i], outcomes[i]
-        if outcome >= CRASHED and bench.compiled and gate.stop != ABORTED:
-            goes_on = ask_host(bench, CRASH, i)
-            if not goes_on:
+        if outcome == DONE and len(row) == C and not logs and best[F] < raw[i, 0] <= gate.worst_f:
+            row[F], row[V] = raw[i, 0], 0.0  # the usual case, and nothing to note but the counts
+            gate.npoints, gate.nfev = gate.npoints + 1, gate.nfev + 1
+            continue
+        if outcome >= CRASHED and bench.compiled:
+            _restore_design(gate, points, i)
+            if gate.stop != ABORTED and not ask_host(bench, CRASH, i):
                 gate.stop = ABORTED
         usable = (outcome == DONE or outcome == SCREENED) and _convert(
-            gate.limits, raw[i], outcome == DONE, row
+            limits, raw[i], outcome == DONE, row
         )
         if not usable:
             fill(row, inf)
@@ -243,13 +248,22 @@ def _record(gate: Gate, points: Matrix, values: Matrix) -> None:
         has_value, had_value = row[F] < inf, best[F] < inf
         if (better(row, best) if has_value == had_value else has_value) or gate.npoints == 1:
             copy(points[i], gate.best_point)
+            _restore_design(gate, points, i)
             copy(bench.designs[i], gate.best_design)
             copy(row, best)
             _remember(gate)
-        if len(bench.log_values) > 0:
+        if logs:
+            _restore_design(gate, points, i)
             copy(bench.designs[i], bench.log_designs[bench.logged])
             copy(row, bench.log_values[bench.logged])
             bench.logged += 1
+
+
+@kernel
+def _restore_design(gate: Gate, points: Matrix, i: int) -> None:
+    """A compiled objective may have changed it."""
+    if gate.bench.compiled:
+        _decode(gate, points[i : i + 1], i)
 
 
 @kernel(inline=True)

@@ -60,7 +60,16 @@ def _bit_cast(source: Any, target: Any) -> Callable[..., Any]:
 
 bits_of_single = _bit_cast(types.float32, types.uint32)
 single_from_bits = _bit_cast(types.uint32, types.float32)
-bits_of_double = _bit_cast(types.float64, types.uint64)
+
+
+@intrinsic
+def scramble(_: Any, z: Any, shift: Any, factor: Any) -> Any:
+    """`(z ^ z >> shift) * factor` in 32 bits, which numba would widen to 64."""
+
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        return builder.mul(builder.xor(args[0], builder.lshr(args[0], args[1])), args[2])
+
+    return types.uint32(*[types.uint32] * 3), lower
 
 
 @intrinsic

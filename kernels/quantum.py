@@ -6,18 +6,19 @@ own best position P and the swarm's best G, as wide as its distance from the mea
     X <- r P + (1 - r) G +- beta |C - X| ln(1 / u)
 """
 
+import math
 from typing import Any
 
 from numpy import float32, int32, uint32
 
 from .compile import kernel
 from .machine import flat, stack_halves, stack_singles, stack_vector
-from .random import Stream, fill_halves, log_single, take, with_sign_of
+from .random import Stream, fill_halves, scaled_log2, take, with_sign_of, word
 from .struct import Matrix, Vector
 from .threads import Team, spread, threads_for
-from .vectors import clip, copy, reflect
+from .vectors import block_rows, clip, reflect, tile
 
-_BLOCK = 200  # coordinates moved at a time, at least
+_VECTORS = 16  # numbers are drawn in multiples of this, so that their loops have no tails
 
 
 @kernel
@@ -36,15 +37,14 @@ def quantum_move(
 
     u is uniform on (`least_u`, 1]. `positions` and `personal_best` must be different arrays.
     """
-    rows = -(-_BLOCK // len(leader))
-    rows += -rows % 4 if rows > 1 else 0
+    rows = min(len(positions), block_rows(len(leader)))
     blocks = -(-len(positions) // rows)
-    key = take(stream, blocks * rows * len(leader))
+    key = take(stream, blocks)
     arguments = (rows, key, positions, personal_best, leader, mean_best, beta, least_u, reflects)
     spread(team, threads_for(team, positions.size), _move_blocks, blocks, arguments)
 
 
-@kernel(fast=True)
+@kernel
 def _move_blocks(
     first: int,
     last: int,
@@ -58,34 +58,43 @@ def _move_blocks(
     least_u: float,
     reflects: bool,
 ) -> None:
-    """One row is too short to keep the vector units busy, so blocks of rows are taken as one."""
     n = len(leader)
+    size = -(-rows * n // _VECTORS) * _VECTORS
     leaders, means = stack_vector(rows * n), stack_vector(rows * n)
-    for k in range(rows):
-        copy(leader, leaders[k * n :])
-        copy(mean_best, means[k * n :])
-    bits, weights, jumps = (
-        stack_halves(rows * n + 1),
-        stack_singles(rows * n),
-        stack_singles(rows * n),
-    )
+    tile(leader, leaders)
+    tile(mean_best, means)
+    bits, weights, jumps = stack_halves(size), stack_singles(size), stack_singles(size)
     for block in range(first, last):
         x = flat(positions[block * rows : (block + 1) * rows])
-        own = flat(personal_best[block * rows :])
-        fill_halves(key, block * rows * n, bits[: len(x) + len(x) % 2])
-        _draw(bits, float32(least_u), weights[: len(x)], jumps)
-        for j in range(len(x)):
-            attractor = leaders[j] + weights[j] * (own[j] - leaders[j])
-            moved = attractor + beta * abs(means[j] - x[j]) * jumps[j]
-            x[j] = reflect(moved) if reflects else clip(moved)
+        own, drawn = flat(personal_best[block * rows :]), -(-len(x) // _VECTORS) * _VECTORS
+        fill_halves(word(key, block), bits[:drawn])
+        _draw(bits, beta, float32(least_u), weights[:drawn], jumps)
+        _land(x, own, leaders, means, weights, jumps, reflects)
 
 
 @kernel(fast=True)
-def _draw(bits: Any, least_u: float32, weights: Vector, jumps: Vector) -> None:
-    """r and +-ln(1 / u) from 32 bits: u takes the low 22 and the sign the next. r reads from the
-    top, so they move it by less than 0.002."""
-    width = (float32(1) - least_u) * float32(2.0**-22)
+def _land(
+    x: Vector,
+    own: Vector,
+    leaders: Vector,
+    means: Vector,
+    weights: Vector,
+    jumps: Vector,
+    reflects: bool,
+) -> None:
+    for j in range(len(x)):
+        attractor = leaders[j] + weights[j] * (own[j] - leaders[j])
+        moved = attractor + (means[j] - x[j]) * jumps[j]  # its sign is random anyway
+        x[j] = reflect(moved) if reflects else clip(moved)
+
+
+@kernel(fast=True)
+def _draw(bits: Any, beta: float, least_u: float32, weights: Vector, jumps: Vector) -> None:
+    """r from the low 13 of 32 bits, and +-beta ln(1 / u) from all, read as a signed number."""
+    factor = float32(beta * math.log(2.0))
     for j in range(len(weights)):
-        weights[j] = float32(int32(bits[j] >> uint32(8))) * float32(2.0**-24)
-        u = least_u + width * (float32(int32(bits[j] & uint32(0x3FFFFF))) + float32(0.5))
-        jumps[j] = with_sign_of(uint32(bits[j] << uint32(9)), log_single(u))
+        weights[j] = float32(int32(bits[j] & uint32(0x1FFF))) * float32(1 / 0x1FFF)
+        u = abs(float32(int32(bits[j])))
+        if least_u > 0:
+            u += least_u * (float32(2.0**31) - u)
+        jumps[j] = with_sign_of(bits[j], scaled_log2(factor, u, 31))

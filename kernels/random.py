@@ -12,22 +12,16 @@ import numpy as np
 from numpy import float32, int32, uint32, uint64
 
 from .compile import kernel
-from .machine import bits_of_single, single_from_bits
+from .machine import bits_of_single, scramble, single_from_bits
 from .struct import Indices, Matrix, Struct, Vector
 
 _INCREMENT = uint64(0x9E3779B97F4A7C15)
-_SQRT_HALF_BITS = uint32(0x3F3504F3)
-
-
-def _log_series() -> tuple[float32, ...]:
-    """Coefficients of log(1 + t) / t for sqrt(1/2) <= 1 + t <= sqrt(2), good to 1e-5."""
-    ends = math.sqrt(0.5) - 1, math.sqrt(2) - 1
-    nodes = np.mean(ends) + np.ptp(ends) / 2 * np.cos(np.pi * (np.arange(6) + 0.5) / 6)
-    exact = np.linalg.solve(np.vander(nodes, increasing=True), np.log1p(nodes) / nodes)
-    return tuple(float32(round(c, 6)) for c in exact)  # rounded: the same on every machine
-
-
-_L0, _L1, _L2, _L3, _L4, _L5 = _log_series()
+# log2(1 + t) - t = t (1 - t) (A + B t + C t^2) for 0 <= t <= 1, to 1.2e-4. The terms below are its
+# powers of t, for t in units of 2^-23.
+_A, _B, _C = 0.4380733, -0.2366934, 0.0803073
+_L1, _L2, _L3, _L4 = (
+    float32(c * 2.0 ** (-23 * k)) for k, c in enumerate((_A, _B - _A, _C - _B, -_C), 1)
+)
 
 
 class Stream(Struct):
@@ -44,13 +38,14 @@ def word(key: Any, index: int) -> uint64:
 
 
 @kernel
-def fill_halves(key: int, first: int, out: Any) -> None:
-    """Words `first`, `first + 1`, ... of a block, each as two 32-bit integers."""
-    counter = uint64(key) + uint64(first) * _INCREMENT
-    for j in range(len(out) // 2):
-        bits = word(counter, 0)
-        out[2 * j], out[2 * j + 1] = uint32(bits), uint32(bits >> uint64(32))
-        counter += _INCREMENT
+def fill_halves(seed: uint64, out: Any) -> None:
+    """Stretch one random word into 32-bit integers, since few processors multiply vectors of
+    64-bit ones. The hash is Wellons's `lowbias32`, with half of the word mixed in midway."""
+    counter, salt = uint32(seed), uint32(seed >> uint64(32))
+    for j in range(len(out)):
+        z = scramble(counter, 16, 0x7FEB352D)
+        out[j] = scramble(scramble(uint32(z ^ salt), 15, 0x846CA68B), 16, 1)
+        counter = uint32(counter + uint32(0x9E3779B9))
 
 
 @kernel
@@ -86,13 +81,12 @@ def with_sign_of(bits: Any, value: float32) -> float32:
 
 
 @kernel(inline=True, fast=True)
-def log_single(u: float32) -> float32:
-    """The natural logarithm of a positive number, from its exponent and a polynomial."""
-    shifted = int32(bits_of_single(u) - _SQRT_HALF_BITS)
-    t = single_from_bits(uint32(uint32(shifted & 0x7FFFFF) + _SQRT_HALF_BITS)) - float32(1)
-    square = t * t
-    series = _L0 + _L1 * t + square * (_L2 + _L3 * t + square * (_L4 + _L5 * t))
-    return float32(int32(shifted >> 23)) * float32(0.6931471805599453) + t * series
+def scaled_log2(factor: float32, u: float32, power: int) -> float32:
+    """factor * log2(u / 2^power), for u > 0. Read as an integer, u is nearly its own logarithm."""
+    bits = int32(bits_of_single(u))
+    t = float32(int32(bits & 0x7FFFFF))
+    rest = factor * _L1 + t * (factor * _L2 + t * (factor * _L3 + t * (factor * _L4)))
+    return float32(int32(bits - ((127 + power) << 23))) * (factor * float32(2.0**-23)) + t * rest
 
 
 @kernel
@@ -116,7 +110,7 @@ def normal(stream: Stream) -> float:
 @kernel(inline=True, fast=True)
 def _normal_of(bits: uint64) -> float32:
     """Box and Muller's transform, with the angle in a quarter turn and a random sign."""
-    radius = np.sqrt(abs(float32(2) * log_single(tail_of(bits))))
+    radius = np.sqrt(abs(scaled_log2(float32(2 * math.log(2)), tail_of(bits), 0)))
     angle = weight_of(bits) * float32(math.pi / 2)
     square = angle * angle
     sine = float32(1 / 362880) - square * float32(1 / 39916800)

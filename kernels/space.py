@@ -7,6 +7,7 @@ variable with K values takes value number min(K - 1, floor(u K)).
 import math
 
 from .compile import kernel
+from .machine import flat
 from .struct import Arena, Indices, Matrix, Struct, Vector, claim
 from .vectors import clip, copy
 
@@ -18,6 +19,7 @@ class Space(Struct):
     n: int  # coordinates; a design with nothing free has one, with a single value
     n_real: int
     plain: bool  # coordinate j is variable j, and all are `REAL`
+    is_cube: bool  # and all have the same bounds
     design: Vector  # as long as a design; holds the fixed variables
     variable: Indices  # where each coordinate goes in the design
     kind: Indices
@@ -63,10 +65,14 @@ def decode(space: Space, points: Matrix, designs: Matrix) -> None:
     """Write the design of each row of `points`. It is in the domain whatever the row holds."""
     if space.plain:
         lower, upper, width = space.lower, space.upper, space.step
+        if space.is_cube:  # one long loop
+            u, out, low, high, step = flat(points), flat(designs), lower[0], upper[0], width[0]
+            for j in range(len(u)):
+                out[j] = _within(low + u[j] * step, low, high)
+            return
         for i in range(len(points)):
             for j in range(len(lower)):
-                u = points[i, j]
-                designs[i, j] = _within(lower[j] + u * width[j], u, lower[j], upper[j])
+                designs[i, j] = _within(lower[j] + points[i, j] * width[j], lower[j], upper[j])
     else:
         for i in range(len(points)):
             copy(space.design, designs[i])
@@ -75,11 +81,16 @@ def decode(space: Space, points: Matrix, designs: Matrix) -> None:
 
 
 @kernel(inline=True)
-def _within(value: float, u: float, lower: float, upper: float) -> float:
-    """`value`, made safe from rounding: inside the bounds, and on the upper one at u = 1."""
+def _within(value: float, lower: float, upper: float) -> float:
+    """`value`, made safe from rounding; `lower` for NaN."""
     value = value if value > lower else lower
-    value = value if value < upper else upper
-    return upper if u >= 1.0 else value
+    return value if value < upper else upper
+
+
+def span(lower: float, upper: float) -> float:
+    """The `step` of a real coordinate: its width, rounded so that u = 1 reaches `upper`."""
+    width = upper - lower
+    return width if lower + width >= upper else width * (1.0 + 2.0**-51)
 
 
 @kernel(inline=True)
@@ -92,7 +103,7 @@ def _value(space: Space, j: int, u: float) -> float:
     value = base + u * step
     if kind == LOGARITHMIC:
         value = math.exp(value) if u > 0.0 else 0.0
-    return _within(value, u, space.lower[j], space.upper[j])
+    return space.upper[j] if u >= 1.0 else _within(value, space.lower[j], space.upper[j])
 
 
 @kernel

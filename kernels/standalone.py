@@ -11,7 +11,7 @@ from .machine import call_address, free, stack_indices, vector_at, zeroed_memory
 from .methods import auto
 from .penalty import F, V
 from .random import word
-from .space import REAL, STEPPED, Space, reserve_space
+from .space import REAL, STEPPED, Space, reserve_space, span
 from .struct import Arena, Vector
 from .struct_types import viewer
 from .vectors import copy
@@ -21,6 +21,7 @@ SOLVED, BAD_BOUNDS, NO_INTEGER, NO_MEMORY, RAISED = range(5)
 
 # Two blocks of memory hold these structs, one after another, and then their arrays.
 _KINDS = (Arena, Space, Limits, Gate, auto.State, Bench)
+_span = kernel(span)
 _arena, _space, _limits, _gate, _state, _bench = map(viewer, _KINDS)
 _SPACE, _LIMITS, _GATE, _STATE, _BENCH, _END = (8 * np.cumsum([k.WORDS for k in _KINDS])).tolist()
 
@@ -52,8 +53,8 @@ def solve(
             if not 0.0 <= upper[j] - lower[j] <= 2.0**53:
                 return NO_INTEGER
 
-    # The problem's arrays: nine as long as a design, and five as long as a value row.
-    problem = zeroed_memory(_END + 8 * (9 * n + 5 * (1 + n_ineq + n_eq)))
+    # The problem's arrays: nine as long as a design, and five as long as a value row, padded.
+    problem = zeroed_memory(_END + 8 * (9 * (n + 1) + 5 * (2 + n_ineq + n_eq)))
     if problem == 0:
         return NO_MEMORY
     _describe(problem, lower, upper, whole, n_ineq, n_eq)
@@ -103,9 +104,9 @@ def _describe(at: int, lower: Vector, upper: Vector, whole: Vector, n_ineq: int,
     k = 0
     for j in range(len(lower)):
         if lower[j] < upper[j] or (all_fixed and j == 0):
-            is_real, width = not (whole[j] or all_fixed), upper[j] - lower[j]
+            is_real, width = not (whole[j] or all_fixed), _span(lower[j], upper[j])
             space.variable[k], space.kind[k] = j, REAL if is_real else STEPPED
-            space.levels[k], space.step[k] = (0, width) if is_real else (int(width) + 1, 1.0)
+            space.levels[k], space.step[k] = (0, width) if is_real else (round(width) + 1, 1.0)
             space.lower[k], space.upper[k] = lower[j], upper[j]
             space.base[k], space.divisor[k] = lower[j], 1.0
             k += 1

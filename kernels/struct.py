@@ -114,6 +114,7 @@ class Struct:
             field = cls.FIELDS[name] = _field(annotation, cls.WORDS)
             cls.WORDS += field.words
             setattr(cls, name, _accessor(name, field))
+        cls.WORDS += cls.WORDS % 2
         cls._numba_type_ = struct_types.StructType(cls)  # type: ignore[attr-defined]
 
     def __init__(self, **scalars: Any) -> None:
@@ -171,7 +172,7 @@ class Arena(Struct):
 def claim(arena: Arena, rows: int, columns: int = 1) -> Any:
     """Room for an array, to be assigned to an array field."""
     start = arena.free
-    arena.free += 8 * rows * columns
+    arena.free += 16 * ((rows * columns + 1) >> 1)  # vector instructions like this alignment
     return struct_types.make_claim(start, rows, columns)
 
 

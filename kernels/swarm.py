@@ -2,7 +2,7 @@
 
 from .compile import kernel
 from .gate import Gate, evaluate, include_start
-from .penalty import C, adapt_weights, adaptive_scores, best_row, better, static_scores
+from .penalty import C, F, V, adapt_weights, adaptive_scores, best_row, better, static_scores
 from .quantum import quantum_move
 from .random import fill_uniform
 from .struct import Arena, Matrix, Struct, Vector, claim
@@ -118,4 +118,7 @@ def score(swarm: Swarm, gate: Gate, values: Matrix, scores: Vector) -> None:
 def keep(swarm: Swarm, i: int) -> None:
     """Make particle i's position its personal best."""
     copy(swarm.x[i], swarm.best_x[i])
-    copy(swarm.values[i], swarm.best_values[i])
+    values, best_values = swarm.values[i], swarm.best_values[i]
+    best_values[F], best_values[V] = values[F], values[V]
+    if len(values) > C:
+        copy(values, best_values)

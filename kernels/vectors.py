@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from .compile import kernel
-from .machine import move_memory
+from .machine import flat, move_memory, stack_vector
 from .struct import Indices, Matrix, Vector
 
 
@@ -96,11 +96,33 @@ def combine_rows(weights: Vector, matrix: Matrix, out: Vector) -> None:
 
 
 @kernel
+def block_rows(n: int) -> int:
+    """So many rows of length n make one loop: a row alone is too short for the vector units."""
+    return 16 if n < 16 else 8 if n <= 100 else 1
+
+
+@kernel
+def tile(row: Vector, out: Vector) -> None:
+    for start in range(0, len(out), len(row)):
+        copy(row, out[start:])
+
+
+@kernel
 def mean_row(matrix: Matrix, out: Vector) -> None:
+    n, rows = len(out), min(len(matrix), block_rows(len(out)))
+    sums, numbers = stack_vector(rows * n), flat(matrix)
+    copy(numbers[: len(sums)], sums)
+    size, start = len(sums), len(sums)
+    while start + 3 * size <= len(numbers):
+        a, b, c = numbers[start:], numbers[start + size :], numbers[start + 2 * size :]
+        for j in range(size):
+            sums[j] += a[j] + b[j] + c[j]
+        start += 3 * size
+    for rest in range(start, len(numbers), size):
+        add_scaled(1.0, numbers[rest:], sums[: len(numbers) - rest])
     fill(out, 0.0)
-    for i in range(len(matrix)):
-        add_scaled(1.0, matrix[i], out)
-    scale(1.0 / len(matrix), out)
+    for k in range(rows):
+        add_scaled(1.0 / len(matrix), sums[k * n :], out)
 
 
 @kernel(fast=True)
