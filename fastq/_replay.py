@@ -1,7 +1,9 @@
 """A search that can be saved and resumed at any moment: a snapshot, and a journal since."""
 
 import dataclasses
+import hashlib
 import json
+import numbers
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -33,6 +35,17 @@ def _fields(layout: dict[str, list[Any]], block: np.ndarray) -> Iterator[tuple[s
         yield name, np.ndarray(shape, f"{kind}8", block, 8 * first)
 
 
+def _digest(value: Any) -> str:
+    """Of the numbers, text and arrays in `value`. Other objects differ from process to process."""
+    if isinstance(value, (tuple, list)):
+        content = " ".join(map(_digest, value)).encode()
+    elif isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
+        content = value.tobytes()
+    else:
+        content = str(value).encode() if isinstance(value, (numbers.Number, str)) else b""
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
 def _describe(search: Search, name: str | None) -> dict[str, Any]:
     """What must be the same for a saved run to be this one."""
     limits = search.gate.limits
@@ -53,6 +66,7 @@ def _describe(search: Search, name: str | None) -> dict[str, Any]:
         "matrices": [
             c.matrix.tolist() for c, _ in search.evaluator.model.constraints if c.matrix is not None
         ],
+        "args": _digest(search.evaluator.model.args),
         "method": search.settings.method,
         "options": search.settings.options,
     }

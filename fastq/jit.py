@@ -59,12 +59,13 @@ def minimize(
     counts = {"n_ineq": n_ineq, "n_eq": n_eq, "maxfev": maxfev, "seed": seed}
     n_ineq, n_eq, maxfev, seed = (whole_number(k, v, 0, 2**63 - 1) for k, v in counts.items())
     args = args if isinstance(args, tuple) else (args,)
-    return _from_python(fun, lower, upper, (args, n_ineq, n_eq, integrality, maxfev, seed))
+    return _from_python(fun, (lower, upper, args, n_ineq, n_eq, integrality, maxfev, seed))
 
 
 @numba.njit(nogil=True)
-def _from_python(fun: Any, lower: Any, upper: Any, rest: tuple[Any, ...]) -> Solution:
-    return minimize(fun, lower, upper, *rest)
+def _from_python(fun: Any, rest: tuple[Any, ...]) -> Solution:
+    lower, upper, args, n_ineq, n_eq, integrality, maxfev, seed = rest
+    return minimize(fun, lower, upper, args, n_ineq, n_eq, integrality, maxfev, seed)
 
 
 def _solver_address() -> int:

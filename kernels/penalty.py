@@ -66,7 +66,7 @@ def adapt_weights(team: Team, values: Matrix, n_ineq: int, eq_tol: float, weight
     if count == 0:
         return 0.0
     squares = dot(weights, weights)
-    scale(abs(total) / squares if 0.0 < squares < inf else 0.0, weights)
+    scale((abs(total) or 1.0) / squares if 0.0 < squares < inf else 0.0, weights)
     return total / count
 
 

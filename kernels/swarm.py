@@ -1,7 +1,7 @@
 """A swarm's memory: positions, personal bests, and the rule by which they are compared."""
 
 from .compile import kernel
-from .gate import Gate, evaluate, include_start
+from .gate import Gate, evaluate, include_start, share_spent
 from .penalty import C, F, V, adapt_weights, adaptive_scores, best_row, better, static_scores
 from .quantum import quantum_move
 from .random import fill_uniform
@@ -10,6 +10,9 @@ from .vectors import copy, mean_row
 
 #: The rules: violation before objective, Barbosa and Lemonge's penalty, or a fixed weight.
 FEASIBLE_FIRST, ADAPTIVE, STATIC = range(3)
+
+#: Of a swarm method with no limit given.
+ITERATIONS = 1000
 
 
 class Swarm(Struct):
@@ -25,6 +28,9 @@ class Swarm(Struct):
     best_scores: Vector
     weights: Vector
     mean_f: float
+    # The adaptive penalty may never reach feasibility. Late in a run, only violation counts then.
+    restoring: bool
+    impatient: bool  # do not wait for that
 
 
 @kernel
@@ -71,11 +77,14 @@ def quantum_sweep(swarm: Swarm, gate: Gate, beta: float, least_u: float, reflect
 def update_bests(swarm: Swarm, gate: Gate, adapts: bool) -> None:
     """Let each evaluated position replace its personal best if it is better; find the leader.
 
-    With `adapts`, the positions first set the adaptive penalty."""
+    So does an equal one if the leader is better, which lets a swarm leave a plateau. With `adapts`,
+    the positions first set the adaptive penalty."""
     values, best_values = swarm.values, swarm.best_values
     if swarm.penalty == FEASIBLE_FIRST or gate.width == C:
+        leader = best_values[swarm.leader]
         for i in range(len(values)):
-            if better(values[i], best_values[i]):
+            new, old = values[i], best_values[i]
+            if not better(old, new) and (better(new, old) or better(leader, old)):
                 keep(swarm, i)
         swarm.leader = best_row(best_values)
         return
@@ -84,9 +93,9 @@ def update_bests(swarm: Swarm, gate: Gate, adapts: bool) -> None:
     scores, best_scores = swarm.scores, swarm.best_scores
     score(swarm, gate, values, scores)
     score(swarm, gate, best_values, best_scores)  # again, because the weights have changed
-    swarm.leader = 0
+    swarm.leader, least = 0, best_scores[swarm.leader]
     for i in range(len(values)):
-        if scores[i] < best_scores[i]:
+        if scores[i] < best_scores[i] or least < scores[i] == best_scores[i]:
             keep(swarm, i)
             best_scores[i] = scores[i]
         if best_scores[i] < best_scores[swarm.leader]:
@@ -97,6 +106,8 @@ def update_bests(swarm: Swarm, gate: Gate, adapts: bool) -> None:
 def adapt(swarm: Swarm, gate: Gate, values: Matrix) -> None:
     """Set the adaptive penalty from a batch of new points."""
     team, limits = gate.bench.team, gate.limits
+    is_late = swarm.impatient or share_spent(gate, ITERATIONS) > 0.8
+    swarm.restoring = is_late and gate.best_values[V] > 0.0
     swarm.mean_f = adapt_weights(team, values, limits.n_ineq, limits.eq_tol, swarm.weights)
 
 
@@ -107,6 +118,9 @@ def score(swarm: Swarm, gate: Gate, values: Matrix, scores: Vector) -> None:
     Ranking by feasibility has no such value, so the static penalty stands in for it."""
     if swarm.penalty != ADAPTIVE:
         static_scores(values, swarm.weight, scores)
+    elif swarm.restoring:
+        for i in range(len(values)):
+            scores[i] = values[i, V]
     else:
         team, limits = gate.bench.team, gate.limits
         adaptive_scores(

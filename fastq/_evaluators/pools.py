@@ -1,6 +1,8 @@
 """The kinds of `workers`, behind one interface."""
 
+import contextlib
 import os
+import queue
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
@@ -125,6 +127,9 @@ class ProcessPool(ExecutorPool):
     def kill(self) -> None:
         executor, self.executor, self.pending = self.executor, None, {}
         if executor is not None:
+            with contextlib.suppress(queue.Empty):  # loky would trip over tasks not yet sent
+                while True:
+                    executor._work_ids.get_nowait()
             executor.shutdown(kill_workers=True)
 
     def close(self) -> None:

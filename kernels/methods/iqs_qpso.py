@@ -11,10 +11,8 @@ from ..gate import CONVERGED, Gate, evaluate, halt, share_spent
 from ..penalty import C
 from ..random import below
 from ..struct import Arena, Matrix, Struct, Vector, claim
-from ..swarm import Swarm, quantum_sweep, reserve_swarm, scatter, score, update_bests
+from ..swarm import ITERATIONS, Swarm, quantum_sweep, reserve_swarm, scatter, score, update_bests
 from ..vectors import copy, highest, lowest
-
-_ITERATIONS = 1000  # with no limit given
 
 
 class State(Struct):
@@ -49,7 +47,7 @@ def start(state: State, gate: Gate) -> None:
 
 @kernel
 def step(state: State, gate: Gate) -> None:
-    swarm, tau = state.swarm, share_spent(gate, _ITERATIONS)
+    swarm, tau = state.swarm, share_spent(gate, ITERATIONS)
     beta = state.beta_start + (state.beta_end - state.beta_start) * tau
     least_u = 0.5 * max(0.0, tau - 0.35) / 0.65 if state.rising_u else 0.0
     quantum_sweep(swarm, gate, beta, least_u, gate.width > C)
@@ -71,7 +69,7 @@ def step(state: State, gate: Gate) -> None:
     update_bests(swarm, gate, False)
 
     gate.nit += 1
-    if gate.open_ended and gate.nit >= _ITERATIONS:
+    if gate.open_ended and gate.nit >= ITERATIONS:
         halt(gate, CONVERGED)
 
 

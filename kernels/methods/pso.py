@@ -9,10 +9,9 @@ from ..compile import kernel
 from ..gate import CONVERGED, Gate, evaluate, halt, share_spent
 from ..random import tail_of, take, weight_of, word
 from ..struct import Arena, Matrix, Struct, Vector, claim
-from ..swarm import Swarm, reserve_swarm, scatter, update_bests
+from ..swarm import ITERATIONS, Swarm, reserve_swarm, scatter, update_bests
 from ..vectors import clip
 
-_ITERATIONS = 1000  # with no limit given
 _TOP_SPEED = 0.2
 
 
@@ -40,7 +39,7 @@ def start(state: State, gate: Gate) -> None:
 
 @kernel
 def step(state: State, gate: Gate) -> None:
-    swarm, tau = state.swarm, share_spent(gate, _ITERATIONS)
+    swarm, tau = state.swarm, share_spent(gate, ITERATIONS)
     inertia = state.inertia_start + (state.inertia_end - state.inertia_start) * tau
     inertia *= state.damping ** float(gate.nit)
     key, leader = take(gate.stream, swarm.x.size), swarm.best_x[swarm.leader]
@@ -48,7 +47,7 @@ def step(state: State, gate: Gate) -> None:
     evaluate(gate, swarm.x, swarm.values)
     update_bests(swarm, gate, True)
     gate.nit += 1
-    if gate.open_ended and gate.nit >= _ITERATIONS:
+    if gate.open_ended and gate.nit >= ITERATIONS:
         halt(gate, CONVERGED)
 
 

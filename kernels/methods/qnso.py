@@ -40,6 +40,7 @@ class State(Struct):
     tolerance: float
     patience: int
     alone: bool  # one flow, whose path is recorded
+    spread: float  # of f among the first particles; it frees `tolerance` from f's scale and offset
     idle: int  # iterations in a row that left the leader as it was
     rules: Rules
     flows: Many[Flow]
@@ -83,6 +84,7 @@ def start(state: State, gate: Gate) -> None:
         fill(swarm.best_values[k], inf)
     _release(state)
     _advance_flows(state, gate)
+    state.spread = gate.worst_f - gate.best_values[F]
 
 
 @kernel
@@ -96,7 +98,8 @@ def step(state: State, gate: Gate) -> None:
     f, violation = swarm.best_values[swarm.leader, F], swarm.best_values[swarm.leader, V]
     update_bests(swarm, gate, False)
     best = swarm.best_values[swarm.leader]
-    improved = best[V] < violation or f - best[F] > state.tolerance * max(1.0, abs(best[F]))
+    size = min(max(1.0, abs(best[F])), state.spread if state.spread > 0.0 else inf)
+    improved = best[V] < violation or f - best[F] > state.tolerance * size
     state.idle = 0 if improved else state.idle + 1
     gate.nit += 1
     finished = state.idle >= state.patience > 0 or gate.nit >= state.iterations

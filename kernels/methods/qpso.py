@@ -9,9 +9,7 @@ from ..compile import kernel
 from ..gate import CONVERGED, Gate, evaluate, halt, share_spent
 from ..penalty import C
 from ..struct import Arena, Struct
-from ..swarm import Swarm, quantum_sweep, reserve_swarm, scatter, update_bests
-
-_ITERATIONS = 1000  # with no limit given
+from ..swarm import ITERATIONS, Swarm, quantum_sweep, reserve_swarm, scatter, update_bests
 
 
 class State(Struct):
@@ -35,12 +33,12 @@ def start(state: State, gate: Gate) -> None:
 @kernel
 def step(state: State, gate: Gate) -> None:
     swarm = state.swarm
-    beta = state.beta_start + (state.beta_end - state.beta_start) * share_spent(gate, _ITERATIONS)
+    beta = state.beta_start + (state.beta_end - state.beta_start) * share_spent(gate, ITERATIONS)
     quantum_sweep(swarm, gate, beta, 0.0, gate.width > C)
     evaluate(gate, swarm.x, swarm.values)
     update_bests(swarm, gate, True)
     gate.nit += 1
-    if gate.open_ended and gate.nit >= _ITERATIONS:
+    if gate.open_ended and gate.nit >= ITERATIONS:
         halt(gate, CONVERGED)
 
 

@@ -100,6 +100,7 @@ def step(state: State, gate: Gate) -> None:
         gate.nit += 1
         collapsed = _has_collapsed(state.x)
         state.restarts += collapsed
+        swarm.impatient = state.restarts >= _RESTARTS - 1
         if gate.open_ended and (state.restarts >= _RESTARTS or gate.nit >= _CYCLES):
             halt(gate, CONVERGED)
         elif collapsed:

@@ -1,0 +1,96 @@
+"""A small seeded part of `benchmarks.quality`, and what else the default method promises."""
+
+import numpy as np
+import pytest
+from support import Recorder, assert_same_run
+
+import fastq
+from benchmarks import suites
+from fastq import Categorical, Integer
+
+TASKS = [*suites.cec2006([*suites.CEC2006, "g22"]), *suites.designs(), *suites.large()]
+
+
+def spent(task, seed=0):
+    return suites.evaluations(task, suites.solve(task, seed))
+
+
+@pytest.mark.parametrize("task", TASKS, ids=lambda task: task.name)
+def test_solves(task):
+    assert sum(spent(task, seed) < np.inf for seed in range(3)) >= 2
+
+
+def test_smooth_problems_take_hundreds_of_evaluations_even_in_disguise():
+    tasks = [task for task in suites.cec2006() if task.name != "g02"]
+    plain = [spent(task) for task in tasks]
+    hidden = [spent(suites.disguised(task, seed)) for seed, task in enumerate(tasks)]
+    assert max(plain + hidden) < 30_000 and max(np.median(plain), np.median(hidden)) < 300
+
+
+@pytest.mark.parametrize("name", ["pressure_vessel", "g08", "speed_reducer", "six_hump_camel"])
+def test_ends_by_itself_at_the_optimum(name):
+    problem = fastq.problems.get(name)
+    for seed in range(5):
+        result = fastq.minimize(problem, rng=seed)
+        assert result.status == 0 and result.fun == pytest.approx(problem.best_f)
+
+
+def test_a_shorter_run_is_the_beginning_of_a_longer_one():
+    problem = fastq.problems.get("rastrigin_11", shift=0, rotate=0)
+    short, long = (fastq.minimize(problem, maxfev=n, rng=0).history for n in (3000, 6000))
+    np.testing.assert_equal(long[: len(short)], short)
+
+
+@pytest.mark.parametrize("blur", ["noise", "rounding", "steps"])
+def test_where_gradients_mislead(blur):
+    noise = np.random.default_rng(0)
+
+    def fun(x):
+        exact = np.sum((x - 0.7) ** 2)
+        if blur == "steps":
+            return np.sum(np.floor(20 * abs(x - 0.7)))
+        return exact + 1e-3 * noise.normal() if blur == "noise" else round(exact, 3)
+
+    result = fastq.minimize(fun, [(-5, 5)] * 6, maxfev=6000, rng=0)
+    np.testing.assert_allclose(result.x, 0.7, atol=0.06)
+
+
+def test_an_equality_among_integers():
+    wanted = np.array([3.2, 41, 17.5, 8, 29, 0.4, 12, 33])
+    problem = lambda x: (np.sum((x - wanted) ** 2), [], [x.sum() - 160])  # noqa: E731
+    result = fastq.minimize(problem, [Integer(0, 50)] * 8, n_eq=1, maxfev=5000, rng=0)
+    assert result.x.tolist() == [5, 43, 20, 10, 31, 2, 14, 35]
+
+
+def test_categories_have_no_order():
+    costs = np.random.default_rng(0).random((5, 30))
+    fun = lambda x: costs[range(5), x[:5].astype(int)].sum() + (x[5] - 1) ** 2  # noqa: E731
+    result = fastq.minimize(fun, [Categorical(range(30))] * 5 + [(-3, 3)], maxfev=6000, rng=0)
+    np.testing.assert_allclose(result.x, [*costs.argmin(axis=1), 1], atol=1e-6)
+
+
+def test_a_finite_space_is_exhausted_without_repeats():
+    fun = Recorder(lambda x: np.sin(x @ [1, 17, 5]))
+    result = fastq.minimize(fun, [Integer(0, 9)] * 3, maxfev=10**6, rng=0)
+    assert result.status == 2 and fun.calls == len(np.unique(fun.points, axis=0)) == 1000
+
+
+def test_redundant_and_degenerate_constraints():
+    def fun(x):
+        return x[0] + x[1], [x @ x - 2] * 3 + [0.0, -(x[2] ** 2)], [x[2], 2 * x[2]]
+
+    result = fastq.minimize(fun, [(-3, 3)] * 3, n_ineq=5, n_eq=2, f_target=-2 + 1e-8, rng=0)
+    assert result.status == 1 and result.nfev < 500
+
+
+def test_parallel_keeps_64_workers_busy():
+    problem, sizes = fastq.problems.get("g07"), []
+
+    def workers(task, items):
+        sizes.append(len(items))
+        return map(task, items)
+
+    same = {"options": {"parallel": 64}, "maxfev": 8000, "rng": 0}
+    result = fastq.minimize(problem, workers=workers, **same)
+    assert min(sizes[:-1]) >= 64 and result.fun == pytest.approx(problem.best_f)
+    assert_same_run(fastq.minimize(problem, **same), result)

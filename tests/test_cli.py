@@ -1,0 +1,100 @@
+"""The command line."""
+
+import json
+import sys
+
+import pytest
+
+from fastq import problems
+from fastq._cli import main
+from fastq._reproduce import PAPERS, rerun
+
+MODEL = """
+import fastq
+print("loading")
+can = fastq.Problem(
+    lambda size, lid: (size + len(lid), [2 - size, size - 9]),
+    {"size": (0, 10), "lid": fastq.Categorical(["screw", "cap"])},
+    n_ineq=2,
+)
+hopeless = fastq.Problem(lambda x: (0, [1]), [(0, 1)], n_ineq=1)
+broken = fastq.Problem(lambda x: int("mesh"), [(0, 1)])
+"""
+
+
+@pytest.fixture
+def model(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "model.py").write_text(MODEL)
+    return tmp_path / "model.py"
+
+
+def test_solve(capsys):
+    assert main(["solve", "pressure_vessel", "--seed", "0"]) == 0
+    text = capsys.readouterr().out
+    for part in (
+        "Ts = 1.125",
+        "f = 7199.359",
+        "active constraints: g1, g3 (of 6)",
+        "evaluations in",
+    ):
+        assert part in text
+
+
+def test_solve_from_a_file(model, capsys):
+    options = ["--method", "qpso", "--option", "beta=(0.7,0.3)", "--maxfev", "2e4", "--seed", "0"]
+    assert main(["solve", f"{model}:can", "--json", *options]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["params"] == {"size": pytest.approx(2), "lid": "cap"}
+    assert (result["active"], result["nfev"], result["feasible"]) == (["g1"], 20_000, True)
+    assert main(["solve", f"{model}:hopeless", "--maxfev", "20"]) == 1
+    assert "violated: g1 = 1" in capsys.readouterr().out
+    with pytest.raises(ValueError, match="mesh"):
+        main(["solve", f"{model}:broken"])
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("solve presure_vessel", "Did you mean pressure_vessel"),
+        ("solve {}:cann", "can, hopeless, broken"),
+        ("solve {}", ":name"),
+        ("solve none.py:can", "no file"),
+        ("solve g06 --option size=3", "population"),
+        ("solve g06 --maxfev 0", "maxfev"),
+        ("solve g06 --checkpoint {}", "not a fastq checkpoint"),
+        ("compare g06 --methods de", "'auto'"),
+        ("compare g06 --csv missing/a.csv", "folder"),
+        ("warmup de", "'auto'"),
+    ],
+)
+def test_mistakes(command, message, model, capsys):
+    assert main(command.format(model).split()) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_list_and_warmup(capsys):
+    assert main(["list"]) == main(["warmup", "qpso"]) == 0
+    text = capsys.readouterr().out
+    assert all(f"| {name} " in text for name in [*problems.names(), "lsqea"])
+    assert "qpso: ready" in text
+
+
+def test_compare(tmp_path, capsys):
+    files = [f"--{kind}={tmp_path}/out.{end}" for kind, end in (("json", "json"), ("plot", "png"))]
+    assert main(["compare", "g06", "g08", "--methods", "auto,pso", "--maxfev=500", *files]) == 0
+    assert "success_rate" in capsys.readouterr().out and (tmp_path / "out.png").stat().st_size
+    assert len(json.loads((tmp_path / "out.json").read_text())["runs"]) == 40
+
+
+def test_reproduce(capsys):
+    assert main(["reproduce", "qnso", "--quick"]) == 0
+    assert "| 8.8747*   | 8.889581 " in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_every_cell_of_a_paper_runs(paper):
+    for table in PAPERS[paper](True):
+        cells = [cell._replace(keywords=cell.keywords | {"maxfev": 50}) for cell in table.cells]
+        rows = rerun(table._replace(cells=cells), 1, 1, False)
+        assert len(rows) == len(cells) and ("ours, shifted" in rows[0]) == (paper == "iqs-qpso")
