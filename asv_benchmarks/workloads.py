@@ -14,6 +14,17 @@ from fastq.kernels.threads import Team, spread
 
 BOX = [(-5.0, 10.0)] * 30
 SIXTY = {"population": 60}
+FIRST_RUN = (
+    "import fastq, numba; fastq.minimize(numba.njit(lambda x: (x[0] - 1) ** 2), [(-5, 5)], rng=0)"
+)
+CEC2006 = [f"g{k:02}" for k in range(1, 25) if k not in (20, 22)]
+DESIGNS = [
+    *("coil_spring", "pressure_vessel", "pressure_vessel_classic", "welded_beam"),
+    *("welded_beam_discrete", "six_hump_camel", "hollow_shaft", "heat_exchangers", "crank_rocker"),
+    *("speed_reducer", "gear_train", "stepped_cantilever"),
+    *(f"constrained_rastrigin_{n}" for n in (2, 4, 10)),
+    *(f"truss25_{f}{k}" for f in ("weight", "deflection", "frequency") for k in ("", "_discrete")),
+]
 
 
 @numba.njit

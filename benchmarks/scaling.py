@@ -8,14 +8,11 @@ import tracemalloc
 from functools import partial
 
 import fastq
-from asv_benchmarks.workloads import rosenbrock
+from asv_benchmarks.workloads import FIRST_RUN, rosenbrock
 from fastq._tables import format_table
 
 from .timing import best_times, seconds
 
-_FIRST = (
-    "import fastq, numba; fastq.minimize(numba.njit(lambda x: (x[0] - 1) ** 2), [(-5, 5)], rng=0)"
-)
 #: Evaluations, population and variables.
 _SIZES = [
     (100_000, 60, 100),
@@ -33,11 +30,11 @@ def _python(*arguments: str, **environment: str) -> None:
 
 def start() -> None:
     with tempfile.TemporaryDirectory() as empty:
-        first = seconds(partial(_python, "-c", _FIRST, NUMBA_CACHE_DIR=empty))
+        first = seconds(partial(_python, "-c", FIRST_RUN, NUMBA_CACHE_DIR=empty))
     commands = {
         "import numba, scipy.optimize": ("-c", "import numba, scipy.optimize"),
         "import fastq": ("-c", "import fastq"),
-        "a later process, new @njit objective": ("-c", _FIRST),
+        "a later process, new @njit objective": ("-c", FIRST_RUN),
         "fastq solve pressure_vessel": ("-m", "fastq", "solve", "pressure_vessel"),
     }
     times = best_times({name: partial(_python, *command) for name, command in commands.items()}, 5)

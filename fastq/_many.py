@@ -58,18 +58,19 @@ class _Runner(Runner):
     def __init__(self, problem: Problem, settings: Settings, on_error: str, callback: Any) -> None:
         self.problem, self.settings, self.callback = problem, settings, callback
         self.on_error = "skip" if Failures(on_error).skips else "raise"
-        self._kept: Search | None = None
+        self._kept: tuple[Search, Any] | None = None  # with its snapshot
 
     def describe(self, index: int, job: Job) -> str:
         return f"for args_list[{index}]"
 
     def open(self, job: Job) -> Search:
-        (args, seed), search = job, self._kept
-        if search is not None:
+        args, seed = job
+        if self._kept is not None:
+            search, fresh = self._kept
             model = search.evaluator.model.with_args(args)
-            search.restart(self._fresh, CompiledEvaluator(model, Failures(self.on_error), 1), seed)
+            search.restart(fresh, CompiledEvaluator(model, Failures(self.on_error), 1), seed)
             return search
         search = open_search(self.problem._with(args), self.settings, seed, 1, self.on_error)
         if self.cancelled is not None and self.problem._is_compiled:
-            self._kept, self._fresh = search, search.snapshot()
+            self._kept = search, search.snapshot()
         return search

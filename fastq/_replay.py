@@ -141,6 +141,10 @@ class Replay:
             for name, array in search.state.named_arrays():
                 array[...] = saved[name]
             self.adopt_gate(stored, stored.gate)
+            gate, old = search.gate, [saved_scalar(stored, key) for key in ("maxfev", "maxiter")]
+            if old != [gate.maxfev, gate.maxiter]:
+                gate.old_until = saved_scalar(stored, "npoints")
+                gate.old_maxfev, gate.old_maxiter = old
             self.base = search.snapshot()
             journal.learn(stored.journal)
             if self._replays(len(journal.known)):

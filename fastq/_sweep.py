@@ -11,8 +11,8 @@ from functools import partial
 from typing import Any
 
 from ._driver import drive
-from ._evaluators.pools import ProcessPool, WorkerDiedError, users_pool, worker_count
-from ._evaluators.shipping import Raised, Task
+from ._evaluators.pools import ProcessPool, users_pool, worker_count
+from ._evaluators.shipping import Task, raise_if_failed
 from ._result import Result
 from ._search import Search
 from .kernels.gate import CALLBACK
@@ -37,7 +37,7 @@ class Runner:
         return drive(search, self.callback)
 
 
-def _stop_if(cancelled: threading.Event, search: Search) -> None:
+def _stop_if(cancelled: threading.Event, search: Any) -> None:
     if cancelled.is_set():
         search.gate.stop = CALLBACK
 
@@ -56,10 +56,11 @@ def sweep(
             bar = stack.enter_context(tqdm(total=len(jobs), unit=" runs", leave=False))
 
         def deliver(index: int, result: Any) -> None:
-            if isinstance(result, (Raised, WorkerDiedError)):
-                error = result.error if isinstance(result, Raised) else result
+            try:
+                raise_if_failed(result)
+            except Exception as error:
                 error.add_note(f"fastq: this was the run {runner.describe(index, jobs[index])}")
-                raise error
+                raise
             results[index] = result
             if bar is not None:
                 bar.update()

@@ -75,7 +75,7 @@ def _solver_address() -> int:
 @functools.cache
 def _addresses() -> tuple[int, int]:
     """Of the two cached kernels. Calling them by address keeps them out of the user's compile."""
-    structs = (kind._numba_type_ for kind in (auto.State, Gate))  # type: ignore[attr-defined]
+    structs = (kind._numba_type_ for kind in (auto.State, Gate))  # type: ignore[union-attr]
     advance = c_address(auto.advance, *structs, types.int64, types.int64)
     return _solver_address(), advance
 

@@ -14,11 +14,13 @@ import math
 from numpy import inf
 
 from .compile import kernel
-from .struct import Arena, Indices, Matrix, Struct, Vector, claim
+from .gate import RUNNING, Gate, poll
+from .struct import Arena, Indices, Link, Matrix, Struct, Vector, claim
 from .vectors import add_scaled, combine_rows, copy, dot, fill, rotate, scale
 
 _DEPENDENT = 1e-11  # the sine of the angle below which a normal lies in the active ones' span
 _ROUNDING = 1e-14
+_QUICK_SIZE = 10_000
 
 
 class Subproblem(Struct):
@@ -30,6 +32,11 @@ class Subproblem(Struct):
     caps: Vector
     lower: Vector  # at most 0
     upper: Vector  # at least 0
+
+    # A large problem takes long enough to look out for Ctrl-C: see `watch`.
+    gate: Link[Gate]
+    watched: bool
+    polls: bool
 
     step: Vector  # d
     y: Vector
@@ -77,12 +84,27 @@ def reserve_subproblem(problem: Subproblem, arena: Arena, n: int, m: int) -> Non
 
 
 @kernel
+def watch(problem: Subproblem, gate: Gate, polls: bool) -> None:
+    """Have the next solutions cut short if the run stops. Only one thread may be one that polls."""
+    size = len(problem.gradient) * len(problem.lengths)
+    problem.gate, problem.watched, problem.polls = gate, size > _QUICK_SIZE, polls
+
+
+@kernel(inline=True)
+def goes_on(problem: Subproblem) -> bool:
+    if problem.watched and problem.polls:
+        poll(problem.gate)
+    return not problem.watched or problem.gate.stop == RUNNING
+
+
+@kernel
 def solve(problem: Subproblem, factor: Matrix) -> int:
     """Find `step`, `y` and `multipliers`. Returns how many constraints stay violated."""
     m, n = len(problem.offsets), len(factor)
     y, lengths, excess = problem.y, problem.lengths, problem.excess
     for i in range(m):
-        combine_rows(problem.normals[i], factor, problem.rows[i])
+        if goes_on(problem):
+            combine_rows(problem.normals[i], factor, problem.rows[i])
     for k in range(m + n):
         row = problem.rows[k] if k < m else factor[k - m]
         lengths[k] = math.sqrt(dot(row, row))
@@ -96,7 +118,7 @@ def solve(problem: Subproblem, factor: Matrix) -> int:
         for k in range(m + n):
             excess[k] = 0.0 if problem.is_active[k] else _distance(problem, factor, k)
             worst = max(worst, excess[k])
-        if worst == 0.0:
+        if worst == 0.0 or not goes_on(problem):
             break
         for k in range(m + n):
             if excess[k] >= 0.5 * worst and _distance(problem, factor, k) > 0.0:
@@ -131,7 +153,7 @@ def _enforce(problem: Subproblem, factor: Matrix, k: int) -> None:
     """Raise the multiplier of constraint k until it is met or the cap is reached."""
     m, duals, shift, across = len(problem.offsets), problem.duals, problem.shift, problem.across
     value, dual = _value(problem, factor, k), 0.0
-    while True:
+    while goes_on(problem):
         count = problem.count
         copy(problem.rows[k] if k < m else factor[k - m], across)
         scale(problem.sign[k], across)

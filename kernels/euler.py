@@ -14,7 +14,7 @@ import math
 
 from numpy import inf
 
-from .active_set import Subproblem, solve
+from .active_set import Subproblem, goes_on, solve
 from .bench import Limits
 from .compile import kernel
 from .machine import flat
@@ -84,7 +84,7 @@ def euler_step(network: Network, solver: Solver, offsets: Vector) -> float:
     for _ in range(200):
         _slide(network, solver, offsets)
         length = largest_magnitude(network.step)
-        if length <= LONGEST_STEP * (1.0 + 1e-12):
+        if length <= LONGEST_STEP * (1.0 + 1e-12) or not goes_on(solver.problem):
             break
         network.h *= min(0.5, LONGEST_STEP / length)
     return length

@@ -10,7 +10,7 @@ from .active_set import reserve_subproblem
 from .compile import kernel
 from .differences import place_probe, store_probes, use_given
 from .euler import MARGIN, Network, Solver, energy, euler_step, force, reserve_network, side
-from .gate import Gate
+from .gate import RUNNING, Gate
 from .penalty import C, F
 from .struct import Arena, Indices, Matrix, Struct, Vector, claim
 from .vectors import add_scaled, clip, copy, dot, fill, largest_magnitude
@@ -157,7 +157,7 @@ def _try(flow: Flow, rules: Rules, solver: Solver, gate: Gate) -> None:
             flow.phase = TRIAL
             return
         flow.steps += 1
-        if not _grow_gammas(flow, gate, True) or flow.steps >= rules.steps:
+        if not _grow_gammas(flow, gate, True) or flow.steps >= rules.steps or gate.stop != RUNNING:
             flow.phase = AT_REST
             return
         network.h = flow.first_h = 2.0 * flow.first_h

@@ -53,6 +53,10 @@ class Gate(Struct):
     maxiter: int
     f_target: float
     open_ended: bool  # the user set no limit, so the method must end by itself
+    # A run that is resumed with other limits keeps its schedule for the points that it replays.
+    old_until: int
+    old_maxfev: int
+    old_maxiter: int
     stop: int
     started: bool
     nit: int
@@ -97,11 +101,12 @@ def include_start(gate: Gate, points: Matrix) -> None:
 @kernel
 def share_spent(gate: Gate, iterations: int) -> float:
     """How far the run is, from 0 to 1, for schedules. `iterations` applies if nothing else does."""
-    if gate.maxiter < UNLIMITED:
-        iterations = gate.maxiter
-    elif gate.maxfev < UNLIMITED:
-        iterations = UNLIMITED
-    return min(1.0, max(gate.nit / max(1, iterations - 1), gate.npoints / gate.maxfev))
+    maxfev, maxiter = gate.maxfev, gate.maxiter
+    if gate.npoints < gate.old_until:
+        maxfev, maxiter = gate.old_maxfev, gate.old_maxiter
+    if min(maxfev, maxiter) < UNLIMITED:
+        iterations = maxiter
+    return min(1.0, max(gate.nit / max(1, iterations - 1), gate.npoints / maxfev))
 
 
 @kernel

@@ -27,7 +27,7 @@ def test_smooth_problems_take_hundreds_of_evaluations_even_in_disguise():
     assert max(plain + hidden) < 30_000 and max(np.median(plain), np.median(hidden)) < 300
 
 
-@pytest.mark.parametrize("name", ["pressure_vessel", "g08", "speed_reducer", "six_hump_camel"])
+@pytest.mark.parametrize("name", ["pressure_vessel", "g08", "coil_spring", "six_hump_camel"])
 def test_ends_by_itself_at_the_optimum(name):
     problem = fastq.problems.get(name)
     for seed in range(5):

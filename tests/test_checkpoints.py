@@ -59,6 +59,7 @@ def test_kill_9_keeps_finished_evaluations(method, file):
     assert fun.calls <= 300 - 20
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("method", METHODS)
 def test_a_larger_budget_continues(method, file):
     first, fun = run(method=method, checkpoint=file), Recorder(design)

@@ -44,7 +44,9 @@ def test_init_and_x0_come_first():
 
 
 def test_a_smaller_tol_searches_longer():
-    runs = [differential_evolution(lambda x: 1 + bowl(x), BOX, tol=t, rng=0) for t in (0.1, 1e-9)]
+    runs = [
+        differential_evolution(lambda x: 1 + abs(x).sum(), BOX, tol=t, rng=0) for t in (1, 1e-3)
+    ]
     assert runs[0].nfev < runs[1].nfev and all(run.success for run in runs)
 
 

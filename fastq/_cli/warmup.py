@@ -6,7 +6,7 @@ import time
 from .. import problems
 from .._evaluators.compiled import launcher
 from .._evaluators.pools import ProcessPool, worker_count
-from .._evaluators.shipping import Raised, Task
+from .._evaluators.shipping import Task, raise_if_failed
 from .._methods import METHODS, get_method, method_name
 from .._minimize import minimize
 from .._problem import Problem
@@ -55,8 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
     _compile_shared()
     try:
         for index, result in pool.run(Task(_compile), [group[0] for group in names]):
-            if isinstance(result, BaseException | Raised):
-                raise getattr(result, "error", result)
+            raise_if_failed(result)
             if index >= 0:
                 print(f"{', '.join(names[index])}: ready after {result:.1f} s", flush=True)
     finally:

@@ -12,7 +12,7 @@ from .base import Evaluator, Failures
 from .model import Model
 from .pools import Pool, ProcessPool, WorkerDiedError
 from .serial import SerialEvaluator
-from .shipping import Raised, Task
+from .shipping import Raised, Task, raise_if_failed
 from .vectorized import VectorizedEvaluator
 
 _CHUNK_SECONDS = 0.02  # quicker evaluations travel together
@@ -26,8 +26,7 @@ def call_in(pool: Pool, function: Any, x: np.ndarray, *args: Any) -> Any:
     """`function(x, *args)`, in one of the pool's workers."""
     task = _task_for(pool, lambda x: function(x, *args))
     [result] = [result for index, result in pool.run(task, [x]) if index == 0]
-    if isinstance(result, (Raised, WorkerDiedError)):
-        raise result.error if isinstance(result, Raised) else result
+    raise_if_failed(result)
     return result
 
 
@@ -86,8 +85,7 @@ class PooledEvaluator(Evaluator):
             self._run(doubtful, designs, raw, outcome)
 
     def _store(self, result: Any, rows: slice, raw: np.ndarray, outcome: np.ndarray) -> None:
-        if isinstance(result, Raised):
-            raise result.error
+        raise_if_failed(result)
         raw[rows], outcome[rows], seconds, skipped, raised = result
         self._seconds_each = max(1e-9, seconds / len(raw[rows]))
         if skipped is not None and self.failures.first is None:

@@ -74,6 +74,12 @@ class Raised:
         return _unpack_error, (pickle.dumps(stand_in), text)
 
 
+def raise_if_failed(result: Any) -> None:
+    """For what a pool yields: the task raised, or its worker died."""
+    if isinstance(result, (Raised, BaseException)):
+        raise result.error if isinstance(result, Raised) else result
+
+
 def _unpack_error(pickled: bytes, text: str) -> Raised:
     error = pickle.loads(pickled)
     if isinstance(error, tuple):

@@ -285,7 +285,8 @@ def _is_finished(state: State, gate: Gate) -> bool:
     runs = state.differential.runs - state.differential_runs
     if state.accounts[COVARIANCE].share > state.accounts[DIFFERENTIAL].share:
         runs = state.covariance.runs - state.covariance_runs
-    return stalled > state.since and runs > 0 and 10.0**runs * doubt >= 1.0
+    patience = (n + 1) * (120.0 if gate.space.n_real < n else 30.0) / doubt
+    return stalled > max(state.since, patience) and runs > 0 and 10.0**runs * doubt >= 1.0
 
 
 advance = loop_of(start, step)

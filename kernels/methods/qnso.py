@@ -8,12 +8,14 @@ which is the energy in the limit of large gamma.
 from numpy import inf
 
 from .. import flow as flows
+from ..active_set import watch
 from ..advance import loop_of
 from ..compile import kernel
 from ..euler import Solver
 from ..flow import Flow, Rules
 from ..gate import (
     CONVERGED,
+    RUNNING,
     Gate,
     evaluate,
     given_derivatives,
@@ -149,7 +151,8 @@ def _advance_flows(state: State, gate: Gate) -> bool:
 @kernel
 def _absorb(first: int, last: int, state: State, gate: Gate) -> None:
     for lane in range(first, last):
-        for k in range(lane, state.population, len(state.solvers)):
+        watch(state.solvers[lane].problem, gate, first == 0)
+        for k in range(lane, state.population if gate.stop == RUNNING else 0, len(state.solvers)):
             low, high = state.starts[k], state.starts[k + 1]
             points, values = state.points[low:high], state.values[low:high]
             flows.absorb(state.flows[k], state.rules, state.solvers[lane], gate, points, values)

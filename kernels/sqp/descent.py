@@ -6,11 +6,7 @@ from ..compile import kernel
 from ..gate import Gate
 from ..penalty import F, V
 from ..struct import Matrix, Vector
-from ..vectors import (
-    clip,
-    copy,
-    fill,
-)
+from ..vectors import clip, copy, fill
 from .line_search import judge
 from .model import aim, update_factor
 from .probes import differentiate, find_walls, place_probes, want_gradient

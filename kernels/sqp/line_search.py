@@ -6,13 +6,7 @@ from ..compile import kernel
 from ..gate import Gate
 from ..penalty import C, F, V
 from ..struct import Vector
-from ..vectors import (
-    copy,
-    distance,
-    dot,
-    largest_magnitude,
-    scale,
-)
+from ..vectors import copy, distance, dot, largest_magnitude, scale
 from .model import merit_of, solve_step
 from .probes import next_stage, want_gradient
 from .state import CLOSE, GRADIENT, WALLS, Descent, Workshop

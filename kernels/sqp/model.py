@@ -4,20 +4,12 @@ import math
 
 from numpy import inf
 
-from ..active_set import solve
+from ..active_set import solve, watch
 from ..compile import kernel
 from ..gate import Gate
 from ..penalty import C, F, V, violation
 from ..struct import Vector
-from ..vectors import (
-    add_scaled,
-    combine_rows,
-    copy,
-    dot,
-    largest_magnitude,
-    scale,
-    set_diagonal,
-)
+from ..vectors import add_scaled, combine_rows, copy, dot, largest_magnitude, scale, set_diagonal
 from .probes import next_stage
 from .state import CLOSE, IDLE, TRIAL, Descent, Workshop
 
@@ -109,6 +101,7 @@ def solve_step(descent: Descent, shop: Workshop, gate: Gate, trial: Vector, push
             copy(normal, problem.normals[mirror])
             scale(-1.0, problem.normals[mirror])
             problem.offsets[mirror], problem.caps[mirror] = offset - value, problem.caps[j]
+    watch(problem, gate, True)
     unmet = solve(problem, descent.factor)
     copy(problem.step, descent.direction)
     copy(problem.y, descent.y)

@@ -9,6 +9,7 @@ from ..differences import place_probe, store_probes, use_given
 from ..gate import Gate, given_derivatives
 from ..penalty import F, V
 from ..struct import Matrix
+from ..vectors import largest_magnitude
 from .state import AXES_AT_ONCE, GRADIENT, IDLE, WALLS, Descent, Workshop
 
 _FORWARD, _CENTRAL = 2e-8, 3e-6  # spacings of differences
@@ -30,7 +31,8 @@ def next_stage(descent: Descent, shop: Workshop) -> None:
     """These differences lead no further. Try finer ones, if this is a new best point."""
     f = descent.values[F]
     gained = descent.stage < 2 or descent.stage_f - f > 1e-13 * abs(f)
-    leads = f <= shop.rival + 1e-9 * abs(f) and f < descent.to_beat - 1e-9 * abs(f)
+    by_probe = 2.0 * descent.spacing * largest_magnitude(descent.jacobian[0])  # its own may lead
+    leads = f <= shop.rival + 1e-9 * abs(f) + by_probe and f < descent.to_beat - 1e-9 * abs(f)
     leads = shop.thorough or (leads and descent.iteration > 0 and not descent.restoring)
     descent.stage, descent.stage_f, descent.has_step = descent.stage + 1, f, False
     descent.reach = 1.0

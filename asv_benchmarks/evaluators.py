@@ -1,0 +1,54 @@
+"""The same run through each way of evaluating."""
+
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import fastq
+
+from .workloads import BOX, SIXTY, python_rosenbrock, rosenbrock, vectorized_rosenbrock
+
+_SAME = {"method": "qpso", "options": SIXTY, "maxfev": 6000, "rng": 0}
+_minimize = partial(fastq.minimize, bounds=BOX, **_SAME)
+
+
+def _executor() -> None:
+    with ThreadPoolExecutor(2) as executor:
+        _minimize(python_rosenbrock, workers=executor)
+
+
+def _ask_and_tell() -> None:
+    optimizer = fastq.Optimizer(BOX, **_SAME)
+    while not optimizer.done:
+        optimizer.tell(vectorized_rosenbrock(optimizer.ask().T))
+
+
+def _checkpoint() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        _minimize(python_rosenbrock, checkpoint=f"{folder}/run")
+
+
+_WAYS = {
+    "njit": partial(_minimize, rosenbrock),
+    "threads": partial(_minimize, rosenbrock, workers=2),
+    "C pointer": partial(fastq.minimize, fastq.problems.get("rosenbrock_30"), **_SAME),
+    "Python": partial(_minimize, python_rosenbrock),
+    "vectorised": partial(_minimize, vectorized_rosenbrock, vectorized=True),
+    "processes": partial(_minimize, lambda x: x @ x, workers=2),
+    "Executor": _executor,
+    "ask and tell": _ask_and_tell,
+    "checkpoint": _checkpoint,
+    "minimize_many": partial(fastq.minimize_many, rosenbrock, BOX, [()] * 20, **_SAME),
+}
+
+
+class Evaluators:
+    params = (list(_WAYS),)
+    param_names = ("evaluator",)
+    timeout = 300
+
+    def setup(self, evaluator: str) -> None:
+        _WAYS[evaluator]()
+
+    def time_6000_evaluations(self, evaluator: str) -> None:
+        _WAYS[evaluator]()
