@@ -40,9 +40,10 @@ def main() -> None:
                 "NumPy": partial(VERSIONS[name], workload()),
                 "large, NumPy": partial(VERSIONS[name], workload(*large)),
                 "large": workload(*large).run,
-                "threads": workload(*large, threads=2).run,
             }
         )
+        # Apart from NumPy, whose own threads go on spinning after a product.
+        threaded = best_times({count: workload(*large, count).run for count in (1, 2)}, 15)
         rows.append(
             {
                 "kernel": name,
@@ -50,7 +51,7 @@ def main() -> None:
                 "times NumPy": times["NumPy"] / times["ours"],
                 "large size": "{} x {}".format(*large),
                 "there, times NumPy": times["large, NumPy"] / times["large"],
-                "gain from 2 threads": times["large"] / times["threads"],
+                "gain from 2 threads": threaded[1] / threaded[2],
             }
         )
     print(format_table(rows, digits=3))

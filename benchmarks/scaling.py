@@ -13,6 +13,7 @@ from fastq._tables import format_table
 
 from .timing import best_times, seconds
 
+_AT_ONCE = "; import os; os._exit(0)"  # Python's shutdown comes after the result
 #: Evaluations, population and variables.
 _SIZES = [
     (100_000, 60, 100),
@@ -30,11 +31,11 @@ def _python(*arguments: str, **environment: str) -> None:
 
 def start() -> None:
     with tempfile.TemporaryDirectory() as empty:
-        first = seconds(partial(_python, "-c", FIRST_RUN, NUMBA_CACHE_DIR=empty))
+        first = seconds(partial(_python, "-c", FIRST_RUN + _AT_ONCE, NUMBA_CACHE_DIR=empty))
     commands = {
-        "import numba, scipy.optimize": ("-c", "import numba, scipy.optimize"),
-        "import fastq": ("-c", "import fastq"),
-        "a later process, new @njit objective": ("-c", FIRST_RUN),
+        "import numba, scipy.optimize": ("-c", "import numba, scipy.optimize" + _AT_ONCE),
+        "import fastq": ("-c", "import fastq" + _AT_ONCE),
+        "a later process, new @njit objective": ("-c", FIRST_RUN + _AT_ONCE),
         "fastq solve pressure_vessel": ("-m", "fastq", "solve", "pressure_vessel"),
     }
     times = best_times({name: partial(_python, *command) for name, command in commands.items()}, 5)

@@ -7,12 +7,15 @@ and from `C` on the inequalities, then the equalities. A failed point is infinit
 from numpy import inf
 
 from .compile import kernel
-from .machine import stack_vector
+from .machine import stack_matrix
 from .struct import Indices, Matrix, Vector
-from .threads import Team, spread, threads_for
-from .vectors import copy, dot, fill, scale, sort_order
+from .threads import WORTH_SPREADING, Team, spread, threads_for
+from .vectors import add_scaled, dot, fill, scale, sort_order
 
 F, V, C = 0, 1, 2
+
+_PARTS = 16
+_MOST_SPLIT = 2000  # constraints, so that the parts' sums fit on the stack
 
 
 @kernel(inline=True)
@@ -56,8 +59,16 @@ def adapt_weights(team: Team, values: Matrix, n_ineq: int, eq_tol: float, weight
 
     Returns the batch's mean objective. Points without finite values are left out.
     """
-    arguments = (values, n_ineq, eq_tol, weights)
-    spread(team, threads_for(team, values.size // 4), _sum_violations, len(weights), arguments)
+    # The rows are summed in parts whose number does not depend on the threads.
+    is_large = values.size // 4 >= WORTH_SPREADING and len(weights) <= _MOST_SPLIT
+    fill(weights, 0.0)
+    if is_large:
+        sums = stack_matrix(_PARTS, len(weights) + 8)  # no two parts share a line of the cache
+        spread(team, team.threads, _sum_parts, _PARTS, (values, n_ineq, eq_tol, sums))
+        for part in range(_PARTS):
+            add_scaled(1.0, sums[part], weights)
+    else:
+        _add_violations(values, n_ineq, eq_tol, weights)
     total, count = 0.0, 0
     for i in range(len(values)):
         if values[i, F] < inf and values[i, V] < inf:
@@ -115,21 +126,23 @@ def _score_rows(
 
 
 @kernel
-def _sum_violations(
-    first: int, last: int, values: Matrix, n_ineq: int, eq_tol: float, out: Vector
+def _sum_parts(
+    first: int, last: int, values: Matrix, n_ineq: int, eq_tol: float, sums: Matrix
 ) -> None:
-    """For these constraints, each in the order of the rows, whatever the threads."""
-    # Sums on the stack are not in a line of the cache that another thread writes to.
-    sums = stack_vector(last - first) if last - first < 1000 else out[first:last]
-    split = min(last, max(first, n_ineq))
-    g_sums, h_sums = sums[: split - first], sums[split - first :]
-    fill(sums, 0.0)
+    for part in range(first, last):
+        rows = values[part * len(values) // _PARTS : (part + 1) * len(values) // _PARTS]
+        fill(sums[part], 0.0)
+        _add_violations(rows, n_ineq, eq_tol, sums[part])
+
+
+@kernel
+def _add_violations(values: Matrix, n_ineq: int, eq_tol: float, sums: Vector) -> None:
+    equality_sums = sums[n_ineq:]
     for i in range(len(values)):
         row = values[i]
         if row[F] < inf and 0.0 < row[V] < inf:
-            g, h = row[C + first :], row[C + split :]
-            for j in range(len(g_sums)):
-                g_sums[j] += violation(g[j], False, eq_tol)
-            for j in range(len(h_sums)):
-                h_sums[j] += violation(h[j], True, eq_tol)
-    copy(sums, out[first:])
+            g, h = row[C : C + n_ineq], row[C + n_ineq :]
+            for j in range(len(g)):
+                sums[j] += violation(g[j], False, eq_tol)
+            for j in range(len(h)):
+                equality_sums[j] += violation(h[j], True, eq_tol)

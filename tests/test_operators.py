@@ -46,8 +46,8 @@ def test_any_two_columns_show_each_pair_of_levels_equally(n, rows):
 
 
 def test_penalties():
-    work = PenaltyEvaluation()
-    np.testing.assert_allclose(work.run(), numpy_kernels.penalty_evaluation(work))
+    for work in (PenaltyEvaluation(), PenaltyEvaluation(3001, 50)):
+        np.testing.assert_allclose(work.run(), numpy_kernels.penalty_evaluation(work))
     rows = np.array([[1, 2.0], [5, 0], [np.inf, np.inf], [3, 0], [-9, 0.5]])
     scores, order = np.empty(5), np.empty(5, int)
     penalty.static_scores(rows, 10.0, scores)
