@@ -77,7 +77,7 @@ def draw(nanoseconds: dict[str, float], rows: list[dict[str, Any]], file: str) -
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--maxfev", type=int, default=100_000)
     parser.add_argument("--chart", default="docs/comparison.png")
     arguments = parser.parse_args()

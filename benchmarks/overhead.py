@@ -75,9 +75,9 @@ def _pycma(nfev: int) -> int:
 RIVALS: dict[str, Callable[[], int]] = {
     "fastq qpso, @njit": partial(_ours, rosenbrock, "qpso", 600_000),
     "fastq auto, @njit": partial(_ours, rosenbrock, "auto", 600_000),
-    "fastq qpso, Python": partial(_ours, python_rosenbrock, "qpso", 600_000),
+    "fastq qpso, Python": partial(_ours, python_rosenbrock, "qpso", 120_000),
     "pygmo DE, all C++": partial(_pygmo, True, 600_000),
-    "pygmo DE, Python": partial(_pygmo, False, 600_000),
+    "pygmo DE, Python": partial(_pygmo, False, 120_000),
     "NLopt CRS2": partial(_nlopt, 60_000),
     "SciPy differential_evolution": partial(_scipy, 12_000),
     "pymoo DE": partial(_pymoo, 6_000),

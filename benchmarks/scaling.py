@@ -16,10 +16,12 @@ from .timing import best_times, seconds
 _AT_ONCE = "; import os; os._exit(0)"  # Python's shutdown comes after the result
 #: Evaluations, population and variables.
 _SIZES = [
+    (100_000, 60, 30),
+    (1_000_000, 60, 30),
+    (100_000, 600, 30),
+    (100_000, 60, 10),
     (100_000, 60, 100),
     (1_000_000, 60, 100),
-    (100_000, 600, 100),
-    (100_000, 60, 10),
     (100_000, 60, 1000),
 ]
 

@@ -84,6 +84,8 @@ def real_array(name: str, value: Any) -> np.ndarray:
         numeric = array.dtype.kind in "fiub" or (
             array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat)
         )
+        if numeric and type(value).__module__.startswith("numpy.ma"):  # masked means missing
+            return np.where(np.ma.getmaskarray(value), np.nan, array.astype(float))
         if numeric:
             return array.astype(float)
     except (TypeError, ValueError, OverflowError):

@@ -37,7 +37,13 @@ def adapt(function: Any, argument_types: Any) -> Any:
             f"an @njit function must take the array x and then its {len(argument_types)} args; "
             f"got a function of {signature}"
         ) from None
-    function.get_call_template((VECTOR, *argument_types), {})  # raises the user's typing errors
+    kinds = (VECTOR, *argument_types)
+    template, _, given, _ = function.get_call_template(kinds, {})  # raises the user's typing errors
+    if template(function.typingctx).apply(given, {}) is None:
+        raise TypeError(
+            f"an @njit function must have a signature that takes {kinds}; "
+            f"got {function.nopython_signatures}"
+        )
     load = _loader(argument_types)
     prepare = _borrow if _cannot_keep(argument_types) else _copy
 

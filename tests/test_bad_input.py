@@ -2,6 +2,7 @@
 
 import itertools
 
+import numba
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
@@ -68,6 +69,8 @@ def test_variables(kind, arguments, named):
 def test_functions_that_do_not_fit():
     with pytest.raises(TypeError, match="fun must be callable"):
         fastq.minimize(3, [(0, 1)])
+    with pytest.raises(TypeError, match="signature that takes"):
+        fastq.minimize(numba.njit("f4(f4[:])")(lambda x: x[0]), [(0, 1)])
     with pytest.raises(TypeError, match="keywords width"):
         fastq.minimize(lambda x: x, {"width": (0, 1)})
     with pytest.raises(ValueError, match="bounds must be left out"):

@@ -67,6 +67,11 @@ def test_nan_objective(solve):
     assert result.x[0] == pytest.approx(2, abs=0.02) and result.nfailed > 0
 
 
+def test_a_masked_value_has_failed():
+    result = fastq.minimize(lambda x: np.ma.sqrt(x[0]) + 1, [(-4, 4)], maxfev=200, rng=0)
+    assert result.fun >= 1 and result.nfailed > 0
+
+
 def never_finite(x):
     return np.nan if x[0] < 0.4 else np.inf if x[0] < 0.7 else -np.inf
 

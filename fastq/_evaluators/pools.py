@@ -85,6 +85,8 @@ class ProcessPool(ExecutorPool):
     def __init__(self, size: int, skips: bool) -> None:
         super().__init__(None, size)
         self.skips = skips
+        import joblib  # noqa: F401  (it adds to the environment)
+
         self._setting = size, os.getcwd(), dict(os.environ), list(sys.path), os.getpid()
 
     def _start(self) -> None:
