@@ -51,6 +51,7 @@ from ..struct import Arena, Indices, Many, Matrix, Struct, Vector, claim, claim_
 from ..vectors import add_scaled, copy, distance, fill, sort_order
 
 _DOUBT = 0.02
+_LAST_RUNS = 4
 _FIRST_REACH = 0.02  # of a polish, so that it stays in the basin that was offered
 _SAMPLES_PER_CELL, _LLOYD_ROUNDS = 4, 2
 
@@ -189,6 +190,8 @@ def step(state: State, gate: Gate) -> None:
         restarts.absorb(state.restarts, shop, gate, points[count:], values[count:])
     _absorb(state, gate, search, points[:count], values[:count])
     _take_offer(state, state.accounts[search].clock)
+    if state.polish_only and state.covariance.runs > 0:
+        state.covariance.only_sigma = 5e-16  # among the neighbouring floats
 
     trust = 1.0
     if search == RESTARTS:
@@ -273,7 +276,7 @@ def _is_finished(state: State, gate: Gate) -> bool:
     if state.polish.phase != sqp.IDLE:
         return False
     if state.polish_only:
-        return state.covariance.runs > 0
+        return state.covariance.runs > _LAST_RUNS
     if not gate.worst_f > state.board.best_values[F] and gate.width == C:
         return False  # so far the function is flat
     # Constraints cut the box into small basins, so they call for more certainty.

@@ -168,7 +168,7 @@ def absorb(search: Covariance, board: Board, gate: Gate, points: Matrix, values:
     settled = has_settled(board, best, values[order[3 * size // 4]])
     search.settled = search.settled + 1 if settled else 0
     gave_up = search.settled > 5 or search.stale > 40 + 30 * n // size
-    if gave_up or not search.sigma * width > 1e-16:
+    if gave_up or not search.sigma * width > (2e-17 if search.only_sigma else 1e-16):
         offer(board, search.best, search.best_values)
         search.runs += search.is_large or search.only_sigma > 0.0
         search.generation = 0
