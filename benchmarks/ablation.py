@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 
+import fastq
 from fastq._checks import seed_from
 from fastq._driver import drive, open_search
 from fastq._settings import check_settings
@@ -52,11 +53,13 @@ def _run(part: str, task: Task, seed: int) -> float:
 
 def _row(part: str) -> dict[str, str]:
     michalewicz = suites.large()[1:]
+    rastrigin = Task("", fastq.problems.get("rastrigin_4", shift=1, rotate=1), 100_000, 1e-6)
     groups = {
         "CEC2006": [(task, seed) for task in suites.cec2006() for seed in range(25)],
         "designs": [(task, seed) for task in suites.designs() for seed in range(25)],
         "bbob": [(task, k) for k in (1, 2, 3) for task in suites.bbob(k)],
         "Michalewicz": [(task, seed) for task in michalewicz for seed in range(5)],
+        "Rastrigin": [(rastrigin, seed) for seed in range(200)],
     }
     row = {"without": part}
     for name, jobs in groups.items():
