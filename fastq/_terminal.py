@@ -38,7 +38,7 @@ def progress_bar(search: Search) -> Iterator[None]:
         def update() -> None:
             f, violation = gate.best_values[[F, V]]
             text = f"best {f:.8g}" + (f", violation {violation:.2g}" if violation else "")
-            bar.set_postfix_str(text, refresh=False)
+            bar.set_postfix_str(text if gate.npoints else "", refresh=False)
             bar.update(gate.npoints - bar.n)
 
         search.on_beat.append(update)

@@ -75,7 +75,7 @@ class Raised:
 
 
 def raise_if_failed(result: Any) -> None:
-    """For what a pool yields: the task raised, or its worker died."""
+    """Raise what a pool yielded, if the task raised or its worker died."""
     if isinstance(result, (Raised, BaseException)):
         raise result.error if isinstance(result, Raised) else result
 
