@@ -32,7 +32,7 @@ class Watch:
     def __init__(self, task: Task) -> None:
         self.task, problem = task, task.problem
         self.lower, self.upper = np.array(problem.bounds, dtype=float).T
-        self.n_ineq, self.n_eq, self.eq_tol = problem.n_ineq, problem.n_eq, problem.eq_tol
+        self.n_ineq, self.n_eq = problem.n_ineq, problem.n_eq
         self._call, self._known = _fast_caller(problem), {}
         self.nfev, self.solved = 0, False
 
@@ -108,18 +108,6 @@ def scipy_de(watch: Watch, rng: np.random.Generator) -> None:
     )
 
 
-def _nlopt(watch: Watch, algorithm: str, objective: Any, constraints: Any) -> Any:
-    import nlopt
-
-    solver = nlopt.opt(getattr(nlopt, algorithm), len(watch.lower))
-    solver.set_lower_bounds(watch.lower)
-    solver.set_upper_bounds(watch.upper)
-    solver.set_min_objective(objective)
-    solver.add_inequality_mconstraint(constraints, np.zeros(watch.n_ineq + 2 * watch.n_eq))
-    solver.set_xtol_rel(1e-10)
-    return solver
-
-
 def nlopt_slsqp(watch: Watch, rng: np.random.Generator) -> None:
     import nlopt
 
@@ -140,15 +128,19 @@ def nlopt_slsqp(watch: Watch, rng: np.random.Generator) -> None:
             jacobian[:] = slopes(x)[1:]
         out[:] = watch.c(x) + 1e-9
 
-    solver = _nlopt(watch, "LD_SLSQP", objective, constraints)
+    solver = nlopt.opt(nlopt.LD_SLSQP, len(watch.lower))
+    solver.set_lower_bounds(watch.lower)
+    solver.set_upper_bounds(watch.upper)
+    solver.set_min_objective(objective)
+    solver.add_inequality_mconstraint(constraints, np.zeros(watch.n_ineq + 2 * watch.n_eq))
+    solver.set_xtol_rel(1e-10)
     solver.set_maxeval(500)
     with contextlib.suppress(nlopt.RoundoffLimited, nlopt.runtime_error):
         solver.optimize(rng.uniform(watch.lower, watch.upper))
 
 
 def pygmo_de(watch: Watch, rng: np.random.Generator) -> None:
-    """Self-adaptive differential evolution with feasible points first, which solves more here
-    than pagmo's self-adaptive constraint handling."""
+    """Self-adaptive differential evolution, with feasible points first."""
     import pygmo
 
     class Wrapped:

@@ -93,6 +93,11 @@ def real_array(name: str, value: Any) -> np.ndarray:
     raise TypeError(f"{name} must be real numbers; got {shown(value)}")
 
 
+def as_args(args: Any) -> tuple[Any, ...]:
+    """As in SciPy, anything but a tuple is a single argument."""
+    return args if isinstance(args, tuple) else (args,)
+
+
 def as_path(name: str, path: Any) -> Path:
     if not isinstance(path, (str, os.PathLike)) or not os.fspath(path):
         raise TypeError(f"{name} must be the path of a file; got {shown(path)}")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import flag, optional_callable, seed_from, shown
+from ._checks import as_args, flag, optional_callable, seed_from, shown
 from ._driver import open_search
 from ._evaluators.base import Failures
 from ._evaluators.compiled import CompiledEvaluator
@@ -44,7 +44,7 @@ def minimize_many(fun: Any, bounds: Any, args_list: Iterable[Any], **same: Any) 
     settings = check_settings(problem._domain, **{k: same[k] for k in SETTING_KEYS if k in same})
     callback = optional_callable("callback", same.get("callback"))
     runner = _Runner(problem, settings, same.get("on_error", "raise"), callback)
-    args_list = [args if isinstance(args, tuple) else (args,) for args in args_list]
+    args_list = [as_args(args) for args in args_list]
     generator = np.random.default_rng(seed_from(same.get("rng")) % 2**64)
     jobs = list(zip(args_list, generator.integers(2**63, size=len(args_list)).tolist()))
     workers = same.get("workers", -1 if problem._is_compiled else 1)
@@ -57,7 +57,7 @@ class _Runner(Runner):
 
     def __init__(self, problem: Problem, settings: Settings, on_error: str, callback: Any) -> None:
         self.problem, self.settings, self.callback = problem, settings, callback
-        self.on_error = "skip" if Failures(on_error).skips else "raise"
+        self.on_error = Failures(on_error).on_error
         self._kept: tuple[Search, Any] | None = None  # with its snapshot
 
     def describe(self, index: int, job: Job) -> str:

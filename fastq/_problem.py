@@ -6,7 +6,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._checks import MAX_CONSTRAINTS, flag, optional_callable, real_number, shown, whole_number
+from ._checks import (
+    MAX_CONSTRAINTS,
+    as_args,
+    flag,
+    optional_callable,
+    real_number,
+    shown,
+    whole_number,
+)
 from ._constraints import Constraint, build_limits, parse_constraints
 from ._domain import Domain
 from ._evaluators.base import Failures
@@ -15,11 +23,6 @@ from ._evaluators.foreign import as_point_function
 from ._evaluators.model import Model, sized
 from ._evaluators.pooled import local_evaluator
 from .kernels.bench import Limits
-
-
-def _as_args(args: Any) -> tuple[Any, ...]:
-    """As in SciPy, anything but a tuple is a single argument."""
-    return args if isinstance(args, tuple) else (args,)
 
 
 class Problem:
@@ -59,7 +62,7 @@ class Problem:
             raise TypeError(f"fun must be callable or a fastq.Problem; got {shown(fun)}")
         self._bounds = bounds
         self._domain = Domain(bounds, integrality, names)
-        self._args = _as_args(args)
+        self._args = as_args(args)
         self._constraints = parse_constraints(constraints, self._domain.size)
         self._eq_tol = real_number("eq_tol", eq_tol, 0)
         self._jac = optional_callable("jac", jac)
@@ -140,7 +143,7 @@ class Problem:
         """A copy, with whichever of these are not None."""
         changed = copy.copy(self)
         if args is not None:
-            changed._args = _as_args(args)
+            changed._args = as_args(args)
         if eq_tol is not None:
             changed._eq_tol, changed._limits = real_number("eq_tol", eq_tol, 0), None
         if jac is not None:

@@ -1,6 +1,7 @@
 """A search that can be saved and resumed at any moment: a snapshot, and a journal since."""
 
 import dataclasses
+import functools
 import hashlib
 import json
 import numbers
@@ -80,17 +81,14 @@ class Replay:
         self.search, self._name = search, name
         search.evaluator = self.journal = Journal(search.evaluator, search.gate)
         self.base = search.snapshot()
-        self._header: dict[str, Any] = {}
 
-    @property
+    @functools.cached_property
     def header(self) -> dict[str, Any]:
-        if not self._header:
-            self._header = {
-                "problem": _describe(self.search, self._name),
-                "gate": _layout(self.search.gate),
-                "state": _layout(self.search.state),
-            }
-        return self._header
+        return {
+            "problem": _describe(self.search, self._name),
+            "gate": _layout(self.search.gate),
+            "state": _layout(self.search.state),
+        }
 
     def mark(self) -> None:
         """Make this moment, which must be between steps, the one to replay from."""

@@ -9,7 +9,7 @@ from numba import types
 from numba.core.errors import TypingError
 from numba.extending import is_jitted, overload
 
-from ._checks import MAX_CONSTRAINTS, MAX_VARIABLES, real_array, shown, whole_number
+from ._checks import MAX_CONSTRAINTS, MAX_VARIABLES, as_args, real_array, shown, whole_number
 from .kernels import adapter, standalone
 from .kernels.compile import c_address
 from .kernels.gate import Gate
@@ -58,7 +58,7 @@ def minimize(
         integrality = real_array("integrality", integrality).ravel()
     counts = {"n_ineq": n_ineq, "n_eq": n_eq, "maxfev": maxfev, "seed": seed}
     n_ineq, n_eq, maxfev, seed = (whole_number(k, v, 0, 2**63 - 1) for k, v in counts.items())
-    args = args if isinstance(args, tuple) else (args,)
+    args = as_args(args)
     return _from_python(fun, (lower, upper, args, n_ineq, n_eq, integrality, maxfev, seed))
 
 

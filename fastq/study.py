@@ -192,7 +192,7 @@ def run(
         for label, keywords in chosen.items():
             ending = {"f_target": targets[name]} if stops else {}
             settings[name, label] = check_settings(problem._domain, **ending | keywords)
-    runner = _Runner(named, settings, "skip" if Failures(on_error).skips else "raise")
+    runner = _Runner(named, settings, Failures(on_error).on_error)
     jobs = [(*cell, seed) for cell in settings for seed in seeds]
     compiled = all(problem._is_compiled for problem in named.values())
     found = iter(sweep(runner, jobs, workers, compiled, flag("progress", progress)))

@@ -223,10 +223,6 @@ def constant_address(address: int, owner: Any = None) -> Callable[[], int]:
     return get
 
 
-def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
-    return context.make_array(kind)(context, builder, array).data
-
-
 @intrinsic
 def move_memory(_: Any, source: Any, out: Any, count: Any) -> Any:
     """`out[:count] = source[:count]` for contiguous arrays of one type, unchecked."""
@@ -234,7 +230,7 @@ def move_memory(_: Any, source: Any, out: Any, count: Any) -> Any:
         return None
 
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        origin, target = (_data(context, builder, *pair) for pair in zip(sig.args[:2], args))
+        origin, target = (array_field(builder, array, "data") for array in args[:2])
         cgutils.raw_memmove(builder, target, origin, args[2], out.dtype.bitwidth // 8)
         return context.get_dummy_value()
 
@@ -250,7 +246,7 @@ def choose_four(_: Any, chooses_b: Any, a: Any, b: Any, out: Any, at: Any, j: An
 
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         four = ir.VectorType(WORD, 4)
-        starts = (_data(context, builder, *pair) for pair in zip(sig.args[:4], args))
+        starts = (array_field(builder, array, "data") for array in args[:4])
         *sources, target = (
             builder.bitcast(builder.gep(start, [args[k]]), four.as_pointer())
             for start, k in zip(starts, (4, 5, 5, 4))

@@ -6,8 +6,11 @@ variable with K values takes value number min(K - 1, floor(u K)).
 
 import math
 
+import numpy as np
+
 from .compile import kernel
 from .machine import flat
+from .random import word
 from .struct import Arena, Indices, Matrix, Struct, Vector, claim
 from .vectors import clip, copy
 
@@ -58,6 +61,15 @@ def level_of(u: float, levels: int) -> int:
 def centre_of(level: int, levels: int) -> float:
     """The coordinate in the middle of a discrete value's interval."""
     return (level + 0.5) / levels
+
+
+@kernel
+def discrete_key(space: Space, point: Vector) -> int:
+    """A hash of the point's discrete values, which its real coordinates do not affect."""
+    key, levels = 0, space.levels
+    for j in range(space.n):
+        key = int(np.int64(word(key, 1 + level_of(point[j], levels[j]))))
+    return key
 
 
 @kernel

@@ -38,7 +38,8 @@ def run(arguments: argparse.Namespace) -> int:
             methods, problems, arguments.seeds, progress=sys.stderr.isatty(), **keywords
         )
         print(found.table())
-        found.to_csv(arguments.csv)
+        if arguments.csv:
+            found.to_csv(arguments.csv)
         if arguments.json:
             found.to_json(arguments.json)
         if arguments.plot:

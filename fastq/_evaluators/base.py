@@ -22,7 +22,8 @@ class Failures:
     """The policy `on_error`, and the first exception that it let pass."""
 
     def __init__(self, on_error: str = "raise") -> None:
-        self.skips = one_of("on_error", on_error, ("raise", "skip")) == "skip"
+        self.on_error = one_of("on_error", on_error, ("raise", "skip"))
+        self.skips = on_error == "skip"
         self.first: BaseException | None = None
 
     def report(self, error: BaseException, x: np.ndarray) -> None:

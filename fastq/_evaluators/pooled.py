@@ -54,8 +54,7 @@ class PooledEvaluator(Evaluator):
     def __init__(self, model: Model, failures: Failures, pool: Pool) -> None:
         super().__init__(model, failures)
         self.pool = pool
-        on_error = "skip" if failures.skips else "raise"
-        self._task = _task_for(pool, functools.partial(_evaluate_chunk, model, on_error))
+        self._task = _task_for(pool, functools.partial(_evaluate_chunk, model, failures.on_error))
         self._seconds_each = math.inf
 
     def evaluate(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> None:
@@ -69,18 +68,18 @@ class PooledEvaluator(Evaluator):
     ) -> None:
         doubtful: list[slice] = []
         for index, result in self.pool.run(self._task, [designs[rows].copy() for rows in chunks]):
-            if index < 0 or not self.pool.takes_chunks:
-                if index >= 0:
-                    self._store(result, chunks[index], raw, outcome)
-                if not self.tick():
-                    return
-            elif not isinstance(result, WorkerDiedError):
+            if isinstance(result, WorkerDiedError):
+                rows = range(len(designs))[chunks[index]]
+                if len(rows) > 1 and self.failures.skips:
+                    doubtful += [slice(i, i + 1) for i in rows]
+                else:
+                    outcome[rows[0]] = CRASHED
+                    self.failures.report(result, designs[rows[0] if len(rows) == 1 else rows])
+            elif index >= 0:
                 self._store(result, chunks[index], raw, outcome)
-            elif len(rows := range(len(designs))[chunks[index]]) > 1 and self.failures.skips:
-                doubtful += [slice(i, i + 1) for i in rows]
-            else:
-                outcome[rows[0]] = CRASHED
-                self.failures.report(result, designs[rows[0]] if len(rows) == 1 else designs[rows])
+            is_pause = index < 0 or not self.pool.takes_chunks  # a map has none but its results
+            if is_pause and not self.tick():
+                return
         if doubtful:
             self._run(doubtful, designs, raw, outcome)
 

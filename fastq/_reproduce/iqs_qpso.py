@@ -79,6 +79,8 @@ _MEANS = {
 def tables(quick: bool) -> list[Table]:
     found = []
     for row, setting in enumerate(_SETTINGS):
+        if quick and setting != _QUICK:
+            continue
         size, (n, iterations) = setting
         cells = []
         for (stem, means), (method, literal, column) in product(_MEANS.items(), _METHODS):
@@ -86,7 +88,6 @@ def tables(quick: bool) -> list[Table]:
             keywords = {"method": method, "options": options, "maxiter": iterations}
             label = f"{method}, literal" if literal else method
             cells.append(Cell(f"{stem}_{n}", label, means[row][column], keywords))
-        if setting == _QUICK or not quick:
-            title = f"{size} particles, {iterations} iterations"
-            found.append(Table(title, "mean", cells, digits=2, shifts=True))
+        title = f"{size} particles, {iterations} iterations"
+        found.append(Table(title, "mean", cells, digits=2, shifts=True))
     return found

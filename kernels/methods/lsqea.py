@@ -8,8 +8,6 @@ it is, before it is mutated; and designs with the same discrete variables fill a
 the population, as long as there are others.
 """
 
-import numpy as np
-
 from .. import genes
 from ..advance import loop_of
 from ..compile import kernel
@@ -17,8 +15,8 @@ from ..gate import CONVERGED, Gate, evaluate, halt, include_start
 from ..latin_square import array_rows, build_trials, form_children
 from ..machine import flat
 from ..penalty import V, static_scores
-from ..random import below, fill_uniform, uniform, word
-from ..space import level_of
+from ..random import below, fill_uniform, uniform
+from ..space import discrete_key
 from ..struct import Arena, IndexMatrix, Indices, Matrix, Struct, Vector, claim
 from ..vectors import copy, fill, lowest, sort_order
 
@@ -188,15 +186,12 @@ def _select_survivors(state: State, gate: Gate, rows: int) -> None:
 @kernel
 def _mark_crowded(state: State, gate: Gate, scores: Vector, order: Indices, out: Vector) -> None:
     """1 for all but the best few with the same discrete variables, and 0 for the others."""
-    levels, room = gate.space.levels, max(1, state.population // _NICHES)
+    room = max(1, state.population // _NICHES)
     fill(out, 0.0)
     if gate.space.n_real == gate.n:
         return
     for i in range(len(out)):
-        key = 0
-        for j in range(gate.n):
-            key = int(np.int64(word(key, 2 + level_of(state.points[i, j], levels[j]))))
-        out[i] = key
+        out[i] = discrete_key(gate.space, state.points[i])
     sort_order(out, scores, order)
     niche, count = out[order[0]], 0
     for i in order:

@@ -1,11 +1,8 @@
 """The values of the designs tried so far, where every variable is discrete."""
 
-import numpy as np
-
 from ..compile import kernel
 from ..gate import EXHAUSTED, Gate, evaluate, halt
-from ..random import word
-from ..space import centre_of, level_of
+from ..space import centre_of, discrete_key
 from ..struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..vectors import copy
 
@@ -44,9 +41,7 @@ def reserve_memo(memo: Memo, arena: Arena, gate: Gate) -> None:
 @kernel
 def _find(memo: Memo, gate: Gate, point: Vector) -> tuple[int, int]:
     """The design's key, and the slot that holds it or would."""
-    key, levels = 0, gate.space.levels
-    for j in range(gate.n):
-        key = int(np.int64(word(key, 1 + level_of(point[j], levels[j]))))
+    key = discrete_key(gate.space, point)
     slot = key % len(memo.slots)
     while memo.slots[slot] > 0 and memo.keys[memo.slots[slot] - 1] != key:
         slot = (slot + 1) % len(memo.slots)
