@@ -6,11 +6,12 @@ import numba
 import numpy as np
 
 from fastq._evaluators.compiled import launcher
-from fastq.kernels import euler, flow, latin_square, penalty, quantum
-from fastq.kernels.compile import kernel
-from fastq.kernels.random import Stream
-from fastq.kernels.struct import Arena, Many, Struct, allocate, claim_many
-from fastq.kernels.threads import Team, spread
+from fastq.kernels.compiler.decorator import kernel
+from fastq.kernels.compiler.struct import Arena, Many, Struct, allocate, claim_many
+from fastq.kernels.compiler.threads import Team, spread
+from fastq.kernels.engine import penalty
+from fastq.kernels.numerics.random import Stream
+from fastq.kernels.operators import euler, flow, latin_square, quantum
 
 BOX = [(-5.0, 10.0)] * 30
 SIXTY = {"population": 60}

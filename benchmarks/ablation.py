@@ -8,10 +8,10 @@ from joblib import Parallel, delayed
 
 import fastq
 from fastq._checks import seed_from
-from fastq._driver import drive, open_search
-from fastq._settings import check_settings
-from fastq._tables import format_table
-from fastq.kernels.portfolio import accounts
+from fastq._run.driver import drive, open_search
+from fastq._run.settings import check_settings
+from fastq._text.tables import format_table
+from fastq.kernels.searches import schedule
 
 from . import suites
 from .suites import FIRST_SEED, Task
@@ -31,16 +31,16 @@ def _sample_uniformly(search: Any) -> None:
 
 PARTS: dict[str, Callable[[Any], None]] = {
     "nothing": _switch_off(),
-    "all SQP": _switch_off(accounts.RESTARTS, accounts.POLISH),
-    "SQP restarts": _switch_off(accounts.RESTARTS),
-    "SQP polish": _switch_off(accounts.POLISH),
+    "all SQP": _switch_off(schedule.RESTARTS, schedule.POLISH),
+    "SQP restarts": _switch_off(schedule.RESTARTS),
+    "SQP polish": _switch_off(schedule.POLISH),
     "quantum starts": lambda search: setattr(search.state.restarts, "no_quantum", True),
     "neighbour starts": lambda search: setattr(search.state.restarts, "no_neighbours", True),
     "CVT sample": _sample_uniformly,
-    "axis scan": _switch_off(accounts.SCAN),
-    "covariance": _switch_off(accounts.COVARIANCE),
-    "differential": _switch_off(accounts.DIFFERENTIAL),
-    "discrete moves": _switch_off(accounts.NEIGHBOURS),
+    "axis scan": _switch_off(schedule.SCAN),
+    "covariance": _switch_off(schedule.COVARIANCE),
+    "differential": _switch_off(schedule.DIFFERENTIAL),
+    "discrete moves": _switch_off(schedule.NEIGHBOURS),
 }
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 
-from fastq._tables import format_table
+from fastq._text.tables import format_table
 
 from . import overhead, suites
 from .peers import PEERS, run_peer

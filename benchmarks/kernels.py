@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from asv_benchmarks.workloads import KERNELS, QuantumUpdate
-from fastq._tables import format_table
+from fastq._text.tables import format_table
 
 from .numpy_kernels import VERSIONS
 from .timing import best_times

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from asv_benchmarks.workloads import EulerStep, LatinExperiment, PenaltyEvaluation, QuantumUpdate
-from fastq.kernels.penalty import C, F, V
+from fastq.kernels.engine.penalty import C, F, V
 
 _RNG = np.random.default_rng(0)
 

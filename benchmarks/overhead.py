@@ -9,7 +9,7 @@ from scipy import optimize
 
 import fastq
 from asv_benchmarks.workloads import BOX, SIXTY, python_rosenbrock, rosenbrock
-from fastq._tables import format_table
+from fastq._text.tables import format_table
 
 from .timing import best_times
 

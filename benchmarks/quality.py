@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 from joblib import Parallel, delayed
 
-from fastq._tables import format_table
+from fastq._text.tables import format_table
 
 from . import suites
 from .suites import FIRST_SEED, Task

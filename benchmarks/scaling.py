@@ -9,7 +9,7 @@ from functools import partial
 
 import fastq
 from asv_benchmarks.workloads import FIRST_RUN, rosenbrock
-from fastq._tables import format_table
+from fastq._text.tables import format_table
 
 from .timing import best_times, seconds
 

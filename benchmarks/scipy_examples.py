@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from fastq import compat
-from fastq._tables import format_table
+from fastq._text.tables import format_table
 
 
 def _ackley(x: np.ndarray) -> np.ndarray:

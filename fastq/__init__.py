@@ -10,10 +10,11 @@ from ._flow import flow
 from ._many import minimize_many
 from ._minimize import minimize
 from ._optimizer import Optimizer
-from ._problem import Problem
-from ._result import Result
+from ._pickles import register_old_modules
+from ._problem.problem import Problem
+from ._problem.variables import Categorical, Discrete, Integer, Real, Stepped
+from ._run.result import Result
 from ._scipy_method import scipy_method
-from ._variables import Categorical, Discrete, Integer, Real, Stepped
 
 __version__ = "0.1.0"
 
@@ -31,6 +32,8 @@ __all__ = [
     "minimize_many",
     "scipy_method",
 ]
+
+register_old_modules()
 
 _MODULES = ("compat", "jit", "plot", "problems", "study")  # imported when first used
 

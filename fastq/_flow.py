@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ._driver import drive, open_search
 from ._minimize import as_problem
-from ._result import Result
-from ._settings import check_settings
+from ._run.driver import drive, open_search
+from ._run.result import Result
+from ._run.settings import check_settings
 
 
 def flow(

@@ -5,10 +5,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ._checks import as_path, flag, optional_callable, seed_from
-from ._driver import drive, open_search
-from ._problem import Problem
-from ._result import Result
-from ._settings import check_settings
+from ._problem.problem import Problem
+from ._run.driver import drive, open_search
+from ._run.result import Result
+from ._run.settings import check_settings
+from ._store.checkpoint import checkpoint_at
 
 _EQ_TOL = 1e-6  # compared by identity, to tell whether the caller overrides a Problem's own
 
@@ -122,7 +123,7 @@ def minimize(
     callback, progress = optional_callable("callback", callback), flag("progress", progress)
     path = None if checkpoint is None else as_path("checkpoint", checkpoint)
     search = open_search(problem, settings, seed_from(rng), workers, on_error)
-    return drive(search, callback, progress, path, problem.name)
+    return drive(search, callback, progress, checkpoint_at(path, problem.name))
 
 
 def as_problem(

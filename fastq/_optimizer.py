@@ -7,18 +7,19 @@ from typing import Any, Self
 
 import numpy as np
 
-from . import _storage, _variables
 from ._checks import as_path, seed_from, shown
-from ._driver import open_search
-from ._evaluators.journal import Entries
-from ._evaluators.outputs import OutputError, store_matrix
-from ._problem import Problem
-from ._replay import Replay, saved_scalar
-from ._result import Result
-from ._settings import check_settings
-from ._variables import Categorical
-from .kernels.bench import DONE
-from .kernels.gate import UNLIMITED
+from ._problem import variables
+from ._problem.outputs import OutputError, store_matrix
+from ._problem.problem import Problem
+from ._problem.variables import Categorical
+from ._run.driver import open_search
+from ._run.result import Result
+from ._run.settings import check_settings
+from ._store import storage
+from ._store.journal import Entries
+from ._store.replay import Replay, saved_scalar
+from .kernels.engine.gate import UNLIMITED
+from .kernels.engine.link import DONE
 
 
 def _no_function(*_: Any, **__: Any) -> None:
@@ -104,13 +105,13 @@ class Optimizer:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the search to a file, in the format of checkpoints."""
         labels = [[_plain(label) for label in labels] for labels in self._labels()]
-        _storage.write(as_path("path", path), self._stored(labels))
+        storage.write(as_path("path", path), self._stored(labels))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """The search that `save` wrote."""
         file = as_path("path", path)
-        stored = _storage.read(file)
+        stored = storage.read(file)
         if "labels" not in stored.header:
             raise ValueError(f"{file} is a checkpoint of minimize: resume it with checkpoint=")
         optimizer = cls.__new__(cls)
@@ -118,24 +119,24 @@ class Optimizer:
         return optimizer
 
     def __getstate__(self) -> tuple[bytes, list[Any]]:
-        return _storage.to_bytes(self._stored([])), self._labels()
+        return storage.to_bytes(self._stored([])), self._labels()
 
     def __setstate__(self, state: tuple[bytes, list[Any]]) -> None:
-        self._load(_storage.from_bytes(state[0], "the pickle"), state[1], "the pickle")
+        self._load(storage.from_bytes(state[0], "the pickle"), state[1], "the pickle")
 
     def _labels(self) -> list[tuple[Any, ...]]:
         return [v.labels for v in self._problem._domain.variables if isinstance(v, Categorical)]
 
-    def _stored(self, labels: list[Any]) -> _storage.Stored:
+    def _stored(self, labels: list[Any]) -> storage.Stored:
         wanted = self._wanted[1].tolist() if self._wanted and self._asked else None
         return self._replay.stored(labels=labels, asked=wanted)
 
-    def _load(self, stored: _storage.Stored, labels: list[Any], source: Any) -> None:
+    def _load(self, stored: storage.Stored, labels: list[Any], source: Any) -> None:
         problem, remaining = stored.header["problem"], iter(labels)
         bounds: Any = [
             Categorical(next(remaining))
             if kind == "Categorical"
-            else getattr(_variables, kind)(*fields)
+            else getattr(variables, kind)(*fields)
             for kind, *fields in problem["bounds"]
         ]
         maxfev = saved_scalar(stored, "maxfev")

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from ._checks import optional_callable, real_array, seed_from, shown
-from ._driver import drive, open_search
-from ._problem import Problem
-from ._result import Result
-from ._settings import check_settings
+from ._problem.problem import Problem
+from ._run.driver import drive, open_search
+from ._run.result import Result
+from ._run.settings import check_settings
 
 _WIDENINGS = 8  # of an open side, by a factor of 10 each
 _CALLBACK_STATUS = 6

@@ -10,10 +10,11 @@ from numba.core.errors import TypingError
 from numba.extending import is_jitted, overload
 
 from ._checks import MAX_CONSTRAINTS, MAX_VARIABLES, as_args, real_array, shown, whole_number
-from .kernels import adapter, standalone
-from .kernels.compile import c_address
-from .kernels.gate import Gate
-from .kernels.machine import address_of, call_address, constant_address
+from .kernels import standalone
+from .kernels.compiler import adapter
+from .kernels.compiler.decorator import c_address
+from .kernels.compiler.intrinsics import address_of, call_address, constant_address
+from .kernels.engine.gate import Gate
 from .kernels.methods import auto
 
 __all__ = ["minimize"]

@@ -13,9 +13,9 @@ except ImportError as error:
 
 from . import problems
 from ._checks import one_of, real_array, shown, whole_number
-from ._problem import Problem
-from ._result import Result
-from ._variables import Real
+from ._problem.problem import Problem
+from ._problem.variables import Real
+from ._run.result import Result
 from .study import Study
 
 __all__ = ["convergence", "landscape"]

@@ -19,15 +19,15 @@ import numpy as np
 
 from . import problems as library
 from ._checks import as_path, flag, real_number, seed_from, shown, whole_number
-from ._driver import open_search
 from ._evaluators.base import Failures
-from ._json import to_json
-from ._problem import Problem
-from ._result import Result
-from ._search import Search
-from ._settings import SETTING_KEYS, Settings, check_settings
-from ._sweep import Runner, sweep
-from ._tables import format_table
+from ._problem.problem import Problem
+from ._run.driver import open_search
+from ._run.result import Result
+from ._run.search import Search
+from ._run.settings import SETTING_KEYS, Settings, check_settings
+from ._run.sweep import Runner, sweep
+from ._text.strict_json import to_json
+from ._text.tables import format_table
 
 __all__ = ["Study", "run"]
 

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from .bench import CRASHED, Bench, Limits, reserve_bench, reserve_limits
-from .compile import kernel
-from .gate import ABORTED, UNLIMITED, Gate, reserve_gate
-from .machine import call_address, free, stack_indices, vector_at, zeroed_memory
+from .compiler.decorator import kernel
+from .compiler.intrinsics import call_address, free, stack_indices, vector_at, zeroed_memory
+from .compiler.struct import Arena, Vector
+from .compiler.struct_types import viewer
+from .engine.gate import ABORTED, UNLIMITED, Gate, reserve_gate
+from .engine.link import CRASHED, Bench, Limits, reserve_bench, reserve_limits
+from .engine.penalty import F, V
+from .engine.space import REAL, STEPPED, Space, reserve_space, span
 from .methods import auto
-from .penalty import F, V
-from .random import word
-from .space import REAL, STEPPED, Space, reserve_space, span
-from .struct import Arena, Vector
-from .struct_types import viewer
-from .vectors import copy
+from .numerics.random import word
+from .numerics.vectors import copy
 
 #: What `solve` returns.
 SOLVED, BAD_BOUNDS, NO_INTEGER, NO_MEMORY, RAISED = range(5)

@@ -13,7 +13,7 @@ import pytest
 from support import DESIGN, METHODS, Recorder, assert_same_run, compiled_design, design, tell_design
 
 import fastq
-from fastq import _checkpoint, _storage
+from fastq._store import checkpoint, storage
 
 FIXTURES = Path(__file__).with_name("checkpoints")
 
@@ -29,7 +29,7 @@ def run(fun=design, **keywords):
 
 KILLED = """
 import os, signal, sys, time
-import fastq, fastq._checkpoint as module
+import fastq, fastq._store.checkpoint as module
 from support import DESIGN, design
 
 module._LEAST_INTERVAL = module._USUAL_INTERVAL = 0.0
@@ -73,7 +73,7 @@ def test_a_larger_budget_continues(method, file):
 
 @pytest.mark.parametrize("method", ["auto", "qpso"])
 def test_a_compiled_run_that_is_stopped_again_and_again(method, file, monkeypatch):
-    monkeypatch.setattr(_checkpoint, "_LEAST_INTERVAL", 0.0)
+    monkeypatch.setattr(checkpoint, "_LEAST_INTERVAL", 0.0)
     same = {"method": method, "maxfev": 300_000}
     for stop in (40, 700):
         stopped = run(
@@ -84,9 +84,9 @@ def test_a_compiled_run_that_is_stopped_again_and_again(method, file, monkeypatc
 
 
 def rewritten(content, change):
-    stored = _storage.from_bytes(content, "")
+    stored = storage.from_bytes(content, "")
     change(stored)
-    return _storage.to_bytes(stored)
+    return storage.to_bytes(stored)
 
 
 @pytest.mark.parametrize(

@@ -3,15 +3,15 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 from scipy.stats import qmc
 
-from fastq.kernels.cvt import (
+from fastq.kernels.compiler.struct import allocate
+from fastq.kernels.numerics.random import Stream
+from fastq.kernels.operators.cvt import (
     Tessellation,
     fill_cvt,
     fill_halton,
     lloyd_round,
     reserve_tessellation,
 )
-from fastq.kernels.random import Stream
-from fastq.kernels.struct import allocate
 
 
 def cvt(size, n, seed=0, reserved=None):

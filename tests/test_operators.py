@@ -7,12 +7,14 @@ from scipy import stats
 import fastq
 from asv_benchmarks.workloads import KERNELS, EulerStep, LatinExperiment, PenaltyEvaluation
 from benchmarks import numpy_kernels
-from fastq._driver import open_search
-from fastq._settings import check_settings
-from fastq.kernels import candidates, complexes, genes, latin_square, penalty, vectors
+from fastq._run.driver import open_search
+from fastq._run.settings import check_settings
+from fastq.kernels.compiler.threads import Team
+from fastq.kernels.engine import penalty
 from fastq.kernels.methods import pso
-from fastq.kernels.random import Stream
-from fastq.kernels.threads import Team
+from fastq.kernels.numerics import vectors
+from fastq.kernels.numerics.random import Stream
+from fastq.kernels.operators import candidates, complexes, genes, latin_square
 
 RNG = np.random.default_rng
 

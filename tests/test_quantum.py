@@ -10,9 +10,10 @@ from scipy import stats
 
 from asv_benchmarks.workloads import QuantumUpdate
 from benchmarks import numpy_kernels
-from fastq.kernels import quantum, random
-from fastq.kernels.compile import kernel
-from fastq.kernels.threads import Team
+from fastq.kernels.compiler.decorator import kernel
+from fastq.kernels.compiler.threads import Team
+from fastq.kernels.numerics import random
+from fastq.kernels.operators import quantum
 
 
 def moved(x, own, leader, mean, beta, least_u=0.0, reflects=False, shape=(4001, 25)):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .. import problems
 from .._checks import shown
-from .._problem import Problem
+from .._problem.problem import Problem
 
 PROBLEM_HELP = "a name from `fastq list`, or file.py:name for a fastq.Problem in that file"
 

@@ -4,7 +4,7 @@ import argparse
 
 from .. import problems
 from .._methods import METHODS, get_method
-from .._tables import format_table
+from .._text.tables import format_table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -5,7 +5,7 @@ import sys
 
 from .._checks import whole_number
 from .._reproduce import PAPERS, rerun
-from .._tables import format_table
+from .._text.tables import format_table
 from .arguments import usage_errors
 
 

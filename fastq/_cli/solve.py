@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from .._checks import as_path, seed_from
-from .._driver import drive, open_search
-from .._json import to_json
-from .._result import Result
-from .._search import Search
-from .._settings import check_settings
-from ..kernels.penalty import C
+from .._run.driver import drive, open_search
+from .._run.result import Result
+from .._run.search import Search
+from .._run.settings import check_settings
+from .._store.checkpoint import checkpoint_at
+from .._text.strict_json import to_json
+from ..kernels.engine.penalty import C
 from .arguments import PROBLEM_HELP, add_limits, find_problem, limits, usage_errors
 
 _LOG_ROWS = 256
@@ -64,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
         search.on_log = lambda _, values: None if sample else sample.append(values.copy())
         search.advance(steps=0)  # compile before the progress bar appears
         try:
-            result = drive(search, None, sys.stderr.isatty(), path, problem.name)
+            result = drive(search, None, sys.stderr.isatty(), checkpoint_at(path, problem.name))
         except KeyboardInterrupt:
             result, status = search.result(), 130
     seconds = time.perf_counter() - began

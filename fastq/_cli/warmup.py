@@ -9,7 +9,7 @@ from .._evaluators.pools import ProcessPool, worker_count
 from .._evaluators.shipping import Task, raise_if_failed
 from .._methods import METHODS, get_method, method_name
 from .._minimize import minimize
-from .._problem import Problem
+from .._problem.problem import Problem
 from .arguments import usage_errors
 
 _EXTRAS = ("problems", "jit")

@@ -5,17 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._checks import one_of
-from ..kernels.bench import Bench
-from .model import Model
-from .outputs import OutputError
-
-
-def note_design(error: BaseException, x: np.ndarray) -> None:
-    """Add to `error` the design at which it arose; several designs are the rows of `x`."""
-    if x.ndim == 1:
-        error.add_note(f"fastq: this happened at x = {x.tolist()}")
-    else:
-        error.add_note(f"fastq: this happened at x = {x.T!r}")
+from .._problem.model import Model
+from .._problem.outputs import OutputError, note_design
+from ..kernels.engine.link import Bench
 
 
 class Failures:

@@ -1,34 +1,23 @@
 """Compiled functions, which the kernels call without the interpreter."""
 
 import threading
-from collections.abc import Iterable
 from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import is_jitted
 
 from .._checks import shown
-from .._constraints import Constraint
-from ..kernels.bench import CRASHED, Bench, run_compiled
-from ..kernels.compile import c_address
-from ..kernels.struct_types import address_of_buffer
-from ..kernels.threads import launch
+from .._problem.model import Model
+from .._problem.native import PointFunction
+from .._problem.outputs import OutputError
+from ..kernels.compiler.decorator import c_address
+from ..kernels.compiler.struct_types import address_of_buffer
+from ..kernels.compiler.threads import launch
+from ..kernels.engine.link import CRASHED, Bench, run_compiled
 from .base import Evaluator, Failures
-from .model import Model
-from .native import PointFunction
-from .outputs import OutputError
 
 # numba's fallback threading layer aborts the process if two parallel loops overlap.
 _WORKQUEUE = threading.Lock()
-
-
-def is_compiled(fun: Any, constraints: Iterable[Constraint]) -> bool:
-    """Whether every one of the functions is machine code."""
-    return all(
-        isinstance(f, PointFunction) or (is_jitted(f) and f.targetoptions.get("nopython"))
-        for f in (fun, *(c.fun for c in constraints if c.matrix is None))
-    )
 
 
 def launcher() -> int:
@@ -67,7 +56,7 @@ class CompiledEvaluator(Evaluator):
             if args:
                 raise TypeError(f"{name} must be empty for this function; got {shown(args)}")
             return function.pointers()
-        from ..kernels import adapter  # slow to import, and only needed here
+        from ..kernels.compiler import adapter  # slow to import, and only needed here
 
         try:
             kinds = numba.typeof(args)
@@ -110,7 +99,7 @@ class CompiledEvaluator(Evaluator):
             self.crashed(designs[i].copy(), raw[i])
 
     def crashed(self, design: np.ndarray, raw: np.ndarray) -> None:
-        from ..kernels.adapter import WrongOutputError
+        from ..kernels.compiler.adapter import WrongOutputError
 
         row = address_of_buffer(raw)
         error: BaseException | None = None

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.bench import CRASHED, PENDING
+from .._problem.model import Model
+from ..kernels.engine.link import CRASHED, PENDING
 from .base import Evaluator, Failures
-from .model import Model
 from .pools import Pool, ProcessPool, WorkerDiedError
 from .serial import SerialEvaluator
 from .shipping import Raised, Task, raise_if_failed

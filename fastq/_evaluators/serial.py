@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..kernels.bench import CRASHED, DONE, Bench
+from .._problem.outputs import scalar
+from ..kernels.engine.link import CRASHED, DONE, Bench
 from .base import Evaluator
-from .outputs import scalar
 
 
 class SerialEvaluator(Evaluator):

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from .._checks import MAX_POPULATION, flag, one_of, real_number, shown, whole_number
-from ..kernels.struct import Struct
+from ..kernels.compiler.struct import Struct
 
 
 class Option(NamedTuple):

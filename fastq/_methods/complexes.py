@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..kernels.gate import Gate
+from ..kernels.engine.gate import Gate
 from ..kernels.methods import shuffled
 from .base import Method, population, real, whole
 

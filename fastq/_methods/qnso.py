@@ -4,7 +4,7 @@ import math
 import warnings
 from typing import Any
 
-from ..kernels.gate import Gate
+from ..kernels.engine.gate import Gate
 from ..kernels.methods import qnso
 from .base import Method, population, real, whole
 from .swarms import schedule

@@ -3,9 +3,9 @@
 import warnings
 from typing import Any
 
-from ..kernels import swarm
-from ..kernels.gate import Gate
+from ..kernels.engine.gate import Gate
 from ..kernels.methods import iqs_qpso, pso, qpso
+from ..kernels.operators import swarm
 from .base import Method, Option, choice, population, real, switch
 
 _PENALTIES = {

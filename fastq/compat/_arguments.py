@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from .._checks import MAX_POPULATION, one_of, real_array, real_number, shown, whole_number
-from .._domain import Domain
+from .._problem.domain import Domain
 
 _STRATEGIES = [
     base + crossover

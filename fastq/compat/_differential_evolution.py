@@ -8,13 +8,13 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from .._checks import optional_callable, real_number, seed_from, whole_number
-from .._constraints import Constraint
-from .._driver import drive, open_search
-from .._evaluators.outputs import OutputError, numbers
-from .._problem import Problem
-from .._settings import check_settings
-from ..kernels.gate import CALLBACK, EXHAUSTED, MAXITER
-from ..kernels.vectors import multiply
+from .._problem.constraints import Constraint
+from .._problem.outputs import OutputError, numbers
+from .._problem.problem import Problem
+from .._run.driver import drive, open_search
+from .._run.settings import check_settings
+from ..kernels.engine.gate import CALLBACK, EXHAUSTED, MAXITER
+from ..kernels.numerics.vectors import multiply
 from . import _arguments, _polish
 from ._generations import Generations
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from .._run.search import Search
 from .._scipy_method import takes_result
-from .._search import Search
-from ..kernels.gate import CALLBACK, CONVERGED, MAXITER
-from ..kernels.penalty import F, V
+from ..kernels.engine.gate import CALLBACK, CONVERGED, MAXITER
+from ..kernels.engine.penalty import F, V
 
 _EPSILON = np.finfo(float).eps
 _PATIENCE = 200  # generations without a better basin, after which the search counts as finished

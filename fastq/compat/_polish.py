@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
-from .._driver import drive, open_search
-from .._problem import Problem
-from .._settings import check_settings
+from .._problem.problem import Problem
+from .._run.driver import drive, open_search
+from .._run.settings import check_settings
 
 # SciPy counts only an exact zero as feasible, which leaves a search no room to move in.
 _EQUALITY_SLACK = 1e-10

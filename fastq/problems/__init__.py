@@ -9,7 +9,7 @@ import difflib
 from typing import Any
 
 from .._checks import shown
-from .._problem import Problem
+from .._problem.problem import Problem
 from . import _cec2006, _designs, _scalable, _truss
 
 __all__ = ["get", "names"]

@@ -3,9 +3,9 @@ misprints corrected, and four classics."""
 
 from math import acos, atan2, cos, pi, sin, sqrt
 
-from .._variables import Discrete, Integer, Stepped
-from ..kernels.compile import kernel
-from ..kernels.struct import Vector
+from .._problem.variables import Discrete, Integer, Stepped
+from ..kernels.compiler.decorator import kernel
+from ..kernels.compiler.struct import Vector
 from ._entry import Entry
 
 

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._evaluators.native import KernelFunction
-from .._problem import Problem
+from .._problem.native import KernelFunction
+from .._problem.problem import Problem
 
 
 @functools.cache

@@ -4,8 +4,8 @@ from math import cos, pi, sin, sqrt
 
 import numpy as np
 
-from ..kernels.compile import kernel
-from ..kernels.struct import Vector
+from ..kernels.compiler.decorator import kernel
+from ..kernels.compiler.struct import Vector
 
 
 @kernel

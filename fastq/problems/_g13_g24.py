@@ -4,8 +4,8 @@ from math import cos, exp, log, sin
 
 import numpy as np
 
-from ..kernels.compile import kernel
-from ..kernels.struct import Vector
+from ..kernels.compiler.decorator import kernel
+from ..kernels.compiler.struct import Vector
 
 # fmt: off
 _G14 = np.array([-6.089, -17.164, -34.054, -5.914, -24.721, -14.986, -24.1, -10.708, -26.662,

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import MAX_VARIABLES, real_array, shown, whole_number
-from ..kernels.compile import kernel, named_after
-from ..kernels.machine import stack_vector
-from ..kernels.struct import Vector
-from ..kernels.vectors import dot
+from ..kernels.compiler.decorator import kernel, named_after
+from ..kernels.compiler.intrinsics import stack_vector
+from ..kernels.compiler.struct import Vector
+from ..kernels.numerics.vectors import dot
 from ._entry import Entry
 
 _MOST_ROTATED = 2000

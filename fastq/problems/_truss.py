@@ -9,12 +9,12 @@ from math import pi, sqrt
 
 import numpy as np
 
-from .._variables import Stepped
-from ..kernels.compile import kernel
-from ..kernels.eigen import diagonalise
-from ..kernels.machine import flat, stack_matrix, stack_vector
-from ..kernels.struct import Matrix, Vector
-from ..kernels.vectors import add_scaled, dot, fill
+from .._problem.variables import Stepped
+from ..kernels.compiler.decorator import kernel
+from ..kernels.compiler.intrinsics import flat, stack_matrix, stack_vector
+from ..kernels.compiler.struct import Matrix, Vector
+from ..kernels.numerics.eigen import diagonalise
+from ..kernels.numerics.vectors import add_scaled, dot, fill
 from ._entry import Entry
 
 _WEIGHT, _DEFLECTION, _PERIOD = range(3)

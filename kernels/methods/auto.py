@@ -11,14 +11,30 @@ import math
 
 from numpy import inf
 
-from .. import sqp
-from ..advance import loop_of
-from ..compile import kernel
-from ..cvt import Tessellation, fill_cvt, reserve_tessellation
-from ..gate import CONVERGED, Gate, evaluate, halt, include_start
-from ..penalty import C, F, V, better, rank_feasible_first
-from ..portfolio import covariance, differential, neighbours, restarts, scan
-from ..portfolio.accounts import (
+from ..compiler.decorator import kernel
+from ..compiler.struct import Arena, Indices, Many, Matrix, Struct, Vector, claim, claim_many
+from ..engine.advance import loop_of
+from ..engine.gate import CONVERGED, Gate, evaluate, halt, include_start
+from ..engine.penalty import C, F, V, better, rank_feasible_first
+from ..engine.space import CATEGORICAL
+from ..numerics.vectors import add_scaled, copy, distance, fill, sort_order
+from ..operators.cvt import Tessellation, fill_cvt, reserve_tessellation
+from ..searches import covariance, differential, neighbours, restarts, scan, sqp
+from ..searches.covariance import Covariance
+from ..searches.differential import Differential
+from ..searches.incumbent import (
+    Board,
+    note_minimum,
+    note_values,
+    offer,
+    reserve_board,
+    weigh_constraints,
+)
+from ..searches.memo import Memo, propose_unseen, recall_or_evaluate, reserve_memo
+from ..searches.neighbours import Neighbours
+from ..searches.restarts import Restarts
+from ..searches.scan import Scan
+from ..searches.schedule import (
     COVARIANCE,
     DIFFERENTIAL,
     NEIGHBOURS,
@@ -31,24 +47,7 @@ from ..portfolio.accounts import (
     next_search,
     open_accounts,
 )
-from ..portfolio.board import (
-    Board,
-    note_minimum,
-    note_values,
-    offer,
-    reserve_board,
-    weigh_constraints,
-)
-from ..portfolio.covariance import Covariance
-from ..portfolio.differential import Differential
-from ..portfolio.memo import Memo, propose_unseen, recall_or_evaluate, reserve_memo
-from ..portfolio.neighbours import Neighbours
-from ..portfolio.restarts import Restarts
-from ..portfolio.scan import Scan
-from ..space import CATEGORICAL
-from ..sqp import Descent, Workshop
-from ..struct import Arena, Indices, Many, Matrix, Struct, Vector, claim, claim_many
-from ..vectors import add_scaled, copy, distance, fill, sort_order
+from ..searches.sqp import Descent, Workshop
 
 _DOUBT = 0.02
 _LAST_RUNS = 4

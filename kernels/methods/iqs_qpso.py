@@ -4,15 +4,23 @@ After each QPSO sweep the extra candidates are evaluated together. Each in turn 
 position if it is better, and that particle's personal best too if it beats it.
 """
 
-from .. import candidates
-from ..advance import loop_of
-from ..compile import kernel
-from ..gate import CONVERGED, Gate, evaluate, halt, share_spent
-from ..penalty import C
-from ..random import below
-from ..struct import Arena, Matrix, Struct, Vector, claim
-from ..swarm import ITERATIONS, Swarm, quantum_sweep, reserve_swarm, scatter, score, update_bests
-from ..vectors import copy, highest, lowest
+from ..compiler.decorator import kernel
+from ..compiler.struct import Arena, Matrix, Struct, Vector, claim
+from ..engine.advance import loop_of
+from ..engine.gate import CONVERGED, Gate, evaluate, halt, share_spent
+from ..engine.penalty import C
+from ..numerics.random import below
+from ..numerics.vectors import copy, highest, lowest
+from ..operators import candidates
+from ..operators.swarm import (
+    ITERATIONS,
+    Swarm,
+    quantum_sweep,
+    reserve_swarm,
+    scatter,
+    score,
+    update_bests,
+)
 
 
 class State(Struct):

@@ -8,17 +8,17 @@ it is, before it is mutated; and designs with the same discrete variables fill a
 the population, as long as there are others.
 """
 
-from .. import genes
-from ..advance import loop_of
-from ..compile import kernel
-from ..gate import CONVERGED, Gate, evaluate, halt, include_start
-from ..latin_square import array_rows, build_trials, form_children
-from ..machine import flat
-from ..penalty import V, static_scores
-from ..random import below, fill_uniform, uniform
-from ..space import discrete_key
-from ..struct import Arena, IndexMatrix, Indices, Matrix, Struct, Vector, claim
-from ..vectors import copy, fill, lowest, sort_order
+from ..compiler.decorator import kernel
+from ..compiler.intrinsics import flat
+from ..compiler.struct import Arena, IndexMatrix, Indices, Matrix, Struct, Vector, claim
+from ..engine.advance import loop_of
+from ..engine.gate import CONVERGED, Gate, evaluate, halt, include_start
+from ..engine.penalty import V, static_scores
+from ..engine.space import discrete_key
+from ..numerics.random import below, fill_uniform, uniform
+from ..numerics.vectors import copy, fill, lowest, sort_order
+from ..operators import genes
+from ..operators.latin_square import array_rows, build_trials, form_children
 
 _GENERATIONS = 300  # with no limit given
 _BATCH_WORDS = 2**19  # of the experiments' trials

@@ -4,13 +4,13 @@ The paper does not say how velocities are handled. Here they start at zero, are 
 of the box, and are zeroed in a coordinate that was clipped.
 """
 
-from ..advance import loop_of
-from ..compile import kernel
-from ..gate import CONVERGED, Gate, evaluate, halt, share_spent
-from ..random import tail_of, take, weight_of, word
-from ..struct import Arena, Matrix, Struct, Vector, claim
-from ..swarm import ITERATIONS, Swarm, reserve_swarm, scatter, update_bests
-from ..vectors import clip
+from ..compiler.decorator import kernel
+from ..compiler.struct import Arena, Matrix, Struct, Vector, claim
+from ..engine.advance import loop_of
+from ..engine.gate import CONVERGED, Gate, evaluate, halt, share_spent
+from ..numerics.random import tail_of, take, weight_of, word
+from ..numerics.vectors import clip
+from ..operators.swarm import ITERATIONS, Swarm, reserve_swarm, scatter, update_bests
 
 _TOP_SPEED = 0.2
 

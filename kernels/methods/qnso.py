@@ -7,13 +7,11 @@ which is the energy in the limit of large gamma.
 
 from numpy import inf
 
-from .. import flow as flows
-from ..active_set import watch
-from ..advance import loop_of
-from ..compile import kernel
-from ..euler import Solver
-from ..flow import Flow, Rules
-from ..gate import (
+from ..compiler.decorator import kernel
+from ..compiler.struct import Arena, Indices, Many, Matrix, Struct, claim, claim_many
+from ..compiler.threads import spread, threads_for
+from ..engine.advance import loop_of
+from ..engine.gate import (
     CONVERGED,
     RUNNING,
     Gate,
@@ -23,13 +21,15 @@ from ..gate import (
     has_every_derivative,
     include_start,
 )
-from ..penalty import C, F, V
-from ..random import fill_uniform
-from ..space import list_real_axes
-from ..struct import Arena, Indices, Many, Matrix, Struct, claim, claim_many
-from ..swarm import Swarm, quantum_sweep, reserve_swarm, update_bests
-from ..threads import spread, threads_for
-from ..vectors import copy, fill
+from ..engine.penalty import C, F, V
+from ..engine.space import list_real_axes
+from ..numerics.active_set import watch
+from ..numerics.random import fill_uniform
+from ..numerics.vectors import copy, fill
+from ..operators import flow as flows
+from ..operators.euler import Solver
+from ..operators.flow import Flow, Rules
+from ..operators.swarm import Swarm, quantum_sweep, reserve_swarm, update_bests
 
 _BATCH_WORDS = 2**19
 

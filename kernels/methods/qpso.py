@@ -4,12 +4,12 @@ With constraints it is the QPSO of Fatemeh et al. (2018): points are reflected a
 ranked by the adaptive penalty. Unlike both papers' constant, the weight r is random.
 """
 
-from ..advance import loop_of
-from ..compile import kernel
-from ..gate import CONVERGED, Gate, evaluate, halt, share_spent
-from ..penalty import C
-from ..struct import Arena, Struct
-from ..swarm import ITERATIONS, Swarm, quantum_sweep, reserve_swarm, scatter, update_bests
+from ..compiler.decorator import kernel
+from ..compiler.struct import Arena, Struct
+from ..engine.advance import loop_of
+from ..engine.gate import CONVERGED, Gate, evaluate, halt, share_spent
+from ..engine.penalty import C
+from ..operators.swarm import ITERATIONS, Swarm, quantum_sweep, reserve_swarm, scatter, update_bests
 
 
 class State(Struct):

@@ -9,18 +9,18 @@ One rule is ours: half of the sweeps follow the complex's principal axes, so tha
 along an equality.
 """
 
-from .. import complexes
-from ..advance import loop_of
-from ..compile import kernel
-from ..complexes import Workspace
-from ..cvt import Tessellation, fill_cvt, reserve_tessellation
-from ..gate import CONVERGED, Gate, evaluate, halt, include_start
-from ..machine import flat
-from ..quantum import quantum_move
-from ..random import uniform
-from ..struct import Arena, Indices, Matrix, Struct, Vector, claim
-from ..swarm import ADAPTIVE, Swarm, adapt, reserve_swarm, score, update_bests
-from ..vectors import copy, distance, lowest, mean_row, sort_order
+from ..compiler.decorator import kernel
+from ..compiler.intrinsics import flat
+from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
+from ..engine.advance import loop_of
+from ..engine.gate import CONVERGED, Gate, evaluate, halt, include_start
+from ..numerics.random import uniform
+from ..numerics.vectors import copy, distance, lowest, mean_row, sort_order
+from ..operators import complexes
+from ..operators.complexes import Workspace
+from ..operators.cvt import Tessellation, fill_cvt, reserve_tessellation
+from ..operators.quantum import quantum_move
+from ..operators.swarm import ADAPTIVE, Swarm, adapt, reserve_swarm, score, update_bests
 
 # With no limit given, the run ends after so many collapses or cycles.
 _RESTARTS, _CYCLES = 4, 2000

@@ -1,0 +1,145 @@
+"""The one driver behind every way in: it opens a search and runs it to the end."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._evaluators.base import Evaluator, Failures
+from .._evaluators.compiled import CompiledEvaluator
+from .._evaluators.pooled import PooledEvaluator, call_in, local_evaluator
+from .._evaluators.pools import Pool, ProcessPool, users_pool, worker_count
+from .._problem.constraints import Constraint
+from .._problem.model import sized
+from .._problem.problem import Problem
+from ..kernels.engine.gate import ABORTED, CALLBACK
+from ..kernels.numerics.random import Stream, fill_uniform
+from .progress import progress_bar
+from .result import Result, nothing_evaluated
+from .search import Search
+from .settings import Settings
+
+_SIZING_TRIES = 100
+
+
+class Saver(Protocol):
+    """Advances a search in its place, and keeps what it does."""
+
+    def advance(self, steps: int = ..., until: int = ...) -> None: ...
+
+    def close(self) -> None: ...
+
+
+def open_search(
+    problem: Problem,
+    settings: Settings,
+    seed: int,
+    workers: Any = 1,
+    on_error: str = "raise",
+    log: int = 0,
+) -> Search:
+    failures, count = Failures(on_error), worker_count(workers)
+    compiled = problem._is_compiled
+    pool = None
+    if count is None:
+        pool = users_pool(workers)
+    elif count > 1 and not compiled:
+        pool = ProcessPool(count, failures.skips)
+    try:
+        model = problem._model(partial(_measure, problem, settings, seed, pool, failures))
+        if pool is not None:
+            evaluator: Evaluator = PooledEvaluator(model, failures, pool)
+        elif compiled:
+            evaluator = CompiledEvaluator(model, failures, count or 1)
+        else:
+            evaluator = local_evaluator(model, failures)
+        return Search(evaluator, settings, seed, log)
+    except BaseException:
+        if pool is not None:
+            pool.close()
+        raise
+
+
+def _measure(
+    problem: Problem,
+    settings: Settings,
+    seed: int,
+    pool: Pool | None,
+    failures: Failures,
+    constraint: Constraint,
+) -> Constraint:
+    """Find a constraint's size, in a worker if there are any."""
+    call = constraint.fun if pool is None else partial(call_in, pool, constraint.fun)
+    for x in _first_designs(problem, settings, seed):
+        try:
+            return sized(constraint, x, problem._vectorized, call)
+        except Exception as error:
+            if not failures.skips:
+                _attach(error, nothing_evaluated(problem._domain))
+            failures.report(error, x)
+    raise RuntimeError(
+        f"{constraint.name} raised at each of {_SIZING_TRIES} points, so the number of its "
+        "values is unknown"
+    ) from failures.first
+
+
+def _attach(error: BaseException, result: Result) -> None:
+    with contextlib.suppress(AttributeError):  # an exception may refuse new attributes
+        error.result = result  # type: ignore[attr-defined]
+
+
+def _first_designs(problem: Problem, settings: Settings, seed: int) -> Iterator[np.ndarray]:
+    """The design that the run will evaluate first, then random ones."""
+    domain, stream = problem._domain, Stream(counter=seed)
+    point = np.empty((1, domain.space.n))
+    for attempt in range(_SIZING_TRIES):
+        fill_uniform(stream, point)
+        given = settings.start if attempt == 0 else None
+        yield domain.designs(point)[0] if given is None else given[1]
+
+
+def drive(
+    search: Search,
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool = False,
+    open_saver: Callable[[Search], Saver] | None = None,
+) -> Result:
+    """Run `search` until it stops. An exception leaves with the best so far as its `result`."""
+    gate, saver = search.gate, None
+    try:
+        if open_saver is not None:
+            saver = open_saver(search)
+        advance = search.advance if saver is None else saver.advance
+        if search.settings.maxtime < np.inf:
+            search.advance(steps=0)  # compiling does not count against the time
+            search.deadline = time.time() + search.settings.maxtime
+        with progress_bar(search) if progress else contextlib.nullcontext():
+            while search.running:
+                if callback is None:
+                    advance()
+                    continue
+                done = gate.nit
+                advance(until=done + 1)
+                if gate.nit > done and _wants_to_stop(callback, search) and search.running:
+                    gate.stop = CALLBACK
+    except BaseException as error:
+        gate.stop = ABORTED
+        _attach(error, search.result())
+        raise
+    finally:
+        search.evaluator.close()
+        if saver is not None:
+            saver.close()
+    if search.method.review:
+        search.method.review(search.state)
+    return search.result()
+
+
+def _wants_to_stop(callback: Callable[[Result], Any], search: Search) -> bool:
+    try:
+        return bool(callback(search.result()))
+    except StopIteration:
+        return True

@@ -1,0 +1,49 @@
+"""What a person at a terminal is shown. Anywhere else the library is silent unless asked."""
+
+import contextlib
+import functools
+import sys
+from collections.abc import Iterator
+
+from ..kernels.compiler.decorator import compile_listeners
+from ..kernels.engine.gate import UNLIMITED
+from ..kernels.engine.penalty import F, V
+from .search import Search
+
+
+@functools.cache  # once is enough
+def _announce_compilation() -> None:
+    with contextlib.suppress(AttributeError, ValueError):  # no stderr, or a closed one
+        if sys.stderr.isatty():
+            print(
+                "fastq: compiling kernels for this machine. This takes up to half a minute, "
+                "once; `fastq warmup` does it for every method.",
+                file=sys.stderr,
+                flush=True,
+            )
+
+
+compile_listeners.append(_announce_compilation)
+
+
+@contextlib.contextmanager
+def progress_bar(search: Search) -> Iterator[None]:
+    """Show the evaluations and the best value while the block runs."""
+    from tqdm.auto import tqdm
+
+    gate = search.gate
+    total = gate.maxfev if gate.maxfev < UNLIMITED else None
+    with tqdm(desc=search.settings.method, total=total, initial=gate.npoints, unit=" evals") as bar:
+
+        def update() -> None:
+            f, violation = gate.best_values[[F, V]]
+            text = f"best {f:.8g}" + (f", violation {violation:.2g}" if violation else "")
+            bar.set_postfix_str(text if gate.npoints else "", refresh=False)
+            bar.update(gate.npoints - bar.n)
+
+        search.on_beat.append(update)
+        try:
+            yield
+        finally:
+            search.on_beat.remove(update)
+            update()

@@ -1,0 +1,108 @@
+"""Many independent runs, shared out among threads or workers."""
+
+import contextlib
+import copy
+import itertools
+import threading
+import weakref
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+from .._evaluators.pools import ProcessPool, users_pool, worker_count
+from .._evaluators.shipping import Task, raise_if_failed
+from ..kernels.engine.gate import CALLBACK
+from .driver import drive
+from .result import Result
+from .search import Search
+
+
+class Runner:
+    """Turns a job into a run. Each of our threads has its own copy."""
+
+    callback: Any = None
+    cancelled: threading.Event | None = None  # set in those copies only
+
+    def open(self, job: Any) -> Search:
+        raise NotImplementedError
+
+    def describe(self, index: int, job: Any) -> str:
+        raise NotImplementedError
+
+    def run(self, job: Any) -> Result:
+        search = self.open(job)
+        if self.cancelled is not None and not search.on_beat:
+            search.on_beat.append(partial(_stop_if, self.cancelled, weakref.proxy(search)))
+        return drive(search, self.callback)
+
+
+def _stop_if(cancelled: threading.Event, search: Any) -> None:
+    if cancelled.is_set():
+        search.gate.stop = CALLBACK
+
+
+def sweep(
+    runner: Runner, jobs: Sequence[Any], workers: Any, compiled: bool, progress: bool
+) -> list[Result]:
+    """The result of each job. An exception leaves with those so far as its `results`."""
+    count = worker_count(workers)
+    results: list[Any] = [None] * len(jobs)
+    with contextlib.ExitStack() as stack:
+        bar = None
+        if progress:
+            from tqdm.auto import tqdm
+
+            bar = stack.enter_context(tqdm(total=len(jobs), unit=" runs", leave=False))
+
+        def deliver(index: int, result: Any) -> None:
+            try:
+                raise_if_failed(result)
+            except Exception as error:
+                error.add_note(f"fastq: this was the run {runner.describe(index, jobs[index])}")
+                raise
+            results[index] = result
+            if bar is not None:
+                bar.update()
+
+        try:
+            if count == 1 or (compiled and count):
+                _run_in_threads(runner, jobs, count or 1, deliver)
+            else:
+                pool = ProcessPool(count, skips=False) if count else users_pool(workers)
+                stack.callback(pool.close)
+                for index, result in pool.run(Task(runner.run), jobs):
+                    if index >= 0:
+                        deliver(index, result)
+        except BaseException as error:
+            vars(error)["results"] = results
+            raise
+    return results
+
+
+def _run_in_threads(
+    runner: Runner, jobs: Sequence[Any], count: int, deliver: Callable[[int, Any], None]
+) -> None:
+    numbers, cancelled = itertools.count(), threading.Event()
+
+    def work() -> None:
+        own = copy.copy(runner)
+        own.cancelled = cancelled
+        task = Task(own.run)
+        try:
+            while not cancelled.is_set() and (index := next(numbers)) < len(jobs):
+                result = task(jobs[index])
+                if not cancelled.is_set():
+                    deliver(index, result)
+        except BaseException:
+            cancelled.set()
+            raise
+
+    with ThreadPoolExecutor(count) as executor:
+        others = [executor.submit(work) for _ in range(count - 1)]
+        try:
+            work()
+            for other in others:
+                other.result()
+        finally:
+            cancelled.set()

@@ -1,0 +1,202 @@
+"""State that Python and kernels share: a struct and all of its arrays in one block of memory.
+
+A kernel receives a struct as a single pointer, so there are no references to count and little to
+compile. Arrays are found by their offset, so copying the block copies the state::
+
+    class Swarm(Struct):
+        size: int
+        x: Matrix
+
+    @kernel
+    def reserve(swarm, arena, n):
+        swarm.x = claim(arena, swarm.size, n)
+
+    swarm = allocate(Swarm(size=40), reserve, 3)
+
+`reserve` runs twice, first only to measure, and must not touch an array while it measures.
+All memory starts at zero. `struct_types` teaches numba the same layout.
+"""
+
+import inspect
+from collections.abc import Callable, Iterator, Sequence
+from typing import Annotated, Any, ClassVar, TypeVar, get_args, get_origin
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import struct_types
+from .decorator import kernel
+from .struct_types import Field, Kind
+
+T = TypeVar("T")
+S = TypeVar("S", bound="Struct")
+
+Vector = Annotated[NDArray[np.float64], Field(Kind.ARRAY, np.float64, 1)]
+Matrix = Annotated[NDArray[np.float64], Field(Kind.ARRAY, np.float64, 2)]
+Indices = Annotated[NDArray[np.int64], Field(Kind.ARRAY, np.int64, 1)]
+IndexMatrix = Annotated[NDArray[np.int64], Field(Kind.ARRAY, np.int64, 2)]
+#: An integer that means something in this process only, and is therefore never saved.
+Address = Annotated[int, Field(Kind.ADDRESS)]
+#: A struct in another block, which is neither copied nor saved with this one.
+Link = Annotated[T, Field(Kind.LINK)]
+#: A sequence of structs; see `claim_many`.
+Many = Annotated[Sequence[T], Field(Kind.MANY)]
+
+_SCALARS = {float: Kind.FLOAT, int: Kind.INT, bool: Kind.BOOL}
+
+
+def _field(annotation: Any, offset: int) -> Field:
+    if get_origin(annotation) is Annotated:
+        inner, field = get_args(annotation)
+        if field.kind is Kind.LINK:
+            field = field._replace(target=inner)
+        elif field.kind is Kind.MANY:
+            field = field._replace(target=get_args(inner)[0])
+    elif annotation in _SCALARS:
+        field = Field(_SCALARS[annotation])
+    else:
+        field = Field(Kind.STRUCT, annotation)
+    return field._replace(offset=offset)
+
+
+def _accessor(name: str, field: Field) -> property:
+    kind, target, ndim, offset = field
+
+    def get_float(self: Struct) -> float:
+        return self._floats[self._base + offset]
+
+    def set_float(self: Struct, value: float) -> None:
+        self._floats[self._base + offset] = value
+
+    def get_int(self: Struct) -> int:
+        return self._ints[self._base + offset]
+
+    def set_int(self: Struct, value: int) -> None:
+        self._ints[self._base + offset] = value
+
+    def get_array(self: Struct) -> NDArray[Any]:
+        at = self._base + offset
+        distance, *shape = self._ints[at : at + 1 + ndim]
+        return np.ndarray(shape, target, self.block, 8 * at + distance)
+
+    def get_many(self: Struct) -> list[Struct]:
+        at = self._base + offset
+        distance, count = self._ints[at : at + 2]
+        return [self._inner(target, at + distance // 8 + k * target.WORDS) for k in range(count)]
+
+    def set_link(self: Struct, other: Struct) -> None:
+        self._links[name] = other
+        set_int(self, other.address)
+
+    return {
+        Kind.FLOAT: property(get_float, set_float),
+        Kind.INT: property(get_int, set_int),
+        Kind.ADDRESS: property(get_int, set_int),
+        Kind.BOOL: property(lambda self: bool(get_int(self)), set_int),
+        Kind.ARRAY: property(get_array),
+        Kind.MANY: property(get_many),
+        Kind.STRUCT: property(lambda self: self._inner(target, self._base + offset)),
+        Kind.LINK: property(lambda self: self._links[name], set_link),
+    }[kind]
+
+
+class Struct:
+    """Base class of kernel state. Each annotation of a subclass declares a field."""
+
+    FIELDS: ClassVar[dict[str, Field]]
+    WORDS: ClassVar[int]  # the size without arrays, in words of 8 bytes
+
+    def __init_subclass__(cls) -> None:
+        cls.FIELDS, cls.WORDS = {}, 0
+        for name, annotation in inspect.get_annotations(cls).items():
+            if name in ("block", "address") or hasattr(Struct, name):
+                raise TypeError(f"{cls.__name__}.{name}: every struct has this name already")
+            field = cls.FIELDS[name] = _field(annotation, cls.WORDS)
+            cls.WORDS += field.words
+            setattr(cls, name, _accessor(name, field))
+        cls.WORDS += cls.WORDS % 2
+        cls._numba_type_ = struct_types.StructType(cls)  # type: ignore[attr-defined]
+
+    def __init__(self, **scalars: Any) -> None:
+        self._adopt(np.zeros(self.WORDS, np.int64), {})
+        for name, value in scalars.items():
+            if name not in self.FIELDS:
+                raise TypeError(f"{type(self).__name__} has no field {name!r}")
+            setattr(self, name, value)
+
+    def _adopt(self, block: NDArray[np.int64], links: dict[str, "Struct"]) -> None:
+        raw = block.data.cast("B")
+        self.block, self._base, self._links = block, 0, links
+        self._ints: Any = raw.cast("q")
+        self._floats: Any = raw.cast("d")
+        self.address: int = struct_types.address_of_buffer(block)
+
+    def _inner(self, kind: type[S], base: int) -> S:
+        inner = object.__new__(kind)
+        address = self.address + 8 * (base - self._base)
+        inner.__dict__.update(self.__dict__, _base=base, address=address)
+        return inner
+
+    def __getstate__(self) -> NDArray[np.int64]:
+        if self._links or self._base:
+            raise TypeError("only an outermost struct without links can be pickled")
+        return self.block
+
+    def __setstate__(self, block: NDArray[np.int64]) -> None:
+        self._adopt(block.copy(), {})
+
+    def named_arrays(self, prefix: str = "") -> Iterator[tuple[str, NDArray[Any]]]:
+        """A writable view of every field that can be saved, under its dotted name."""
+        for name, field in self.FIELDS.items():
+            if field.kind is Kind.ARRAY:
+                yield prefix + name, getattr(self, name)
+            elif field.kind is Kind.STRUCT:
+                yield from getattr(self, name).named_arrays(f"{prefix}{name}.")
+            elif field.kind is Kind.MANY:
+                for k, item in enumerate(getattr(self, name)):
+                    yield from item.named_arrays(f"{prefix}{name}.{k}.")
+            elif field.kind not in (Kind.LINK, Kind.ADDRESS):
+                dtype = np.float64 if field.kind is Kind.FLOAT else np.int64
+                at = 8 * (self._base + field.offset)
+                yield prefix + name, np.ndarray((), dtype, self.block, at)
+
+
+class Arena(Struct):
+    """Hands out the memory behind a struct."""
+
+    free: Address  # the first byte not handed out yet
+    measuring: bool  # there is no memory yet
+
+
+@kernel
+def claim(arena: Arena, rows: int, columns: int = 1) -> Any:
+    """Room for an array, to be assigned to an array field."""
+    start = arena.free
+    arena.free += 16 * ((rows * columns + 1) >> 1)  # vector instructions like this alignment
+    return struct_types.make_claim(start, rows, columns)
+
+
+@kernel
+def claim_many(arena: Arena, items: Any, count: int) -> None:
+    """Give the `Many` field `items` its `count` structs; the caller then reserves each."""
+    arena.free += struct_types.place_many(items, arena.free, count, arena.measuring)
+
+
+class TooLargeError(ValueError):
+    """The state would need `args[0]` bytes."""
+
+
+def allocate(header: S, reserve: Callable[..., Any], *args: Any, limit: float = np.inf) -> S:
+    """`header`, moved to a block with room for the arrays of `reserve(header, arena, *args)`."""
+    scalars = header.block.copy()
+    arena = Arena(free=header.address + 8 * header.WORDS, measuring=True)
+    reserve(header, arena, *args)
+    size = arena.free - header.address
+    if size > limit:
+        raise TooLargeError(size)
+    block = np.zeros(size // 8, np.int64)
+    block[: header.WORDS] = scalars
+    header._adopt(block, header._links)
+    arena.free, arena.measuring = header.address + 8 * header.WORDS, False
+    reserve(header, arena, *args)
+    return header

@@ -1,0 +1,1 @@
+"""What every method runs on: the space, the gate, the evaluator link, ranking and the loop."""

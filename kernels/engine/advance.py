@@ -1,0 +1,39 @@
+"""The loop that runs any method."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..compiler.decorator import kernel, named_after
+from .gate import MAXITER, RUNNING, Gate, halt, poll
+
+Step = Callable[[Any, Gate], None]
+Advance = Callable[[Any, Gate, int, int], None]
+
+
+def loop_of(start: Step, step: Step) -> Advance:
+    """The kernel `advance(state, gate, steps, until)` for a method.
+
+    It takes at most `steps` steps, of which `start` is the first, and returns early once
+    `gate.nit` reaches `until` or the host asks for a pause. A step adds 1 to `gate.nit` when it
+    completes an iteration. It should evaluate few batches, because ask/tell and checkpoints
+    replay it from its beginning for each one.
+    """
+
+    @kernel(from_c=True)
+    @named_after(step, "advance")
+    def advance(state: Any, gate: Gate, steps: int, until: int) -> None:
+        gate.bench.pause = False
+        while steps > 0 and gate.nit < until and gate.stop == RUNNING and not gate.bench.pause:
+            before = gate.npoints
+            if gate.started:
+                step(state, gate)
+            else:
+                start(state, gate)
+                gate.started = True
+            steps -= 1
+            if gate.nit >= gate.maxiter:
+                halt(gate, MAXITER)
+            if gate.npoints == before:
+                poll(gate)
+
+    return advance

@@ -1,0 +1,1 @@
+"""Random numbers, vectors and linear algebra, which know nothing of a run."""

@@ -1,0 +1,1 @@
+"""Moves and constructions that any method can use."""

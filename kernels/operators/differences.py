@@ -1,0 +1,76 @@
+"""Derivatives by differences, without leaving the unit cube.
+
+A search writes probes into its batch with `place_probe`, and once they are evaluated turns them
+into columns of the Jacobian with `store_probes`. Row 0 of a Jacobian is the
+objective and row 1 + j is constraint j.
+"""
+
+from numpy import inf
+
+from ..compiler.decorator import kernel
+from ..compiler.struct import Indices, Matrix, Vector
+from ..engine.penalty import C, F
+from ..numerics.vectors import clip, copy
+
+
+@kernel
+def place_probe(x: Vector, axis: int, step: float, probe: Vector) -> None:
+    """`x`, moved along one axis and cut short at the box."""
+    copy(x, probe)
+    probe[axis] = clip(x[axis] + step)
+
+
+@kernel
+def store_probes(
+    x: Vector,
+    centre: Vector,
+    axes: Indices,
+    first: int,
+    probes: Matrix,
+    values: Matrix,
+    each: int,
+    jacobian: Matrix,
+) -> bool:
+    """Fill the columns from `first` on; there are `each` probes, 1 or 2, for each of those axes.
+
+    `centre` is the value row at `x`. Returns whether the objective's slopes could all be found.
+    """
+    found = True
+    for k in range(len(probes) // each):
+        a, b, axis = each * k, each * k + each - 1, axes[first + k]
+        to_a, to_b = probes[a, axis] - x[axis], probes[b, axis] - x[axis]
+        found &= _store_slopes(centre, values[a], to_a, values[b], to_b, jacobian, first + k)
+    return found
+
+
+@kernel
+def use_given(given: Matrix, is_given: Indices, axes: Indices, jacobian: Matrix) -> None:
+    """Overwrite the rows that the user gives with those of `gate.given_derivatives`."""
+    for row in range(len(given)):
+        for k in range(len(axes) if is_given[row] else 0):
+            jacobian[row, k] = given[row, axes[k]]
+
+
+@kernel(inline=True)
+def _store_slopes(
+    centre: Vector, a: Vector, to_a: float, b: Vector, to_b: float, jacobian: Matrix, column: int
+) -> bool:
+    """Fill one column from the value rows at a point and at two offsets from it along one axis.
+
+    With both probes the slope is that of the parabola. A probe whose offset is 0, or whose value
+    is not finite, is left out; with none left the slope is 0. Returns whether the objective's
+    slope could be found.
+    """
+    found = True
+    for row in range(len(jacobian)):
+        at = F if row == 0 else C + row - 1
+        slope_a, slope_b = (a[at] - centre[at]) / to_a, (b[at] - centre[at]) / to_b
+        has_a, has_b = abs(slope_a) < inf, abs(slope_b) < inf
+        if has_a and has_b and to_a != to_b:
+            jacobian[row, column] = (slope_a * to_b - slope_b * to_a) / (to_b - to_a)
+        elif has_a or has_b:
+            jacobian[row, column] = slope_a if has_a else slope_b
+        else:
+            jacobian[row, column] = 0.0
+            found = found and row > 0
+    return found

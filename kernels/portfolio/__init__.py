@@ -1,1 +1,0 @@
-"""The searches that make up `methods/auto.py`. Each has a `propose` and an `absorb`."""

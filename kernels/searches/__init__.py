@@ -1,0 +1,1 @@
+"""What `methods/auto.py` is made of. Each search has a `propose` and an `absorb`."""

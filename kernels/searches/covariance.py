@@ -1,0 +1,176 @@
+"""Multinormal resampling whose mean, size and shape are learnt from the best draws.
+
+This is CMA-ES in the matrix-adaptation form of Beyer and Sendhoff (2017), which needs no
+eigenvectors, with Hansen's (2016) constants and negative weights. Runs with a doubling population
+from random places take turns with small ones about the best point (Hansen 2009). Beyond
+`_MOST_FULL` variables the matrix is diagonal, so that the cost stays linear.
+"""
+
+import math
+
+import numpy as np
+
+from ..compiler.decorator import kernel
+from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
+from ..engine.gate import Gate
+from ..engine.penalty import better, rank_feasible_first
+from ..numerics.random import fill_normal, uniform
+from ..numerics.vectors import add_scaled, combine_rows, copy, dot, fill, scale
+from .incumbent import Board, has_settled, offer
+
+_MOST_FULL = 100
+
+
+class Covariance(Struct):
+    only_sigma: float  # if set, every run is a small one of this size
+    least: int  # the smallest population
+    large: int  # that of the next large run
+    size: int
+    runs: int  # finished
+    lead: int  # evaluations of large runs less three times those of small ones
+    is_large: bool
+    generation: int
+    stale: int  # generations since the run's best improved
+    settled: int  # generations in a row with nothing to gain
+    sigma: float
+    mass: float  # the effective number of parents
+    path_rate: float
+    one_rate: float
+    many_rate: float
+    mean: Vector
+    shape: Matrix  # a draw is mean + sigma * z @ shape; one row holds a diagonal
+    path: Vector
+    path_image: Vector
+    z: Matrix
+    moves: Matrix  # z @ shape
+    weights: Vector  # by rank
+    order: Indices
+    best: Vector
+    best_values: Vector
+
+
+@kernel
+def reserve_covariance(search: Covariance, arena: Arena, gate: Gate, most: int) -> None:
+    n = gate.n
+    search.mean = claim(arena, n)
+    search.shape = claim(arena, n if n <= _MOST_FULL else 1, n)
+    search.path = claim(arena, n)
+    search.path_image = claim(arena, n)
+    search.z = claim(arena, most, n)
+    search.moves = claim(arena, most, n)
+    search.weights = claim(arena, most)
+    search.order = claim(arena, most)
+    search.best = claim(arena, n)
+    search.best_values = claim(arena, gate.width)
+
+
+@kernel
+def _begin(search: Covariance, board: Board, gate: Gate) -> None:
+    n = gate.n
+    search.is_large = search.lead <= 0 and search.only_sigma == 0.0
+    search.size = search.large if search.is_large else search.least
+    search.sigma = 0.2 * (1.0 if search.is_large else 0.01 ** uniform(gate.stream))
+    search.sigma = search.only_sigma or search.sigma
+    for j in range(n):
+        search.mean[j] = 0.1 + 0.8 * uniform(gate.stream) if search.is_large else board.best[j]
+        search.path[j] = 0.0
+    for row in range(len(search.shape)):
+        fill(search.shape[row], 0.0 if len(search.shape) == n else 1.0)
+        search.shape[row, row] = 1.0
+    fill(search.best_values, math.inf)
+    search.stale = search.settled = 0
+
+    size, parents = search.size, search.size // 2
+    weights = search.weights[:size]
+    gain = loss = 0.0
+    for i in range(size):
+        weights[i] = math.log(0.5 * (size + 1) / (i + 1))
+        gain, loss = gain + max(weights[i], 0.0), loss - min(weights[i], 0.0)
+    scale(1.0 / gain, weights[:parents])
+    mass = search.mass = 1.0 / dot(weights[:parents], weights[:parents])
+    faster = 1.0 if len(search.shape) == n else (n + 2.0) / 3.0
+    one = search.one_rate = faster * 2.0 / ((n + 1.3) * (n + 1.3) + mass)
+    many = faster * 2.0 * (mass - 1.75 + 1.0 / mass) / ((n + 2.0) * (n + 2.0) + mass)
+    many = search.many_rate = min(1.0 - one, many)
+    search.path_rate = (mass + 2.0) / (n + mass + 5.0)
+    scale(min(1.0 + one / many, faster * (1.0 - one - many) / (n * many)) / loss, weights[parents:])
+
+
+@kernel
+def _transform(shape: Matrix, z: Vector, out: Vector) -> None:
+    if len(shape) == len(z):
+        combine_rows(z, shape, out)
+    else:
+        for j in range(len(z)):
+            out[j] = z[j] * shape[0, j]
+
+
+@kernel
+def propose(search: Covariance, board: Board, gate: Gate, points: Matrix) -> int:
+    if search.generation == 0:
+        _begin(search, board, gate)
+    mean, sigma = search.mean, search.sigma
+    for i in range(search.size):
+        move, point = search.moves[i], points[i]
+        fill_normal(gate.stream, search.z[i])
+        _transform(search.shape, search.z[i], move)
+        for j in range(len(mean)):  # the box is tiled with its mirror images
+            u = mean[j] + sigma * move[j]
+            point[j] = abs(u - 2.0 * np.rint(0.5 * u))
+    return search.size
+
+
+@kernel
+def _add_outer(shape: Matrix, weight: float, z: Vector, image: Vector) -> None:
+    if len(shape) == len(z):
+        for row in range(len(z)):
+            add_scaled(weight * z[row], image, shape[row])
+    else:
+        for j in range(len(z)):
+            shape[0, j] += weight * z[j] * image[j]
+
+
+@kernel
+def absorb(search: Covariance, board: Board, gate: Gate, points: Matrix, values: Matrix) -> None:
+    n, size, shape, path = gate.n, search.size, search.shape, search.path
+    order, weights, rate = search.order[:size], search.weights, search.path_rate
+    rank_feasible_first(values, order)
+    scale(1.0 - rate, path)
+    total = 0.0
+    for i in range(size):
+        total += weights[i]
+        if weights[i] > 0.0:
+            add_scaled(search.sigma * weights[i], search.moves[order[i]], search.mean)
+            share = math.sqrt(search.mass * rate * (2.0 - rate)) * weights[i]
+            add_scaled(share, search.z[order[i]], path)
+    _transform(shape, path, search.path_image)
+    for row in range(len(shape)):
+        scale(1.0 - 0.5 * (search.one_rate + search.many_rate * total), shape[row])
+    _add_outer(shape, 0.5 * search.one_rate, path, search.path_image)
+    for i in range(size):
+        z = search.z[order[i]]
+        weight = weights[i] if weights[i] > 0.0 else weights[i] * n / (dot(z, z) + 1e-30)
+        _add_outer(shape, 0.5 * search.many_rate * weight, z, search.moves[order[i]])
+    usual = math.sqrt(n) * (1.0 - 1.0 / (4.0 * n) + 1.0 / (21.0 * n * n))
+    damping = 1.0 + rate + 2.0 * max(0.0, math.sqrt((search.mass - 1.0) / (n + 1.0)) - 1.0)
+    search.sigma *= math.exp(min(1.0, rate / damping * (math.sqrt(dot(path, path)) / usual - 1.0)))
+    width = math.sqrt(dot(search.moves[0], search.moves[0]) / n)
+    search.sigma = min(search.sigma, 0.5 / width)
+
+    search.generation += 1
+    search.stale += 1
+    search.lead += size if search.is_large else -3 * size
+    best = values[order[0]]
+    if better(best, search.best_values):
+        copy(points[order[0]], search.best)
+        copy(best, search.best_values)
+        search.stale = 0
+    settled = has_settled(board, best, values[order[3 * size // 4]])
+    search.settled = search.settled + 1 if settled else 0
+    gave_up = search.settled > 5 or search.stale > 40 + 30 * n // size
+    if gave_up or not search.sigma * width > (2e-17 if search.only_sigma else 1e-16):
+        offer(board, search.best, search.best_values)
+        search.runs += search.is_large or search.only_sigma > 0.0
+        search.generation = 0
+        if search.is_large:
+            search.large = min(2 * search.large, len(search.z))

@@ -1,0 +1,99 @@
+"""What the searches share: the batch, the best point, and the scale of the constraints."""
+
+import math
+
+from numpy import inf
+
+from ..compiler.decorator import kernel
+from ..compiler.struct import Arena, Matrix, Struct, Vector, claim
+from ..engine.gate import Gate
+from ..engine.penalty import C, F, V, better, violation
+from ..numerics.vectors import copy, distance
+
+_OTHER_BASIN = 0.05
+
+
+class Board(Struct):
+    points: Matrix
+    values: Matrix
+    best: Vector
+    best_values: Vector
+    runner_up: Vector  # the best end of a polish in another basin
+    runner_up_values: Vector
+    weights: Vector  # that make the constraints' violations comparable
+    # A point that a search would like SQP to finish.
+    has_offer: bool
+    offer: Vector
+    offer_values: Vector
+
+
+@kernel
+def reserve_board(board: Board, arena: Arena, gate: Gate) -> None:
+    board.points = claim(arena, gate.batch, gate.n)
+    board.values = claim(arena, gate.batch, gate.width)
+    board.best = claim(arena, gate.n)
+    board.best_values = claim(arena, gate.width)
+    board.runner_up = claim(arena, gate.n)
+    board.runner_up_values = claim(arena, gate.width)
+    board.weights = claim(arena, gate.width - C)
+    board.offer = claim(arena, gate.n)
+    board.offer_values = claim(arena, gate.width)
+
+
+@kernel
+def weigh_constraints(board: Board, values: Matrix) -> None:
+    """Measure each constraint by its geometric mean size in a sample, which poles cannot swamp."""
+    for j in range(len(board.weights)):
+        total, count = 0.0, 0
+        for i in range(len(values)):
+            if 0.0 < abs(values[i, C + j]) < inf:
+                total += math.log(abs(values[i, C + j]))
+                count += 1
+        board.weights[j] = math.exp(-total / max(count, 1))
+
+
+@kernel
+def scaled_violation(board: Board, gate: Gate, row: Vector) -> float:
+    total, n_ineq, eq_tol, weights = 0.0, gate.limits.n_ineq, gate.limits.eq_tol, board.weights
+    for j in range(len(weights)):
+        total += weights[j] * violation(row[C + j], j >= n_ineq, eq_tol)
+    return total
+
+
+@kernel
+def note_values(board: Board, gate: Gate, first: int, last: int) -> None:
+    """Rescale the violation in these rows of the batch, and keep the best point."""
+    values, best = board.values, board.best_values
+    for i in range(first, last):
+        row = values[i]
+        if 0.0 < row[V] < inf:
+            row[V] = max(scaled_violation(board, gate, row), 1e-300)
+        if better(row, best):
+            copy(board.points[i], board.best)
+            copy(row, best)
+
+
+@kernel
+def note_minimum(board: Board, x: Vector, values: Vector) -> None:
+    is_stale = distance(board.runner_up, board.best) < _OTHER_BASIN
+    is_other = distance(x, board.best) >= _OTHER_BASIN
+    if is_other and (is_stale or better(values, board.runner_up_values)):
+        copy(x, board.runner_up)
+        copy(values, board.runner_up_values)
+
+
+@kernel
+def offer(board: Board, x: Vector, values: Vector) -> None:
+    board.has_offer = True
+    copy(x, board.offer)
+    copy(values, board.offer_values)
+
+
+@kernel
+def has_settled(board: Board, best: Vector, typical: Vector) -> bool:
+    """Whether a population, given by two of its value rows, has nothing left to gain: its values
+    agree to rounding, or far more closely than they trail the best point's."""
+    if typical[V] == 0.0:
+        gap = best[F] - board.best_values[F]
+        return typical[F] - best[F] <= max(1e-3 * gap, 2e-15 * abs(best[F]))
+    return typical[V] - best[V] <= 1e-9 * best[V]

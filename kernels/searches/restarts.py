@@ -1,0 +1,190 @@
+"""SQP from one start after another, in lanes that advance in lockstep.
+
+Starts take turns: a fresh point (at first the best of the initial sample); a quantum move in a
+small swarm whose personal bests are the local minima found, as in QNSO; and, if some variables are
+discrete, a neighbour of the best design, so that its real variables are fitted anew.
+"""
+
+from numpy import inf
+
+from ..compiler.decorator import kernel
+from ..compiler.struct import Arena, Many, Matrix, Struct, Vector, claim, claim_many
+from ..engine.gate import Gate
+from ..engine.penalty import F, V, better
+from ..engine.space import level_of
+from ..numerics.random import below, uniform
+from ..numerics.vectors import copy, distance, mean_row
+from ..operators.quantum import quantum_move
+from . import sqp
+from .incumbent import Board
+from .neighbours import Moves, apply_move, list_moves, reserve_moves
+from .sqp import Descent, Workshop
+
+_PARTICLES = 6
+_MOST_MINIMA = 24
+
+FRESH, QUANTUM, NEIGHBOUR = range(3)
+
+
+class Lane(Struct):
+    descent: Descent
+    source: int
+    particle: int
+    count: int  # its points in the present batch
+
+
+class Restarts(Struct):
+    no_quantum: bool
+    no_neighbours: bool
+    lanes: Many[Lane]
+    begun: int
+    fresh: int  # fresh starts begun
+    failing: float  # the share of recent descents that found no way down
+    sample: Matrix  # the first fresh starts
+    # The swarm.
+    particles: int
+    minima: Matrix
+    minima_values: Matrix
+    mean: Vector
+    position: Matrix
+    # The neighbours of the best design.
+    centre: Vector
+    moves: Moves
+    next_move: int
+    # The different ends of fresh starts, for the stopping rule.
+    ends: int
+    distinct: int
+    places: Matrix
+    heights: Vector
+
+
+@kernel
+def reserve_restarts(search: Restarts, arena: Arena, gate: Gate, lanes: int) -> None:
+    claim_many(arena, search.lanes, lanes)
+    for k in range(lanes):
+        sqp.reserve_descent(search.lanes[k].descent, arena, gate)
+    search.sample = claim(arena, 3, gate.n)
+    search.minima = claim(arena, _PARTICLES, gate.n)
+    search.minima_values = claim(arena, _PARTICLES, gate.width)
+    search.mean = claim(arena, gate.n)
+    search.position = claim(arena, 1, gate.n)
+    search.centre = claim(arena, gate.n)
+    reserve_moves(search.moves, arena, gate)
+    search.places = claim(arena, _MOST_MINIMA, gate.n)
+    search.heights = claim(arena, _MOST_MINIMA)
+
+
+@kernel
+def propose(search: Restarts, shop: Workshop, board: Board, gate: Gate, points: Matrix) -> int:
+    count = 0
+    for k in range(len(search.lanes)):
+        lane = search.lanes[k]
+        if lane.descent.phase == sqp.IDLE:
+            _choose_start(search, lane, board, gate)
+            sqp.begin(lane.descent)
+        lane.count = sqp.propose(lane.descent, shop, points[count:])
+        count += lane.count
+    return count
+
+
+@kernel
+def absorb(search: Restarts, shop: Workshop, gate: Gate, points: Matrix, values: Matrix) -> None:
+    first = 0
+    for k in range(len(search.lanes)):
+        lane = search.lanes[k]
+        last = first + lane.count
+        sqp.absorb(lane.descent, shop, gate, points[first:last], values[first:last])
+        if lane.descent.phase == sqp.IDLE:
+            _note_end(search, lane, shop, gate)
+        first = last
+
+
+@kernel
+def _choose_start(search: Restarts, lane: Lane, board: Board, gate: Gate) -> None:
+    x, stream, moves = lane.descent.x, gate.stream, search.moves
+    search.begun += 1
+    if len(moves.axis) > 0 and not search.no_neighbours:
+        changed = moves.count == 0
+        for j in range(gate.n):
+            levels = gate.space.levels[j]
+            changed |= level_of(board.best[j], levels) != level_of(search.centre[j], levels)
+        if changed:
+            copy(board.best, search.centre)
+            list_moves(moves, gate, search.centre)
+            search.next_move = 0
+        singles_left = search.next_move < moves.count
+        if uniform(stream) < (0.8 if singles_left else 0.5):
+            lane.source = NEIGHBOUR
+            copy(board.best, x)
+            if not singles_left:
+                apply_move(moves, below(stream, moves.count), x)
+            apply_move(moves, search.next_move if singles_left else below(stream, moves.count), x)
+            search.next_move += 1
+            return
+    is_unimodal = search.distinct == 1 and 2 * search.ends > search.fresh
+    if (
+        search.particles >= 2
+        and not is_unimodal
+        and uniform(stream) < 0.5
+        and not search.no_quantum
+    ):
+        lane.source, lane.particle = QUANTUM, below(stream, search.particles)
+        own = search.minima[lane.particle : lane.particle + 1]
+        mean_row(search.minima[: search.particles], search.mean)
+        for j in range(gate.n):
+            search.position[0, j] = uniform(stream)
+        beta = 2.0 * 0.025 ** uniform(stream)
+        team = gate.bench.team
+        quantum_move(team, stream, search.position, own, board.best, search.mean, beta, 0.0, True)
+        copy(search.position[0], x)
+        return
+    lane.source, lane.particle = FRESH, below(stream, _PARTICLES)
+    for j in range(gate.n):
+        from_sample = search.fresh < len(search.sample)
+        x[j] = search.sample[search.fresh, j] if from_sample else uniform(stream)
+    search.fresh += 1
+
+
+@kernel
+def _note_end(search: Restarts, lane: Lane, shop: Workshop, gate: Gate) -> None:
+    descent, particle = lane.descent, lane.particle
+    if lane.source == NEIGHBOUR:
+        return
+    search.failing += 0.3 * ((not descent.was_smooth) - search.failing)
+    is_new = search.particles < _PARTICLES and lane.source == FRESH
+    if is_new:
+        particle = search.particles
+        search.particles += 1
+    if is_new or better(descent.values, search.minima_values[particle]):
+        copy(descent.x, search.minima[particle])
+        copy(descent.values, search.minima_values[particle])
+
+    if lane.source == FRESH and descent.was_smooth and descent.values[V] < 1e-6:
+        search.ends += 1
+        f = descent.values[F]
+        for k in range(min(search.distinct, _MOST_MINIMA)):
+            level = abs(f - search.heights[k]) <= 1e-9 * shop.spread
+            if level or distance(descent.x, search.places[k]) < 2e-3:
+                return
+        slot = search.distinct % _MOST_MINIMA
+        copy(descent.x, search.places[slot])
+        search.heights[slot] = f
+        search.distinct += 1
+
+
+@kernel
+def trust(search: Restarts) -> float:
+    """What multiplies this search's share. The first descent is not interrupted; gradients are
+    not paid for where they mislead; and a few more descents may show that nothing else is there."""
+    if search.begun == 1:
+        return inf
+    nearly_sure = 0 < search.distinct <= 2 and 2 * search.distinct < search.ends < 20
+    return 5.0 if nearly_sure else max(0.01, 1.0 - search.failing)
+
+
+@kernel
+def has_seen_all_minima(search: Restarts, doubt: float) -> bool:
+    """Whether basins not yet found are expected to fill less than the share `doubt` of the box
+    (Boender and Rinnooy Kan 1987)."""
+    found, ends = search.distinct, search.ends
+    return found < _MOST_MINIMA and found * (found + 1) < doubt * ends * (ends - 1)

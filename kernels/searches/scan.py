@@ -1,0 +1,163 @@
+"""A global search along one axis after another, through the best point.
+
+Each line is sampled evenly, and its deepest dips are refined by parabolas. It solves separable
+and nearly separable problems in a number of evaluations linear in their size. Every fruitless
+sweep samples more finely.
+
+On a constraint, one variable can seldom move alone. So a dip of f goes to SQP even if it is
+infeasible, and every third sweep passes through the runner-up, from which one move may do what
+takes two from the best point.
+"""
+
+from numpy import inf
+
+from ..compiler.decorator import kernel
+from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
+from ..engine.gate import Gate
+from ..engine.penalty import C, F, V, better
+from ..engine.space import CATEGORICAL
+from ..numerics.random import fill_permutation, uniform
+from ..numerics.vectors import copy, sort_order
+from .incumbent import Board, offer
+
+MOST_SAMPLES = 128
+_LEAST_SAMPLES = 24
+_DIPS = 4
+_REFINEMENTS = 4
+
+
+class Scan(Struct):
+    sweeps: int  # finished
+    position: int  # in `axes`
+    refinement: int  # 0 while the line is sampled
+    dips: int
+    found: bool  # something better, in this sweep
+    axes: Indices
+    base: Vector
+    base_values: Vector
+    line: Vector  # the samples' heights
+    depths: Vector
+    order: Indices
+    where: Matrix  # of each dip: left, lowest and right
+    heights: Matrix
+
+
+@kernel
+def reserve_scan(scan: Scan, arena: Arena, gate: Gate) -> None:
+    scan.axes = claim(arena, gate.n)
+    scan.base = claim(arena, gate.n)
+    scan.base_values = claim(arena, gate.width)
+    scan.line = claim(arena, MOST_SAMPLES)
+    scan.depths = claim(arena, MOST_SAMPLES)
+    scan.order = claim(arena, MOST_SAMPLES)
+    scan.where = claim(arena, _DIPS, 3)
+    scan.heights = claim(arena, _DIPS, 3)
+
+
+@kernel
+def propose(scan: Scan, board: Board, gate: Gate, points: Matrix) -> int:
+    count, levels, shift = scan.dips, 0, 0.0
+    if scan.refinement == 0:
+        if scan.position == 0:
+            fill_permutation(gate.stream, scan.axes)
+        constrained = gate.width > C
+        aside = constrained and scan.sweeps % 3 == 2 and board.runner_up_values[V] < 1e-6
+        copy(board.runner_up if aside else board.best, scan.base)
+        copy(board.best_values, scan.base_values)
+        count = min(MOST_SAMPLES, _LEAST_SAMPLES * (1 + scan.sweeps // (6 if constrained else 1)))
+        levels, shift = gate.space.levels[scan.axes[scan.position]], uniform(gate.stream)
+        if 0 < levels <= count:
+            count, shift = levels, 0.5
+    for i in range(count):
+        copy(scan.base, points[i])
+        u = _vertex(scan.where[i], scan.heights[i]) if scan.refinement else (i + shift) / count
+        points[i, scan.axes[scan.position]] = u
+    return count
+
+
+@kernel
+def _vertex(where: Vector, heights: Vector) -> float:
+    """The bottom of the parabola through a dip; failing that, a point in its wider half."""
+    left, right = where[0] - where[1], where[2] - where[1]
+    rise_left, rise_right = heights[0] - heights[1], heights[2] - heights[1]
+    move = right * right * rise_left - left * left * rise_right
+    move /= 2.0 * (right * rise_left - left * rise_right)
+    if not (left < move < right and abs(move) > 1e-3 * (right - left)):
+        move = 0.38 * (right if right > -left else left)
+    return where[1] + move
+
+
+@kernel
+def _height(scan: Scan, row: Vector) -> float:
+    """f among feasible points, or the violation as long as the line's base is not one."""
+    if scan.base_values[V] > 0.0:
+        return row[V]
+    return row[F] if row[V] == 0.0 else inf
+
+
+@kernel
+def absorb(scan: Scan, board: Board, gate: Gate, points: Matrix, values: Matrix) -> None:
+    axis = scan.axes[scan.position]
+    if scan.refinement == 0:
+        scan.dips = 0
+        if gate.space.kind[axis] != CATEGORICAL and gate.space.levels[axis] != len(points):
+            is_real = gate.space.levels[axis] == 0
+            if gate.width > C and is_real and scan.base_values[V] == 0.0:
+                _offer_dip(scan, board, axis, points, values)
+            _find_dips(scan, axis, points, values)
+    else:
+        for i in range(len(points)):
+            u, height = points[i, axis], _height(scan, values[i])
+            where, heights = scan.where[i], scan.heights[i]
+            side = 2 if u > where[1] else 0
+            if height < heights[1]:
+                where[2 - side], heights[2 - side], side = where[1], heights[1], 1
+            where[side], heights[side] = u, height
+    scan.refinement += 1
+    if scan.dips > 0 and scan.refinement <= _REFINEMENTS:
+        return
+    scan.found |= better(board.best_values, scan.base_values)
+    scan.refinement, scan.position = 0, (scan.position + 1) % gate.n
+    if scan.position == 0:
+        if scan.found:
+            offer(board, board.best, board.best_values)
+        scan.sweeps, scan.found = scan.sweeps + 1, False
+
+
+@kernel
+def _offer_dip(scan: Scan, board: Board, axis: int, points: Matrix, values: Matrix) -> None:
+    """Give SQP one of the two deepest dips of f, feasible or not."""
+    for i in range(len(points)):
+        scan.line[i] = values[i, F]
+    _rank_dips(scan, axis, points)
+    i = scan.order[scan.sweeps % 3 % 2]
+    if scan.depths[i] < inf:
+        offer(board, points[i], values[i])
+
+
+@kernel
+def _rank_dips(scan: Scan, axis: int, points: Matrix) -> None:
+    """Order the samples that are no higher than their neighbours, apart from the base's own."""
+    count, line, depths = len(points), scan.line, scan.depths
+    for i in range(count):
+        is_dip = line[i] <= min(line[max(0, i - 1)], line[min(count - 1, i + 1)])
+        holds_base = abs(points[i, axis] - scan.base[axis]) * count < 1.0
+        depths[i] = line[i] if is_dip and not holds_base else inf
+    sort_order(depths, depths, scan.order[:count])
+
+
+@kernel
+def _find_dips(scan: Scan, axis: int, points: Matrix, values: Matrix) -> None:
+    count, depths = len(points), scan.depths
+    for i in range(count):
+        scan.line[i] = _height(scan, values[i])
+    _rank_dips(scan, axis, points)
+    for dip in range(_DIPS):
+        i = scan.order[dip]
+        if depths[i] < inf:
+            scan.dips += 1
+            for side in range(3):
+                k = i + side - 1
+                inside = 0 <= k < count
+                scan.where[dip, side] = points[k, axis] if inside else 0.5 * side
+                scan.heights[dip, side] = scan.line[k] if inside else inf

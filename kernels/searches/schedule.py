@@ -1,0 +1,88 @@
+"""Which search gets the next batch.
+
+Each has a clock, and the one furthest behind runs. A batch advances the clock by its size over the
+search's share. Whichever search has lately gained most per evaluation has its share raised, and
+the two that make many short tries lose share while those stay fruitless.
+"""
+
+from ..compiler.decorator import kernel
+from ..compiler.struct import Many, Struct
+from ..engine.gate import Gate
+from ..engine.penalty import C
+
+#: The searches. `POLISH` is SQP from a point that another one offers; `UNSEEN` lists the rest of
+#: a small finite space.
+RESTARTS, POLISH, SCAN, COVARIANCE, DIFFERENTIAL, NEIGHBOURS, UNSEEN = range(7)
+SEARCHES = 7
+
+_LEADER_SHARE = 4.0
+# These are in evaluations per variable, of the search's own.
+_HEAD_START = 300.0  # of local search
+_MEMORY = 50.0  # of gains
+_PATIENCE = 100.0  # after which a gain no longer counts
+_HALF_LIFE = 500.0  # of a fruitless search's share
+
+
+class Account(Struct):
+    share: float  # 0 for a search that does not apply
+    asleep: bool
+    clock: float
+    gain: float  # in the best value; this and `cost` fade
+    cost: float
+    idle: int  # its evaluations since it last gained
+    spent: int
+
+
+@kernel
+def open_accounts(accounts: Many[Account], gate: Gate, is_small: bool, without: int) -> None:
+    """`without` has a bit for each search that is switched off."""
+    has_real, has_discrete = gate.space.n_real > 0, gate.space.n_real < gate.n
+    constrained = gate.width > C
+    accounts[RESTARTS].share = has_real * (0.45 if constrained else 0.15)
+    accounts[POLISH].share = has_real * 1.0
+    accounts[SCAN].share = 0.1
+    accounts[COVARIANCE].share = 0.1 if constrained or has_discrete else 0.6
+    accounts[DIFFERENTIAL].share = 0.55 if constrained or has_discrete else 0.15
+    accounts[NEIGHBOURS].share = has_discrete * (0.1 if has_real else 0.6)
+    accounts[UNSEEN].share = is_small * 0.1
+    for k in range(SEARCHES):
+        accounts[k].share *= 1 - (without >> k & 1)
+    local = accounts[RESTARTS if has_real else NEIGHBOURS]
+    local.clock = -_HEAD_START * (gate.n + 1) / max(local.share, 0.1)
+
+
+@kernel
+def next_search(accounts: Many[Account]) -> int:
+    """The search whose clock is furthest behind, or -1 if none has work."""
+    chosen = -1
+    for k in range(SEARCHES):
+        has_work = accounts[k].share > 0.0 and not accounts[k].asleep
+        if has_work and (chosen < 0 or accounts[k].clock < accounts[chosen].clock):
+            chosen = k
+    return chosen
+
+
+@kernel
+def charge(
+    accounts: Many[Account], search: int, n: int, cost: int, gain: float, trust: float
+) -> None:
+    """Book a batch of `cost` points that improved the best value by `gain`.
+
+    `trust` multiplies the share; if it is infinite, a search that is gaining keeps the turn.
+    """
+    account, unit = accounts[search], n + 2.0
+    fade = 1.0 / (1.0 + cost / (_MEMORY * unit))
+    account.gain, account.cost = fade * account.gain + gain, fade * account.cost + cost
+    account.idle = 0 if gain > 0.0 else account.idle + cost
+    account.spent += cost
+    is_gaining = leads = account.idle <= _PATIENCE * unit
+    for k in range(SEARCHES):
+        other = accounts[k]
+        if other.idle <= _PATIENCE * unit and not other.asleep:
+            leads &= other.gain * account.cost <= account.gain * other.cost
+    share = account.share * (trust if is_gaining else min(1.0, trust))
+    if leads and account.gain > 0.0:
+        share = max(share, _LEADER_SHARE * trust)
+    elif search == RESTARTS or search == SCAN:
+        share *= max(0.2, 1.0 / (1.0 + account.idle / (_HALF_LIFE * unit)))
+    account.clock += cost / share

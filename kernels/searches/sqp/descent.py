@@ -1,0 +1,65 @@
+"""Starting a descent, and feeding it."""
+
+from numpy import inf
+
+from ...compiler.decorator import kernel
+from ...compiler.struct import Matrix, Vector
+from ...engine.gate import Gate
+from ...engine.penalty import F, V
+from ...numerics.vectors import clip, copy, fill
+from .line_search import judge
+from .model import aim, update_factor
+from .probes import differentiate, find_walls, place_probes, want_gradient
+from .state import GRADIENT, IDLE, START, TRIAL, WALLS, Descent, Workshop
+
+
+@kernel
+def begin(descent: Descent) -> None:
+    """Start from `descent.x`, which is yet to be evaluated."""
+    descent.phase = START
+    descent.iteration = descent.stage = descent.idle_steps = 0
+    descent.has_step = descent.restoring = descent.was_smooth = False
+    descent.reach = 1.0
+    fill(descent.walls[0], -inf)
+    fill(descent.walls[1], inf)
+
+
+@kernel
+def begin_at(descent: Descent, shop: Workshop, x: Vector, values: Vector) -> None:
+    """Start from a point whose values are known."""
+    begin(descent)
+    copy(x, descent.x)
+    copy(values, descent.values)
+    descent.to_beat = shop.rival if values[F] != shop.rival else inf
+    want_gradient(descent, shop)
+    if values[V] == inf:
+        descent.phase = IDLE
+
+
+@kernel
+def propose(descent: Descent, shop: Workshop, points: Matrix) -> int:
+    """Write the next points to the first rows of `points`, and return how many."""
+    x, axes = descent.x, shop.axes
+    if descent.phase == IDLE or (descent.phase == GRADIENT and shop.exact):
+        return 0
+    if descent.phase == START or descent.phase == TRIAL:
+        copy(x, points[0])
+        for k in range(len(axes) if descent.phase == TRIAL else 0):
+            points[0, axes[k]] = clip(x[axes[k]] + descent.alpha * descent.direction[k])
+        return 1
+    return place_probes(descent, shop, points)
+
+
+@kernel
+def absorb(descent: Descent, shop: Workshop, gate: Gate, points: Matrix, values: Matrix) -> None:
+    """Take the values of what `propose` wrote."""
+    if descent.phase == START:
+        begin_at(descent, shop, points[0], values[0])
+    elif descent.phase == TRIAL:
+        judge(descent, shop, gate, points[0], values[0])
+    elif descent.phase == WALLS:
+        find_walls(descent, shop, points, values)
+    elif descent.phase == GRADIENT and differentiate(descent, shop, gate, points, values):
+        if descent.has_step:
+            update_factor(descent, shop)
+        aim(descent, shop, gate)

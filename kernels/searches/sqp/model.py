@@ -1,0 +1,162 @@
+"""The quadratic model of a descent: its BFGS update, and the step that it proposes."""
+
+import math
+
+from numpy import inf
+
+from ...compiler.decorator import kernel
+from ...compiler.struct import Vector
+from ...engine.gate import Gate
+from ...engine.penalty import C, F, V, violation
+from ...numerics.active_set import solve, watch
+from ...numerics.vectors import (
+    add_scaled,
+    combine_rows,
+    copy,
+    dot,
+    largest_magnitude,
+    scale,
+    set_diagonal,
+)
+from .probes import next_stage
+from .state import CLOSE, IDLE, TRIAL, Descent, Workshop
+
+_EPSILON = 2.2e-16
+_FIRST_STEP = 0.2
+_CAP = 1e6  # of a multiplier, in units where the gradients have length 1
+
+
+@kernel
+def aim(descent: Descent, shop: Workshop, gate: Gate) -> None:
+    """Choose the direction at a new Jacobian, or end the descent."""
+    problem, jacobian, values = shop.subproblem, descent.jacobian, descent.values
+    m, n_ineq = len(jacobian) - 1, gate.limits.n_ineq
+    if descent.iteration == 0:
+        slope = math.sqrt(dot(jacobian[0], jacobian[0]))
+        set_diagonal(descent.factor, math.sqrt(_FIRST_STEP / (slope if slope > 0.0 else 1.0)))
+    descent.alpha = 1.0
+    afresh = descent.restoring or descent.iteration == 0
+    descent.restoring = solve_step(descent, shop, gate, values, 0.0) > 0 and values[V] > 0.0
+
+    linear = descent.kept_values  # the values that the model predicts
+    linear[F] = values[F] + dot(jacobian[0], descent.direction)
+    for j in range(m):
+        multiplier = problem.multipliers[j]
+        if j >= n_ineq:
+            multiplier -= problem.multipliers[m + j - n_ineq]
+        descent.multipliers[j] = multiplier
+        weight = 1.5 * abs(multiplier)
+        descent.weights[j] = weight if afresh else max(weight, 0.5 * (weight + descent.weights[j]))
+        if descent.restoring:
+            descent.weights[j] = problem.caps[j]
+        linear[C + j] = values[C + j] + dot(jacobian[1 + j], descent.direction)
+    _lagrangian_gradient(descent, descent.lagrangian)
+    descent.merit = merit_of(descent, gate, values)
+    descent.predicted = descent.merit - merit_of(descent, gate, linear)
+    descent.phase, descent.tries, descent.corrections, descent.kept_merit = TRIAL, 0, 0, inf
+
+    descent.jump = 0.0
+
+    rounding = abs(values[F]) if values[F] < inf else 0.0
+    for k in range(len(shop.axes)):
+        rounding += abs(jacobian[0, k] - descent.lagrangian[k]) * descent.x[shop.axes[k]]
+    descent.negligible = descent.predicted < 10.0 * _EPSILON * rounding
+
+    length = largest_magnitude(descent.direction)
+    if descent.restoring:
+        penalty = descent.merit - (values[F] if values[F] < inf else 0.0)
+        idle = descent.predicted <= 1e-3 * penalty
+    else:
+        idle = descent.predicted < 1e-4 * (linear[F] - shop.rival) and length < 0.1 * CLOSE
+    descent.idle_steps = descent.idle_steps + 1 if idle else 0
+    if descent.idle_steps >= 2 or descent.iteration > 100 + 20 * len(shop.axes):
+        descent.phase = IDLE
+    elif not (length > 0.0 and (values[V] > 0.0 or descent.predicted > _EPSILON * abs(values[F]))):
+        next_stage(descent, shop)
+
+
+@kernel
+def solve_step(descent: Descent, shop: Workshop, gate: Gate, trial: Vector, push: float) -> int:
+    """Set `direction` and `y`. With `push` > 0, correct for what happened at the value row `trial`.
+
+    Returns how many linearised constraints cannot be met.
+    """
+    problem, limits, jacobian, axes = shop.subproblem, gate.limits, descent.jacobian, shop.axes
+    m, tolerance, alpha = len(jacobian) - 1, limits.eq_tol, descent.alpha
+    copy(jacobian[0], problem.gradient)
+    for k in range(len(axes)):
+        u = descent.x[axes[k]]
+        problem.lower[k] = -min(u, descent.reach, 0.5 * max(0.0, u - descent.walls[0, k]))
+        problem.upper[k] = min(1.0 - u, descent.reach, 0.5 * max(0.0, descent.walls[1, k] - u))
+    force = math.sqrt(dot(jacobian[0], jacobian[0]))
+    force = force if force > 0.0 else 1.0 / dot(descent.factor[0], descent.factor[0])
+    for j in range(m):
+        normal, value, is_equality = jacobian[1 + j], descent.values[C + j], j >= limits.n_ineq
+        length, margin = math.sqrt(dot(normal, normal)), 0.0
+        if limits.keep_feasible[j] and descent.stage < 2:  # leave room for the probes
+            margin = 1.5 * descent.spacing * largest_magnitude(normal)
+        if push > 0.0:
+            value = (trial[C + j] - value) / alpha + value - dot(normal, descent.direction)
+            margin += push * (0.02 * violation(trial[C + j], is_equality, tolerance)) / alpha
+            for k in range(len(axes)):
+                margin += push * _EPSILON * abs(normal[k]) * (1e-6 + descent.x[axes[k]]) / alpha
+        offset = min(margin, tolerance) - tolerance if is_equality else margin
+        copy(normal, problem.normals[j])
+        problem.offsets[j] = offset + value
+        problem.caps[j] = _CAP * force / length if length > 0.0 else 0.0
+        if is_equality:
+            mirror = m + j - limits.n_ineq
+            copy(normal, problem.normals[mirror])
+            scale(-1.0, problem.normals[mirror])
+            problem.offsets[mirror], problem.caps[mirror] = offset - value, problem.caps[j]
+    watch(problem, gate, True)
+    unmet = solve(problem, descent.factor)
+    copy(problem.step, descent.direction)
+    copy(problem.y, descent.y)
+    return unmet
+
+
+@kernel
+def merit_of(descent: Descent, gate: Gate, values: Vector) -> float:
+    """f + weighted violations; without f while the descent is where `fun` may not be called."""
+    total = values[F] if descent.values[F] < inf else 0.0
+    for j in range(len(descent.weights)):
+        miss = violation(values[C + j], j >= gate.limits.n_ineq, gate.limits.eq_tol)
+        total += descent.weights[j] * miss
+    return total if total < inf else inf
+
+
+@kernel
+def update_factor(descent: Descent, shop: Workshop) -> None:
+    """BFGS in the coordinates where the present Hessian is the identity and the step is s."""
+    factor, s, t = descent.factor, descent.kept_y, shop.mapped
+    _lagrangian_gradient(descent, shop.change)
+    add_scaled(-1.0, descent.lagrangian, shop.change)
+    combine_rows(shop.change, factor, t)
+    ss, st = dot(s, s), dot(s, t)
+    if not (0.0 < ss < inf and dot(t, t) < inf):
+        return
+    size = 1.0
+    if st > 0.0:  # rescale the whole model: freely at first, later only towards longer steps
+        least, most = (1e-4, 100.0) if descent.iteration == 1 else (1.0, 10.0)
+        size = min(max(ss / st, least), most)
+    root = math.sqrt(size)
+    scale(1.0 / root, s)
+    scale(root, t)
+    ss /= size
+    if st < 0.2 * ss:  # Powell's damping
+        share = 0.8 * ss / (ss - st)
+        scale(share, t)
+        add_scaled(1.0 - share, s, t)
+        st = 0.2 * ss
+    scale(-1.0 / st, t)
+    add_scaled(1.0 / math.sqrt(st * ss), s, t)
+    for k in range(len(factor)):
+        scale(root, factor[k])
+        add_scaled(dot(factor[k], s), t, factor[k])
+
+
+@kernel
+def _lagrangian_gradient(descent: Descent, out: Vector) -> None:
+    combine_rows(descent.multipliers, descent.jacobian[1:], out)
+    add_scaled(1.0, descent.jacobian[0], out)

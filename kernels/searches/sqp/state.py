@@ -1,0 +1,104 @@
+"""What a descent remembers, and what all of them share."""
+
+from ...compiler.decorator import kernel
+from ...compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
+from ...engine.gate import Gate, has_every_derivative
+from ...engine.penalty import C
+from ...engine.space import list_real_axes
+from ...numerics.active_set import Subproblem, reserve_subproblem
+
+#: What a descent is waiting for.
+IDLE, START, GRADIENT, TRIAL, WALLS = range(5)
+
+AXES_AT_ONCE = 128  # so a descent proposes at most twice as many points
+CLOSE = 1e-3  # a step so short is taken to be near the end
+
+
+class Workshop(Struct):
+    """What all descents share."""
+
+    rough: bool  # never go on to central differences
+    thorough: bool  # always do
+    exact: bool  # the user gives every derivative
+    spread: float  # of f over the box, against which its offset is judged
+    rival: float  # the best feasible f known: a descent that cannot beat it ends early
+    axes: Indices  # the real coordinates
+    subproblem: Subproblem
+    given: Matrix  # the user's derivatives
+    change: Vector
+    mapped: Vector
+
+
+class Descent(Struct):
+    phase: int
+    iteration: int
+    stage: int  # 0: forward differences; then central ones, closer at each stage
+    to_beat: float  # the rival when the descent began
+    stage_f: float  # f when the stage began
+    two_sided: bool  # this Jacobian is by central differences
+    cursor: int  # the next axis to probe
+    spacing: float
+    has_step: bool  # a step awaits its BFGS update
+    restoring: bool
+    was_smooth: bool  # some step gained about what the gradient promised
+    idle_steps: int  # in a row, that gained next to nothing
+    reach: float  # the longest move along an axis
+    x: Vector
+    values: Vector
+    walls: Matrix  # the nearest known cliff below and above, on each axis
+    jacobian: Matrix
+    factor: Matrix
+    multipliers: Vector  # signed, for an equality
+    weights: Vector
+    lagrangian: Vector  # its gradient before the step
+    # The line search, whose trial is x + alpha * direction, with direction = J y.
+    direction: Vector
+    y: Vector
+    alpha: float
+    merit: float  # at x
+    predicted: float  # fall in merit at alpha = 1, by the linear model
+    negligible: bool  # that fall is lost in rounding
+    tries: int
+    corrections: int
+    last_miss: float
+    jump: float  # by how much f exceeded the model at the last rejected trial
+    jump_alpha: float
+    kept_merit: float  # the best trial so far; infinite if none was good enough
+    kept_alpha: float
+    kept_x: Vector
+    kept_values: Vector
+    kept_y: Vector
+
+
+@kernel
+def reserve_workshop(shop: Workshop, arena: Arena, gate: Gate) -> None:
+    n, m = gate.space.n_real, gate.width - C
+    shop.axes = claim(arena, n)
+    reserve_subproblem(shop.subproblem, arena, n, m + gate.limits.n_eq)
+    shop.given = claim(arena, (1 + m) * gate.limits.has_derivatives, gate.n)
+    shop.change = claim(arena, n)
+    shop.mapped = claim(arena, n)
+
+
+@kernel
+def reserve_descent(descent: Descent, arena: Arena, gate: Gate) -> None:
+    n, m = gate.space.n_real, gate.width - C
+    descent.x = claim(arena, gate.n)
+    descent.values = claim(arena, gate.width)
+    descent.walls = claim(arena, 2, n)
+    descent.jacobian = claim(arena, 1 + m, n)
+    descent.factor = claim(arena, n, n)
+    descent.multipliers = claim(arena, m)
+    descent.weights = claim(arena, m)
+    descent.lagrangian = claim(arena, n)
+    descent.direction = claim(arena, n)
+    descent.y = claim(arena, n)
+    descent.kept_x = claim(arena, gate.n)
+    descent.kept_values = claim(arena, gate.width)
+    descent.kept_y = claim(arena, n)
+
+
+@kernel
+def open_workshop(shop: Workshop, gate: Gate) -> None:
+    list_real_axes(gate.space, shop.axes)
+    shop.exact = has_every_derivative(gate)
