@@ -9,7 +9,8 @@ from .compiler.intrinsics import call_address, free, stack_indices, vector_at, z
 from .compiler.struct import Arena, Vector
 from .compiler.struct_types import viewer
 from .engine.gate import ABORTED, UNLIMITED, Gate, reserve_gate
-from .engine.link import CRASHED, Bench, Limits, reserve_bench, reserve_limits
+from .engine.limits import Limits, reserve_limits
+from .engine.link import CRASHED, EvaluatorLink, reserve_link
 from .engine.penalty import F, V
 from .engine.space import REAL, STEPPED, Space, reserve_space, span
 from .methods import auto
@@ -20,10 +21,10 @@ from .numerics.vectors import copy
 SOLVED, BAD_BOUNDS, NO_INTEGER, NO_MEMORY, RAISED = range(5)
 
 # Two blocks of memory hold these structs, one after another, and then their arrays.
-_KINDS = (Arena, Space, Limits, Gate, auto.State, Bench)
+_KINDS = (Arena, Space, Limits, Gate, auto.State, EvaluatorLink)
 _span = kernel(span)
-_arena, _space, _limits, _gate, _state, _bench = map(viewer, _KINDS)
-_SPACE, _LIMITS, _GATE, _STATE, _BENCH, _END = (8 * np.cumsum([k.WORDS for k in _KINDS])).tolist()
+_arena, _space, _limits, _gate, _state, _link = map(viewer, _KINDS)
+_SPACE, _LIMITS, _GATE, _STATE, _LINK, _END = (8 * np.cumsum([k.WORDS for k in _KINDS])).tolist()
 
 
 @kernel(from_c=True)
@@ -65,19 +66,19 @@ def solve(
         return NO_MEMORY
     _reserve_run(run, problem, seed)
 
-    gate, bench = _gate(run + _GATE), _bench(run + _BENCH)
+    gate, link = _gate(run + _GATE), _link(run + _LINK)
     gate.maxfev = 1 if gate.space.levels[0] == 1 else maxfev if maxfev > 0 else UNLIMITED
     gate.maxiter, gate.f_target, gate.open_ended = UNLIMITED, -math.inf, maxfev == 0
-    bench.compiled, bench.next_beat = True, math.inf
-    bench.parts[0].function, bench.parts[0].data = function, data
+    link.compiled, link.next_beat = True, math.inf
+    link.parts[0].function, link.parts[0].data = function, data
     call_address(advance, (run + _STATE, run + _GATE, UNLIMITED, UNLIMITED))
 
     copy(gate.best_design, lower)
     numbers[3 * n], numbers[3 * n + 1] = gate.best_values[F], gate.best_values[V] == 0.0
     numbers[3 * n + 2], ending = gate.nfev, SOLVED
-    for i in range(len(bench.outcome) if gate.stop == ABORTED else 0):
-        if bench.outcome[i] == CRASHED:
-            copy(bench.designs[i], lower)
+    for i in range(len(link.outcome) if gate.stop == ABORTED else 0):
+        if link.outcome[i] == CRASHED:
+            copy(link.designs[i], lower)
             ending = RAISED
     free(run)
     free(problem)
@@ -114,18 +115,18 @@ def _describe(at: int, lower: Vector, upper: Vector, whole: Vector, n_ineq: int,
 
 @kernel
 def _reserve_run(at: int, problem: int, seed: int) -> int:
-    """Lay the gate, the state and the bench out in the block `at`; return the bytes taken."""
-    arena, gate, bench = _arena(at), _gate(at + _GATE), _bench(at + _BENCH)
+    """Lay the gate, the state and the link out in the block `at`; return the bytes taken."""
+    arena, gate, link = _arena(at), _gate(at + _GATE), _link(at + _LINK)
     arena.free = at + _END
-    gate.space, gate.limits, gate.bench = (
+    gate.space, gate.limits, gate.link = (
         _space(problem + _SPACE),
         _limits(problem + _LIMITS),
-        bench,
+        link,
     )
     gate.stream.counter = np.int64(word(seed, 1))
     reserve_gate(gate, arena)
     auto.reserve(_state(at + _STATE), arena, gate)
     matrix_rows = stack_indices(1)
     matrix_rows[0] = 0
-    reserve_bench(bench, arena, gate.limits, len(gate.space.design), gate.batch, 0, matrix_rows)
+    reserve_link(link, arena, gate.limits, len(gate.space.design), gate.batch, 0, matrix_rows)
     return arena.free - at

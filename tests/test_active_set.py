@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fastq.kernels.compiler.struct import allocate
-from fastq.kernels.numerics.active_set import Subproblem, reserve_subproblem, solve
+from fastq.kernels.operators.active_set import Subproblem, reserve_subproblem, solve
 
 
 def random_subproblem(rng, degenerate):

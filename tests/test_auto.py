@@ -41,15 +41,15 @@ def test_a_shorter_run_is_the_beginning_of_a_longer_one():
     np.testing.assert_equal(long[: len(short)], short)
 
 
-@pytest.mark.parametrize("blur", ["noise", "rounding", "steps"])
-def test_where_gradients_mislead(blur):
+@pytest.mark.parametrize("flaw", ["noise", "rounding", "steps"])
+def test_where_gradients_mislead(flaw):
     noise = np.random.default_rng(0)
 
     def fun(x):
         exact = np.sum((x - 0.7) ** 2)
-        if blur == "steps":
+        if flaw == "steps":
             return np.sum(np.floor(20 * abs(x - 0.7)))
-        return exact + 1e-3 * noise.normal() if blur == "noise" else round(exact, 3)
+        return exact + 1e-3 * noise.normal() if flaw == "noise" else round(exact, 3)
 
     result = fastq.minimize(fun, [(-5, 5)] * 6, maxfev=6000, rng=0)
     np.testing.assert_allclose(result.x, 0.7, atol=0.06)

@@ -70,7 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
             result, status = search.result(), 130
     seconds = time.perf_counter() - began
 
-    sample.append(search.bench.log_values[: search.bench.logged])
+    sample.append(search.link.log_values[: search.link.logged])
     constraints = _constraints(search, sample[0][:_SAMPLE, C:])
     if arguments.json:
         active = [name for name, _, state in constraints if state == "active"]

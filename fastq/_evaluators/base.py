@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import one_of
 from .._problem.model import Model
 from .._problem.outputs import OutputError, note_design
-from ..kernels.engine.link import Bench
+from ..kernels.engine.link import EvaluatorLink
 
 
 class Failures:
@@ -30,7 +30,7 @@ class Failures:
 
 
 class Evaluator:
-    """Fills the raw rows and outcomes of a batch. `kernels.bench` says what they are."""
+    """Fills the raw rows and outcomes of a batch. `kernels.engine.link` says what they are."""
 
     #: For each compiled part, its rows if it is a matrix and 0 otherwise.
     matrix_rows: Sequence[int] = ()
@@ -41,8 +41,8 @@ class Evaluator:
         #: To be called during long waits. It returns whether the run is to go on.
         self.tick: Callable[[], bool] = lambda: True
 
-    def configure(self, bench: Bench) -> None:
-        """Set the fields of `bench` that say how to evaluate."""
+    def configure(self, link: EvaluatorLink) -> None:
+        """Set the fields of `link` that say how to evaluate."""
 
     def evaluate(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> None:
         """Evaluate each row of `designs`, which must not be changed or kept.

@@ -13,7 +13,7 @@ from .._problem.outputs import OutputError
 from ..kernels.compiler.decorator import c_address
 from ..kernels.compiler.struct_types import address_of_buffer
 from ..kernels.compiler.threads import launch
-from ..kernels.engine.link import CRASHED, Bench, run_compiled
+from ..kernels.engine.link import CRASHED, EvaluatorLink, run_compiled
 from .base import Evaluator, Failures
 
 # numba's fallback threading layer aborts the process if two parallel loops overlap.
@@ -39,17 +39,19 @@ class CompiledEvaluator(Evaluator):
         super().__init__(model, failures)
         self._threads, self._holds_workqueue = threads, False
         self._keeper = _Keeper()
-        self._alive: list[Any] = []  # what the bench points at
-        self._pointers = [self._link("args", model.fun, model.args, 1, model.n_ineq, model.n_eq)]
+        self._alive: list[Any] = []  # what the link points at
+        self._pointers = [self._connect("args", model.fun, model.args, 1, model.n_ineq, model.n_eq)]
         self.matrix_rows = [0]
         for c, columns in model.constraints:
             size, is_matrix = columns.stop - columns.start, c.matrix is not None
             self._pointers.append(
-                (0, 0) if is_matrix else self._link(f"{c.name}['args']", c.fun, c.args, size, 0, 0)
+                (0, 0)
+                if is_matrix
+                else self._connect(f"{c.name}['args']", c.fun, c.args, size, 0, 0)
             )
             self.matrix_rows.append(size * is_matrix)
 
-    def _link(
+    def _connect(
         self, name: str, function: Any, args: tuple[Any, ...], *sizes: int
     ) -> tuple[int, int]:
         if isinstance(function, PointFunction):
@@ -71,11 +73,11 @@ class CompiledEvaluator(Evaluator):
         self._alive += [entry, boxed, data]
         return entry.address, address_of_buffer(data)
 
-    def configure(self, bench: Bench) -> None:
-        self._bench = bench
-        bench.compiled = bench.divisible = True
-        bench.skip_errors = self.failures.skips
-        parts = bench.parts
+    def configure(self, link: EvaluatorLink) -> None:
+        self._link = link
+        link.compiled = link.divisible = True
+        link.skip_errors = self.failures.skips
+        parts = link.parts
         for part, pointers in zip(parts, self._pointers):
             part.function, part.data = pointers
         for part, (constraint, columns) in zip(parts[1:], self.model.constraints):
@@ -83,18 +85,18 @@ class CompiledEvaluator(Evaluator):
             if constraint.matrix is not None:
                 part.matrix[:] = constraint.matrix
         if self._threads > 1:
-            bench.team.launcher = launcher()
+            link.team.launcher = launcher()
             if numba.threading_layer() == "workqueue":
                 is_nested = getattr(self.model.fun, "targetoptions", {}).get("parallel")
                 self._holds_workqueue = not is_nested and _WORKQUEUE.acquire(blocking=False)
                 if not self._holds_workqueue:
                     return  # one thread gives the same result
-            bench.team.threads = bench.piece = self._threads
+            link.team.threads = link.piece = self._threads
 
     def evaluate(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> None:
-        """For a journal, which stands between gate and bench. These are the bench's rows."""
-        first = (outcome.ctypes.data - self._bench.outcome.ctypes.data) // 8
-        run_compiled(self._bench, self.model.limits, first, first + len(outcome))
+        """For a journal, which stands between gate and link. These are the link's rows."""
+        first = (outcome.ctypes.data - self._link.outcome.ctypes.data) // 8
+        run_compiled(self._link, self.model.limits, first, first + len(outcome))
         for i in np.flatnonzero(outcome >= CRASHED):
             self.crashed(designs[i].copy(), raw[i])
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from .._problem.outputs import scalar
-from ..kernels.engine.link import CRASHED, DONE, Bench
+from ..kernels.engine.link import CRASHED, DONE, EvaluatorLink
 from .base import Evaluator
 
 
 class SerialEvaluator(Evaluator):
-    def configure(self, bench: Bench) -> None:
-        bench.divisible = True
+    def configure(self, link: EvaluatorLink) -> None:
+        link.divisible = True
 
     def evaluate(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> None:
         if raw.shape[1] == 1 and not self.model.constraints:

@@ -39,7 +39,7 @@ class Method(NamedTuple):
     #: (checked options, gate) -> the state's scalars, not yet allocated
     state: Callable[[dict[str, Any], Any], Struct]
     reserve: Callable[..., None]  # (state, arena, gate); it also sets `gate.batch`
-    advance: Callable[..., None]  # see `kernels.advance`
+    advance: Callable[..., None]  # see `kernels.engine.advance`
     review: Callable[[Any], None] | None = None  # of the final state, to warn about it
 
     def checked(self, name: str, given: Any) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from .._checks import MAX_CONSTRAINTS, one_of, real_array, shown
 from ..kernels.compiler.struct import allocate
-from ..kernels.engine.link import Limits, reserve_limits
+from ..kernels.engine.limits import Limits, reserve_limits
 
 _FORMS = "a NonlinearConstraint, a LinearConstraint, a Bounds or a dict"
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numba.extending import is_jitted
 
-from ..kernels.engine.link import CRASHED, CRASHED_EARLY, DONE, SCREENED, Limits, is_screened
+from ..kernels.engine.limits import Limits, is_screened
+from ..kernels.engine.link import CRASHED, CRASHED_EARLY, DONE, SCREENED
 from ..kernels.numerics.vectors import multiply
 from .constraints import Constraint, dense
 from .domain import Domain

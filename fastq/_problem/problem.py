@@ -14,7 +14,7 @@ from .._checks import (
     shown,
     whole_number,
 )
-from ..kernels.engine.link import Limits
+from ..kernels.engine.limits import Limits
 from .constraints import Constraint, build_limits, parse_constraints
 from .domain import Domain
 from .foreign import as_point_function

@@ -14,9 +14,16 @@ from .._evaluators.base import Evaluator
 from .._methods import get_method
 from ..kernels.compiler.struct import TooLargeError, allocate
 from ..kernels.engine import link as requests
-from ..kernels.engine.gate import ABORTED, MAXTIME, RUNNING, UNLIMITED, Gate, reserve_gate
-from ..kernels.engine.link import Bench, reserve_bench
-from ..kernels.numerics.random import fill_uniform
+from ..kernels.engine.gate import (
+    ABORTED,
+    MAXTIME,
+    RUNNING,
+    UNLIMITED,
+    Gate,
+    reserve_gate,
+    seed_gate,
+)
+from ..kernels.engine.link import EvaluatorLink, reserve_link
 from .result import Result, make_result
 from .settings import Settings
 
@@ -25,11 +32,11 @@ _BATCH_WORDS = 2**21  # a larger batch is evaluated in pieces, so that memory st
 
 
 class Search:
-    """`gate` and `state` are the run; `bench` connects it to the evaluator.
+    """`gate` and `state` are the run; `link` connects it to the evaluator.
 
     `log` is a number of evaluations: after each so many, `on_log` receives their designs and value
     rows. Each of `on_beat` is called every few hundredths of a second, also in the middle of a
-    step. Either may set `gate.stop`, or `bench.pause` to have `advance` return after the step.
+    step. Either may set `gate.stop`, or `link.pause` to have `advance` return after the step.
     """
 
     def __init__(self, evaluator: Evaluator, settings: Settings, seed: int, log: int = 0) -> None:
@@ -61,11 +68,11 @@ class Search:
         variables = self.domain.size
         batch = max(1, min(gate.batch, _BATCH_WORDS // (variables + limits.n_raw)))
         matrix_rows = np.array(evaluator.matrix_rows, dtype=np.int64)
-        gate.bench = self.bench = bench = self._allocate(
-            Bench(host=id(self)), reserve_bench, limits, variables, batch, log, matrix_rows
+        gate.link = self.link = link = self._allocate(
+            EvaluatorLink(host=id(self)), reserve_link, limits, variables, batch, log, matrix_rows
         )
-        self._designs, self._raw, self._outcome = bench.designs, bench.raw, bench.outcome
-        evaluator.configure(bench)
+        self._designs, self._raw, self._outcome = link.designs, link.raw, link.outcome
+        evaluator.configure(link)
         evaluator.tick = functools.partial(_tick, weakref.ref(self))
 
     def _allocate(self, header: Any, reserve: Callable[..., None], *args: Any) -> Any:
@@ -84,8 +91,8 @@ class Search:
         return self.gate.stop == RUNNING
 
     def advance(self, steps: int = UNLIMITED, until: int = UNLIMITED) -> None:
-        """Take steps, as `kernels.advance` describes, and raise what was raised meanwhile."""
-        self.bench.next_beat = min(time.time() + _BEAT_SECONDS, self.deadline)
+        """Take steps, as `loop_of` describes, and raise what was raised meanwhile."""
+        self.link.next_beat = min(time.time() + _BEAT_SECONDS, self.deadline)
         self.method.advance(self.state, self.gate, steps, until)
         error, self.error = self.error, None
         if error is not None:
@@ -104,19 +111,15 @@ class Search:
     ) -> None:
         """Become a new search of the same shape, from a snapshot taken before the first step."""
         self.restore(fresh)
-        stream = self.gate.stream
-        stream.counter = seed
-        fill_uniform(stream, self.gate.start)  # as `reserve_gate` does
-        if self.settings.start is not None:
-            self.gate.start[0] = self.settings.start[0]
+        seed_gate(self.gate, seed)
         self.evaluator = evaluator
-        evaluator.configure(self.bench)
+        evaluator.configure(self.link)
 
     def result(self) -> Result:
         return make_result(self.gate, self.domain, self.evaluator.failures.first)
 
     def __call__(self, request: int, count: int) -> None:
-        """Answer a kernel; see `kernels.bench`."""
+        """Answer a kernel; see `kernels.engine.link`."""
         if request == requests.EVALUATE:
             self.evaluator.evaluate(self._designs[:count], self._raw[:count], self._outcome[:count])
         elif request == requests.HEARTBEAT:
@@ -126,17 +129,17 @@ class Search:
         elif request == requests.CRASH:
             self.evaluator.crashed(self._designs[count].copy(), self._raw[count])
         elif self.on_log is not None:
-            self.on_log(self.bench.log_designs, self.bench.log_values)
+            self.on_log(self.link.log_designs, self.link.log_values)
 
     def _beat(self) -> None:
         if time.time() >= self.deadline:
             self.gate.stop = MAXTIME
         for listener in self.on_beat:
             listener()
-        self.bench.next_beat = min(time.time() + _BEAT_SECONDS, self.deadline)
+        self.link.next_beat = min(time.time() + _BEAT_SECONDS, self.deadline)
 
     def _differentiate(self) -> None:
-        derivatives, x = self.bench.derivatives, self._designs[0]
+        derivatives, x = self.link.derivatives, self._designs[0]
         try:
             self.evaluator.model.differentiate(x, derivatives)
         except Exception as error:
@@ -148,6 +151,6 @@ def _tick(reference: "weakref.ref[Search]") -> bool:
     """A heartbeat from within an evaluator. The reference is weak so that a run's memory is freed
     at once, without waiting for the garbage collector."""
     search = reference()
-    if search is not None and time.time() >= search.bench.next_beat:
+    if search is not None and time.time() >= search.link.next_beat:
         search._beat()
     return search is not None and search.running

@@ -23,7 +23,7 @@ class Checkpoint:
     def __init__(self, search: Search, path: Path, name: str | None) -> None:
         self.search, self.path = search, path
         self.replay = Replay(search, name)
-        self._compiled = search.bench.compiled
+        self._compiled = search.link.compiled
         self._is_quick = self._is_over = False
         self._due = 0.0
         if path.exists():
@@ -57,9 +57,9 @@ class Checkpoint:
             # Quick compiled evaluations bypass the journal, except those near the budget's end.
             safe = (gate.maxfev - gate.npoints) // (_STEP_BATCHES * gate.batch)
             direct = self._is_quick and safe > 0 and not self.replay.journal.known
-            if search.bench.compiled != direct and gate.started:
+            if search.link.compiled != direct and gate.started:
                 self.replay.mark()
-            search.bench.compiled = direct
+            search.link.compiled = direct
             steps = min(steps, safe if direct else 1)
         began, before = time.perf_counter(), gate.npoints
         search.advance(steps, until)
@@ -76,9 +76,9 @@ class Checkpoint:
         """A write is due. A step that does not end soon is saved as far as it has come."""
         overdue = time.monotonic() - self._due
         if overdue >= 0:
-            if self.search.bench.pause and not self.search.bench.compiled:
+            if self.search.link.pause and not self.search.link.compiled:
                 self._write_or_warn()
-            self.search.bench.pause = True
+            self.search.link.pause = True
 
     def _write(self) -> None:
         began = time.monotonic()

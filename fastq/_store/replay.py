@@ -101,10 +101,10 @@ class Replay:
         Afterwards the gate shows all that is known, but the state is of no use until `base` is
         restored.
         """
-        search, journal, bench = self.search, self.journal, self.search.bench
+        search, journal, link = self.search, self.journal, self.search.link
         search.restore(self.base)
-        was = bench.compiled, bench.divisible
-        bench.compiled = bench.divisible = journal.may_evaluate = False
+        was = link.compiled, link.divisible
+        link.compiled = link.divisible = journal.may_evaluate = False
         # Snapshots can be large, so only the one after the last known value is taken.
         last_known = max(journal.known, default=-1)
         try:
@@ -117,7 +117,7 @@ class Replay:
             search.gate.stop, search.gate.nit = RUNNING, nit
             return wanted.args[0], wanted.args[1]
         finally:
-            (bench.compiled, bench.divisible), journal.may_evaluate = was, True
+            (link.compiled, link.divisible), journal.may_evaluate = was, True
         return None
 
     def stored(self, **extra: Any) -> Stored:

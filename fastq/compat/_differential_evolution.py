@@ -102,8 +102,8 @@ def differential_evolution(
         search = _open(problem, sample, x0, tol, seed_from(generator), workers)
         generations = Generations(search, maxiter, tol, atol, disp, callback, describe)
         drive(search)
-        gate, bench = search.gate, search.bench
-        generations.merge(bench.log_designs[: bench.logged], bench.log_values[: bench.logged])
+        gate, link = search.gate, search.link
+        generations.merge(link.log_designs[: link.logged], link.log_values[: link.logged])
         if gate.stop == EXHAUSTED:
             generations.take_over(len(sample))
         succeeded = gate.stop not in _FAILURES
@@ -150,11 +150,11 @@ def _open(
     settings = check_settings(problem._domain, x0=x0)
     if settings.start is None:
         settings = settings._replace(start=(sample[0], problem._domain.designs(sample[:1])[0]))
-    settings.options.update(preset=len(sample), doubt=min(0.2, max(0.002, 2 * tol)))
+    settings.options.update(preset=len(sample), tolerance=min(0.2, max(0.002, 2 * tol)))
     search = open_search(screened, settings, seed, workers, log=len(sample))
     search.gate.open_ended = False  # `Generations` ends it
     search.gate.has_x0 = x0 is not None
-    search.state.shop.rough = True  # the last digits are the polish's
+    search.state.workspace.rough = True  # the last digits are the polish's
     search.state.sample[:] = sample
     search.state.sample[0] = search.gate.start[0]
     return search

@@ -35,7 +35,7 @@ class Generations:
         self.search, self.maxiter, self.tol, self.atol, self.disp = search, maxiter, tol, atol, disp
         self.callback, self.describe = callback, describe
         self._takes_result = callback is not None and takes_result(callback)
-        self.size = len(search.bench.log_values)
+        self.size = len(search.link.log_values)
         self.nit = -1
         self._designs = np.empty((0, search.domain.size))
         self._values = np.empty((0, 2))

@@ -1,4 +1,4 @@
-"""Gives a user's `@njit` function the C signature that the bench calls.
+"""Gives a user's `@njit` function the C signature that the link calls.
 
 This is all that is compiled for a new objective, so it is kept small. The adapter's `data` points
 at five words: the address of the function's extra arguments; that of a Python object (or 0) whose

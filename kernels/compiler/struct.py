@@ -38,7 +38,7 @@ IndexMatrix = Annotated[NDArray[np.int64], Field(Kind.ARRAY, np.int64, 2)]
 #: An integer that means something in this process only, and is therefore never saved.
 Address = Annotated[int, Field(Kind.ADDRESS)]
 #: A struct in another block, which is neither copied nor saved with this one.
-Link = Annotated[T, Field(Kind.LINK)]
+Pointer = Annotated[T, Field(Kind.POINTER)]
 #: A sequence of structs; see `claim_many`.
 Many = Annotated[Sequence[T], Field(Kind.MANY)]
 
@@ -48,7 +48,7 @@ _SCALARS = {float: Kind.FLOAT, int: Kind.INT, bool: Kind.BOOL}
 def _field(annotation: Any, offset: int) -> Field:
     if get_origin(annotation) is Annotated:
         inner, field = get_args(annotation)
-        if field.kind is Kind.LINK:
+        if field.kind is Kind.POINTER:
             field = field._replace(target=inner)
         elif field.kind is Kind.MANY:
             field = field._replace(target=get_args(inner)[0])
@@ -84,8 +84,8 @@ def _accessor(name: str, field: Field) -> property:
         distance, count = self._ints[at : at + 2]
         return [self._inner(target, at + distance // 8 + k * target.WORDS) for k in range(count)]
 
-    def set_link(self: Struct, other: Struct) -> None:
-        self._links[name] = other
+    def set_pointer(self: Struct, other: Struct) -> None:
+        self._targets[name] = other
         set_int(self, other.address)
 
     return {
@@ -96,7 +96,7 @@ def _accessor(name: str, field: Field) -> property:
         Kind.ARRAY: property(get_array),
         Kind.MANY: property(get_many),
         Kind.STRUCT: property(lambda self: self._inner(target, self._base + offset)),
-        Kind.LINK: property(lambda self: self._links[name], set_link),
+        Kind.POINTER: property(lambda self: self._targets[name], set_pointer),
     }[kind]
 
 
@@ -124,9 +124,9 @@ class Struct:
                 raise TypeError(f"{type(self).__name__} has no field {name!r}")
             setattr(self, name, value)
 
-    def _adopt(self, block: NDArray[np.int64], links: dict[str, "Struct"]) -> None:
+    def _adopt(self, block: NDArray[np.int64], targets: dict[str, "Struct"]) -> None:
         raw = block.data.cast("B")
-        self.block, self._base, self._links = block, 0, links
+        self.block, self._base, self._targets = block, 0, targets
         self._ints: Any = raw.cast("q")
         self._floats: Any = raw.cast("d")
         self.address: int = struct_types.address_of_buffer(block)
@@ -138,8 +138,8 @@ class Struct:
         return inner
 
     def __getstate__(self) -> NDArray[np.int64]:
-        if self._links or self._base:
-            raise TypeError("only an outermost struct without links can be pickled")
+        if self._targets or self._base:
+            raise TypeError("only an outermost struct without pointers can be pickled")
         return self.block
 
     def __setstate__(self, block: NDArray[np.int64]) -> None:
@@ -155,7 +155,7 @@ class Struct:
             elif field.kind is Kind.MANY:
                 for k, item in enumerate(getattr(self, name)):
                     yield from item.named_arrays(f"{prefix}{name}.{k}.")
-            elif field.kind not in (Kind.LINK, Kind.ADDRESS):
+            elif field.kind not in (Kind.POINTER, Kind.ADDRESS):
                 dtype = np.float64 if field.kind is Kind.FLOAT else np.int64
                 at = 8 * (self._base + field.offset)
                 yield prefix + name, np.ndarray((), dtype, self.block, at)
@@ -196,7 +196,7 @@ def allocate(header: S, reserve: Callable[..., Any], *args: Any, limit: float = 
         raise TooLargeError(size)
     block = np.zeros(size // 8, np.int64)
     block[: header.WORDS] = scalars
-    header._adopt(block, header._links)
+    header._adopt(block, header._targets)
     arena.free, arena.measuring = header.address + 8 * header.WORDS, False
     reserve(header, arena, *args)
     return header

@@ -29,7 +29,7 @@ class Kind(enum.Enum):
     INT = enum.auto()
     BOOL = enum.auto()
     ADDRESS = enum.auto()
-    LINK = enum.auto()
+    POINTER = enum.auto()
     STRUCT = enum.auto()  # stored in place
     ARRAY = enum.auto()  # distance to the data in bytes, then the shape
     MANY = enum.auto()  # distance, count, stride, then a spare struct to measure with
@@ -72,7 +72,7 @@ register_model(ManyType)(models.OpaqueModel)
 def _numba_type(field: Field) -> Any:
     if field.kind is Kind.ARRAY:
         return types.Array(from_dtype(field.target), field.ndim, "C")
-    if field.kind in (Kind.STRUCT, Kind.LINK):
+    if field.kind in (Kind.STRUCT, Kind.POINTER):
         return StructType(field.target)
     if field.kind is Kind.MANY:
         return ManyType(field.target)
@@ -106,7 +106,7 @@ def _read(context: Any, builder: Any, struct: StructType, base: Any, name: str) 
     if field.kind is Kind.ARRAY:
         shape = [builder.load(_word(builder, at, 1 + k)) for k in range(field.ndim)]
         return as_array(context, builder, _numba_type(field), builder.gep(at, [first]), shape)
-    if field.kind is Kind.LINK:
+    if field.kind is Kind.POINTER:
         return builder.inttoptr(first, BYTES)
     return builder.icmp_unsigned("!=", first, WORD(0)) if field.kind is Kind.BOOL else first
 
@@ -153,7 +153,7 @@ def _write(context: Any, builder: Any, sig: Any, args: Any, name: str) -> None:
         array = context.make_array(_numba_type(field))(context, builder, value)
         distance = builder.sub(builder.ptrtoint(array.data, WORD), builder.ptrtoint(at, WORD))
         words = [distance, *cgutils.unpack_tuple(builder, array.shape)]
-    elif field.kind is Kind.LINK:
+    elif field.kind is Kind.POINTER:
         words = [builder.ptrtoint(value, WORD)]
     else:
         words = [builder.zext(value, WORD) if field.kind is Kind.BOOL else value]

@@ -22,8 +22,8 @@ def loop_of(start: Step, step: Step) -> Advance:
     @kernel(from_c=True)
     @named_after(step, "advance")
     def advance(state: Any, gate: Gate, steps: int, until: int) -> None:
-        gate.bench.pause = False
-        while steps > 0 and gate.nit < until and gate.stop == RUNNING and not gate.bench.pause:
+        gate.link.pause = False
+        while steps > 0 and gate.nit < until and gate.stop == RUNNING and not gate.link.pause:
             before = gate.npoints
             if gate.started:
                 step(state, gate)

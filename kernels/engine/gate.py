@@ -11,9 +11,10 @@ from numpy import inf, nan
 
 from ..compiler.decorator import kernel
 from ..compiler.intrinsics import clock, stack_matrix
-from ..compiler.struct import Arena, Link, Matrix, Struct, Vector, claim
+from ..compiler.struct import Arena, Matrix, Pointer, Struct, Vector, claim
 from ..numerics.random import Stream, fill_uniform
 from ..numerics.vectors import copy, fill
+from .limits import Limits, constraint_value
 from .link import (
     CRASH,
     CRASHED,
@@ -24,10 +25,8 @@ from .link import (
     LOG_FULL,
     PENDING,
     SCREENED,
-    Bench,
-    Limits,
+    EvaluatorLink,
     ask_host,
-    constraint_value,
     run_compiled,
 )
 from .penalty import C, F, V, better, violation
@@ -42,9 +41,9 @@ _PIECE_SECONDS = 0.02
 
 
 class Gate(Struct):
-    space: Link[Space]
-    limits: Link[Limits]
-    bench: Link[Bench]
+    space: Pointer[Space]
+    limits: Pointer[Limits]
+    link: Pointer[EvaluatorLink]
     stream: Stream
     n: int  # coordinates of a point
     width: int  # columns of a value row
@@ -86,10 +85,17 @@ def reserve_gate(gate: Gate, arena: Arena) -> None:
     gate.best_values = claim(arena, gate.width)
     gate.history = claim(arena, _HISTORY_ROWS, 3)
     if not arena.measuring:
-        fill_uniform(gate.stream, gate.start)
+        seed_gate(gate, gate.stream.counter)
         fill(gate.best_values, inf)
         fill(gate.best_design, nan)
         gate.worst_f = -inf
+
+
+@kernel
+def seed_gate(gate: Gate, seed: int) -> None:
+    """Start the random stream, whose first draw is the run's first point unless x0 is."""
+    gate.stream.counter = seed
+    fill_uniform(gate.stream, stack_matrix(1, gate.n) if gate.has_x0 else gate.start)
 
 
 @kernel
@@ -122,16 +128,24 @@ def poll(gate: Gate) -> None:
     _beat(gate, clock())
 
 
+@kernel(inline=True)
+def goes_on(gate: Gate, polls: bool) -> bool:
+    """Whether a long computation is still wanted. Only one thread may be one that `polls`."""
+    if polls:
+        poll(gate)
+    return gate.stop == RUNNING
+
+
 @kernel
 def evaluate(gate: Gate, points: Matrix, values: Matrix) -> None:
     """Write the value row of each point of the unit cube."""
-    bench, done = gate.bench, 0
+    link, done = gate.link, 0
     while done < len(points) and gate.stop == RUNNING:
-        count = min(len(points) - done, len(bench.designs), gate.maxfev - gate.npoints)
-        if bench.divisible:
-            count = min(count, bench.piece)
-        if len(bench.log_values) > 0:
-            count = min(count, len(bench.log_values) - bench.logged)
+        count = min(len(points) - done, len(link.designs), gate.maxfev - gate.npoints)
+        if link.divisible:
+            count = min(count, link.piece)
+        if len(link.log_values) > 0:
+            count = min(count, len(link.log_values) - link.logged)
         _evaluate_piece(gate, points[done : done + count], values[done : done + count])
         done += count
     for i in range(done, len(points)):
@@ -157,28 +171,28 @@ def given_derivatives(gate: Gate, point: Vector, jacobian: Matrix) -> None:
     Row 0 of `jacobian` is for f and row 1 + j for constraint j. Rows for which
     `limits.derivative_given` is 0 stay as they are. Entries that are not finite become 0.
     """
-    bench, limits, space = gate.bench, gate.limits, gate.space
+    link, limits, space = gate.link, gate.limits, gate.space
     if not limits.has_derivatives or gate.stop != RUNNING:
         return
     row_of_one = stack_matrix(1, gate.n)
     copy(point, row_of_one[0])
     _decode(gate, row_of_one, 0)
-    if not ask_host(bench, DIFFERENTIATE, 1):
+    if not ask_host(link, DIFFERENTIATE, 1):
         gate.stop = ABORTED
         return
     for row in range(len(jacobian)):
         if limits.derivative_given[row]:
-            given = bench.derivatives[0 if row == 0 else limits.source[row - 1]]
+            given = link.derivatives[0 if row == 0 else limits.source[row - 1]]
             sign = 1.0 if row == 0 else limits.sign[row - 1]
             for j in range(gate.n):
-                entry = sign * given[space.variable[j]] * slope(space, j, bench.designs[0])
+                entry = sign * given[space.variable[j]] * slope(space, j, link.designs[0])
                 jacobian[row, j] = entry if math.isfinite(entry) else 0.0
 
 
 @kernel
 def _decode(gate: Gate, points: Matrix, first: int) -> None:
-    """To the bench's designs, from row `first` on."""
-    space, designs = gate.space, gate.bench.designs[first:]
+    """To the link's designs, from row `first` on."""
+    space, designs = gate.space, gate.link.designs[first:]
     decode(space, points, designs)
     if gate.has_x0:  # rounding must not move it
         for i in range(len(points)):
@@ -189,53 +203,53 @@ def _decode(gate: Gate, points: Matrix, first: int) -> None:
 
 @kernel
 def _evaluate_piece(gate: Gate, points: Matrix, values: Matrix) -> None:
-    bench, count = gate.bench, len(points)
-    outcome = bench.outcome
+    link, count = gate.link, len(points)
+    outcome = link.outcome
     _decode(gate, points, 0)
     for i in range(count):
         outcome[i] = PENDING
-    growing = bench.divisible and count >= bench.piece
+    growing = link.divisible and count >= link.piece
     began = clock() if growing or count > 1 else 0.0
-    if bench.compiled:
-        run_compiled(bench, gate.limits, 0, count)
-    elif not ask_host(bench, EVALUATE, count):
+    if link.compiled:
+        run_compiled(link, gate.limits, 0, count)
+    elif not ask_host(link, EVALUATE, count):
         gate.stop = ABORTED
     _record(gate, points, values)
 
     if gate.npoints >= gate.maxfev:
         halt(gate, MAXFEV)
-    if 0 < len(bench.log_values) == bench.logged:
-        if gate.stop != ABORTED and not ask_host(bench, LOG_FULL, bench.logged):
+    if 0 < len(link.log_values) == link.logged:
+        if gate.stop != ABORTED and not ask_host(link, LOG_FULL, link.logged):
             gate.stop = ABORTED
-        bench.logged = 0
+        link.logged = 0
     now = clock()
     if began > 0.0:
-        fitting = min(_PIECE_SECONDS * count / max(now - began, 1e-9), 8.0 * bench.piece, 1e9)
-        threads = max(1, bench.team.threads)
-        bench.piece = max(1, int(fitting) // threads) * threads
+        fitting = min(_PIECE_SECONDS * count / max(now - began, 1e-9), 8.0 * link.piece, 1e9)
+        threads = max(1, link.team.threads)
+        link.piece = max(1, int(fitting) // threads) * threads
     _beat(gate, now)
 
 
 @kernel
 def _beat(gate: Gate, now: float) -> None:
-    due = now >= gate.bench.next_beat and gate.stop == RUNNING
-    if due and not ask_host(gate.bench, HEARTBEAT, 0):
+    due = now >= gate.link.next_beat and gate.stop == RUNNING
+    if due and not ask_host(gate.link, HEARTBEAT, 0):
         gate.stop = ABORTED
 
 
 @kernel
 def _record(gate: Gate, points: Matrix, values: Matrix) -> None:
-    bench, best = gate.bench, gate.best_values
-    raw, outcomes, limits, logs = bench.raw, bench.outcome, gate.limits, len(bench.log_values) > 0
+    link, best = gate.link, gate.best_values
+    raw, outcomes, limits, logs = link.raw, link.outcome, gate.limits, len(link.log_values) > 0
     for i in range(len(points)):
         row, outcome = values[i], outcomes[i]
         if outcome == DONE and len(row) == C and not logs and best[F] < raw[i, 0] <= gate.worst_f:
             row[F], row[V] = raw[i, 0], 0.0  # the usual case, and nothing to note but the counts
             gate.npoints, gate.nfev = gate.npoints + 1, gate.nfev + 1
             continue
-        if outcome >= CRASHED and bench.compiled:
+        if outcome >= CRASHED and link.compiled:
             _restore_design(gate, points, i)
-            if gate.stop != ABORTED and not ask_host(bench, CRASH, i):
+            if gate.stop != ABORTED and not ask_host(link, CRASH, i):
                 gate.stop = ABORTED
         usable = (outcome == DONE or outcome == SCREENED) and _convert(
             limits, raw[i], outcome == DONE, row
@@ -254,20 +268,20 @@ def _record(gate: Gate, points: Matrix, values: Matrix) -> None:
         if (better(row, best) if has_value == had_value else has_value) or gate.npoints == 1:
             copy(points[i], gate.best_point)
             _restore_design(gate, points, i)
-            copy(bench.designs[i], gate.best_design)
+            copy(link.designs[i], gate.best_design)
             copy(row, best)
             _remember(gate)
         if logs:
             _restore_design(gate, points, i)
-            copy(bench.designs[i], bench.log_designs[bench.logged])
-            copy(row, bench.log_values[bench.logged])
-            bench.logged += 1
+            copy(link.designs[i], link.log_designs[link.logged])
+            copy(row, link.log_values[link.logged])
+            link.logged += 1
 
 
 @kernel
 def _restore_design(gate: Gate, points: Matrix, i: int) -> None:
     """A compiled objective may have changed it."""
-    if gate.bench.compiled:
+    if gate.link.compiled:
         _decode(gate, points[i : i + 1], i)
 
 

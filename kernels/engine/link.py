@@ -1,6 +1,6 @@
 """Where a batch of designs is evaluated: by compiled functions here, or by Python.
 
-The bench holds what belongs to this process and this call. It is never saved with a run.
+The link holds what belongs to this process and this call. It is never saved with a run.
 A *raw row* holds the outputs of the user's functions: f, then the `g` and `h` that `fun` returns,
 then those of each constraint function.
 """
@@ -21,7 +21,7 @@ from ..compiler.struct import (
 )
 from ..compiler.threads import Team, spread
 from ..numerics.vectors import copy, multiply
-from .penalty import violation
+from .limits import Limits, is_screened
 
 #: What became of a design. `SCREENED`: a `keep_feasible` constraint kept `fun` from being called.
 #: `CRASHED`: a function raised, or returned an error code; `CRASHED_EARLY`: before `fun` ran.
@@ -43,7 +43,7 @@ class Part(Struct):
     matrix: Matrix
 
 
-class Bench(Struct):
+class EvaluatorLink(Struct):
     host: Address  # 0 if there is no Python to call
     team: Team
     compiled: bool  # evaluate with `parts`, not through the host
@@ -63,36 +63,9 @@ class Bench(Struct):
     logged: int
 
 
-class Limits(Struct):
-    """Constraint j is sign[j] * (raw[source[j]] - shift[j]); the inequalities come first."""
-
-    n_ineq: int
-    n_eq: int
-    eq_tol: float
-    n_raw: int
-    n_own: int  # raw columns that `fun` fills
-    screens: bool  # some constraint is `keep_feasible`
-    has_derivatives: bool
-    source: Indices
-    sign: Vector
-    shift: Vector
-    keep_feasible: Indices
-    derivative_given: Indices  # for f, then for each constraint
-
-
 @kernel
-def reserve_limits(limits: Limits, arena: Arena) -> None:
-    m = limits.n_ineq + limits.n_eq
-    limits.source = claim(arena, m)
-    limits.sign = claim(arena, m)
-    limits.shift = claim(arena, m)
-    limits.keep_feasible = claim(arena, m)
-    limits.derivative_given = claim(arena, 1 + m)
-
-
-@kernel
-def reserve_bench(
-    bench: Bench,
+def reserve_link(
+    link: EvaluatorLink,
     arena: Arena,
     limits: Limits,
     variables: int,
@@ -101,45 +74,45 @@ def reserve_bench(
     matrix_rows: Indices,
 ) -> None:
     """`matrix_rows` has an entry for each part: its rows if it is a matrix, otherwise 0."""
-    bench.piece = 1
-    claim_many(arena, bench.parts, len(matrix_rows))
+    link.piece = 1
+    claim_many(arena, link.parts, len(matrix_rows))
     for k in range(len(matrix_rows)):
-        bench.parts[k].matrix = claim(arena, matrix_rows[k], variables)
-    bench.designs = claim(arena, batch, variables)
-    bench.scratch = claim(arena, batch, variables)
-    bench.raw = claim(arena, batch, limits.n_raw)
-    bench.outcome = claim(arena, batch)
-    bench.derivatives = claim(arena, limits.n_raw if limits.has_derivatives else 0, variables)
-    bench.log_designs = claim(arena, log, variables)
-    bench.log_values = claim(arena, log, 2 + limits.n_ineq + limits.n_eq)
+        link.parts[k].matrix = claim(arena, matrix_rows[k], variables)
+    link.designs = claim(arena, batch, variables)
+    link.scratch = claim(arena, batch, variables)
+    link.raw = claim(arena, batch, limits.n_raw)
+    link.outcome = claim(arena, batch)
+    link.derivatives = claim(arena, limits.n_raw if limits.has_derivatives else 0, variables)
+    link.log_designs = claim(arena, log, variables)
+    link.log_values = claim(arena, log, 2 + limits.n_ineq + limits.n_eq)
 
 
 @kernel
-def ask_host(bench: Bench, request: int, count: int) -> bool:
+def ask_host(link: EvaluatorLink, request: int, count: int) -> bool:
     """False if the host raised, or if there is none."""
-    return bench.host != 0 and call_python(bench.host, request, count)
+    return link.host != 0 and call_python(link.host, request, count)
 
 
 @kernel
-def run_compiled(bench: Bench, limits: Limits, first: int, last: int) -> None:
+def run_compiled(link: EvaluatorLink, limits: Limits, first: int, last: int) -> None:
     """Fill `raw` and `outcome` for these rows of `designs`, across the team's threads."""
-    spread(bench.team, bench.team.threads, _run_rows, last - first, (bench, limits, first))
+    spread(link.team, link.team.threads, _run_rows, last - first, (link, limits, first))
 
 
 @kernel
-def _run_rows(first: int, last: int, bench: Bench, limits: Limits, offset: int) -> None:
-    designs, scratch, raw, outcome = bench.designs, bench.scratch, bench.raw, bench.outcome
+def _run_rows(first: int, last: int, link: EvaluatorLink, limits: Limits, offset: int) -> None:
+    designs, scratch, raw, outcome = link.designs, link.scratch, link.raw, link.outcome
     x = scratch[offset + first]
     for i in range(offset + first, offset + last):
-        outcome[i] = _run_one(bench, limits, designs[i], x, raw[i])
-        if outcome[i] >= CRASHED and not bench.skip_errors:
+        outcome[i] = _run_one(link, limits, designs[i], x, raw[i])
+        if outcome[i] >= CRASHED and not link.skip_errors:
             break
 
 
 @kernel(inline=True)
-def _run_one(bench: Bench, limits: Limits, design: Vector, x: Vector, raw: Vector) -> int:
-    for k in range(1, len(bench.parts)):
-        part = bench.parts[k]
+def _run_one(link: EvaluatorLink, limits: Limits, design: Vector, x: Vector, raw: Vector) -> int:
+    for k in range(1, len(link.parts)):
+        part = link.parts[k]
         copy(design, x)
         if part.function == 0:
             multiply(part.matrix, x, raw[part.first :])
@@ -147,23 +120,7 @@ def _run_one(bench: Bench, limits: Limits, design: Vector, x: Vector, raw: Vecto
             return CRASHED_EARLY
     if limits.screens and is_screened(limits, raw):
         return SCREENED
-    if not bench.compiled:  # otherwise the gate decodes again the few designs that it keeps
+    if not link.compiled:  # otherwise the gate decodes again the few designs that it keeps
         copy(design, x)
-    objective, given = bench.parts[0], design if bench.compiled else x
+    objective, given = link.parts[0], design if link.compiled else x
     return CRASHED if call_point_function(objective.function, given, raw, objective.data) else DONE
-
-
-@kernel(inline=True)
-def constraint_value(limits: Limits, raw: Vector, j: int) -> float:
-    return limits.sign[j] * (raw[limits.source[j]] - limits.shift[j])
-
-
-@kernel
-def is_screened(limits: Limits, raw: Vector) -> bool:
-    """Whether a `keep_feasible` constraint is violated or NaN."""
-    for j in range(len(limits.source)):
-        if limits.keep_feasible[j]:
-            value = constraint_value(limits, raw, j)
-            if value != value or violation(value, j >= limits.n_ineq, limits.eq_tol) > 0.0:
-                return True
-    return False

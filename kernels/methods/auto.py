@@ -1,7 +1,7 @@
 """The default method: a few searches that share one best point and compete for evaluations.
 
 After a well-spread sample SQP runs first, so that smooth problems end early. From then on each
-step gives one batch to one of the searches in `portfolio`; `portfolio.accounts` says to which.
+step gives one batch to one of the `searches`; `searches.schedule` says to which.
 
 Everything happens in the unit cube and depends on f only through comparisons and ratios of
 differences. No schedule depends on the budget, so a shorter run is the beginning of a longer one.
@@ -23,11 +23,11 @@ from ..searches import covariance, differential, neighbours, restarts, scan, sqp
 from ..searches.covariance import Covariance
 from ..searches.differential import Differential
 from ..searches.incumbent import (
-    Board,
+    Incumbent,
     note_minimum,
     note_values,
     offer,
-    reserve_board,
+    reserve_incumbent,
     weigh_constraints,
 )
 from ..searches.memo import Memo, propose_unseen, recall_or_evaluate, reserve_memo
@@ -47,10 +47,15 @@ from ..searches.schedule import (
     next_search,
     open_accounts,
 )
-from ..searches.sqp import Descent, Workshop
+from ..searches.sqp import Descent, Workspace
 
-_DOUBT = 0.02
-_LAST_RUNS = 4
+# When a run with no limit ends. Ending after some 300 evaluations, and not some thousands, cut the
+# success on a narrow second basin from 90% to 28%.
+_TOLERANCE = 0.02  # the share of the box that basins not yet found may be expected to fill
+_CONSTRAINED_CERTAINTY = 5.0  # constraints cut the box into small basins
+_PATIENCE = 30.0, 120.0  # evaluations per variable over the tolerance: all real, or not
+_LONGEST_STALL, _LONGEST_RUN = 10_000, 100_000  # per variable; so that every run ends
+_LAST_RUNS = 4  # of the covariance search among the neighbouring floats, in a polish
 _FIRST_REACH = 0.02  # of a polish, so that it stays in the basin that was offered
 _SAMPLES_PER_CELL, _LLOYD_ROUNDS = 4, 2
 
@@ -61,24 +66,24 @@ class State(Struct):
     population: int
     parallel: int
     preset: int  # rows of `sample` that the caller fills
-    doubt: float  # the lower, the longer it goes on before it counts as finished
+    tolerance: float  # the lower, the longer it goes on before it counts as finished
     polish_only: bool  # find the last digits of x0, and end
     without: int  # a bit for each search that is switched off
     finished: bool  # more restarts are unlikely to help
     sample: Matrix
     order: Indices
     accounts: Many[Account]
-    mark: Vector  # the best point after the last step, and its values
-    mark_values: Vector
+    previous: Vector  # the best point after the last step, and its values
+    previous_values: Vector
     # At the last move to another basin: evaluations, and runs finished by the searches.
     since: int
     sweeps: int
     covariance_runs: int
     differential_runs: int
     cells: Tessellation
-    board: Board
+    incumbent: Incumbent
     memo: Memo
-    shop: Workshop
+    workspace: Workspace
     restarts: Restarts
     polish: Descent
     scan: Scan
@@ -105,12 +110,12 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
     state.sample = claim(arena, size, n)
     state.order = claim(arena, size)
     claim_many(arena, state.accounts, SEARCHES)
-    state.mark = claim(arena, n)
-    state.mark_values = claim(arena, gate.width)
+    state.previous = claim(arena, n)
+    state.previous_values = claim(arena, gate.width)
     reserve_tessellation(state.cells, arena, n, size, _SAMPLES_PER_CELL)
-    reserve_board(state.board, arena, gate)
+    reserve_incumbent(state.incumbent, arena, gate)
     reserve_memo(state.memo, arena, gate)
-    sqp.reserve_workshop(state.shop, arena, gate)
+    sqp.reserve_workspace(state.workspace, arena, gate)
     sqp.reserve_descent(state.polish, arena, gate)
     restarts.reserve_restarts(state.restarts, arena, gate, lanes if n_real > 0 else 0)
     scan.reserve_scan(state.scan, arena, gate)
@@ -129,27 +134,27 @@ def _evaluate(state: State, gate: Gate, points: Matrix, values: Matrix) -> None:
 
 @kernel
 def start(state: State, gate: Gate) -> None:
-    board, sample, order = state.board, state.sample, state.order
+    incumbent, sample, order = state.incumbent, state.sample, state.order
     size = len(sample)
     if state.preset == 0:
         fill_cvt(state.cells, gate.stream, sample, _SAMPLES_PER_CELL, _LLOYD_ROUNDS)
         include_start(gate, sample)
     for i in range(size):
-        copy(sample[i], board.points[i])
-    values = board.values[:size]
+        copy(sample[i], incumbent.points[i])
+    values = incumbent.values[:size]
     _evaluate(state, gate, sample, values)
-    weigh_constraints(board, values)
-    copy(sample[0], board.best)
-    fill(board.best_values, inf)
-    fill(board.runner_up_values, inf)
-    note_values(board, gate, 0, size)
-    copy(board.best, state.mark)
-    copy(board.best_values, state.mark_values)
+    weigh_constraints(incumbent, values)
+    copy(sample[0], incumbent.best)
+    fill(incumbent.best_values, inf)
+    fill(incumbent.runner_up_values, inf)
+    note_values(incumbent, gate, 0, size)
+    copy(incumbent.best, state.previous)
+    copy(incumbent.best_values, state.previous_values)
 
     sort_order(values[:, F], values[:, F], order)
     spread = values[order[size // 2], F] - values[order[0], F]
-    state.shop.spread = spread if 0.0 < spread < inf else inf
-    sqp.open_workshop(state.shop, gate)
+    state.workspace.spread = spread if 0.0 < spread < inf else inf
+    sqp.open_workspace(state.workspace, gate)
 
     # SQP starts from x0 or the mean of the better half, and then from the best of the sample.
     rank_feasible_first(values, order)
@@ -163,30 +168,32 @@ def start(state: State, gate: Gate) -> None:
         copy(sample[order[min(i, size) - 1]], starts[i])
     if state.polish_only:
         state.without = ~(1 << POLISH | 1 << COVARIANCE)
-        state.shop.thorough, state.covariance.only_sigma = True, 1e-7
-        offer(board, board.best, board.best_values)
+        state.workspace.thorough, state.covariance.only_sigma = True, 1e-7
+        offer(incumbent, incumbent.best, incumbent.best_values)
     open_accounts(state.accounts, gate, state.memo.designs > 0, state.without)
     _take_offer(state, -inf)
 
 
 @kernel
 def step(state: State, gate: Gate) -> None:
-    board, shop = state.board, state.shop
+    incumbent, workspace = state.incumbent, state.workspace
     search = next_search(state.accounts)
     if search < 0:
         halt(gate, CONVERGED)
         return
-    count = 0 if search == RESTARTS else _propose(state, gate, search, board.points)
+    count = 0 if search == RESTARTS else _propose(state, gate, search, incumbent.points)
     with_lanes = search == RESTARTS or (state.parallel > 1 and state.accounts[RESTARTS].share > 0)
     total = count
     if with_lanes:  # with several lanes they join every batch, to fill it
-        total += restarts.propose(state.restarts, shop, board, gate, board.points[count:])
-    points, values = board.points[:total], board.values[:total]
+        total += restarts.propose(
+            state.restarts, workspace, incumbent, gate, incumbent.points[count:]
+        )
+    points, values = incumbent.points[:total], incumbent.values[:total]
     _evaluate(state, gate, points, values)
-    note_values(board, gate, 0, total)
-    shop.rival = board.best_values[F] if board.best_values[V] == 0.0 else inf
+    note_values(incumbent, gate, 0, total)
+    workspace.incumbent_f = incumbent.best_values[F] if incumbent.best_values[V] == 0.0 else inf
     if with_lanes:
-        restarts.absorb(state.restarts, shop, gate, points[count:], values[count:])
+        restarts.absorb(state.restarts, workspace, gate, points[count:], values[count:])
     _absorb(state, gate, search, points[:count], values[:count])
     _take_offer(state, state.accounts[search].clock)
     if state.polish_only and state.covariance.runs > 0:
@@ -206,57 +213,57 @@ def step(state: State, gate: Gate) -> None:
 @kernel
 def _propose(state: State, gate: Gate, search: int, points: Matrix) -> int:
     if search == POLISH:
-        return sqp.propose(state.polish, state.shop, points)
+        return sqp.propose(state.polish, state.workspace, points)
     if search == SCAN:
-        return scan.propose(state.scan, state.board, gate, points)
+        return scan.propose(state.scan, state.incumbent, gate, points)
     if search == COVARIANCE:
-        return covariance.propose(state.covariance, state.board, gate, points)
+        return covariance.propose(state.covariance, state.incumbent, gate, points)
     if search == DIFFERENTIAL:
         return differential.propose(state.differential, gate, points)
     if search == NEIGHBOURS:
-        return neighbours.propose(state.neighbours, state.board, gate, points)
+        return neighbours.propose(state.neighbours, state.incumbent, gate, points)
     return propose_unseen(state.memo, gate, points[: len(state.sample)])
 
 
 @kernel
 def _absorb(state: State, gate: Gate, search: int, points: Matrix, values: Matrix) -> None:
     if search == POLISH:
-        sqp.absorb(state.polish, state.shop, gate, points, values)
+        sqp.absorb(state.polish, state.workspace, gate, points, values)
         if state.polish.phase == sqp.IDLE:
-            note_minimum(state.board, state.polish.x, state.polish.values)
+            note_minimum(state.incumbent, state.polish.x, state.polish.values)
     elif search == SCAN:
-        scan.absorb(state.scan, state.board, gate, points, values)
+        scan.absorb(state.scan, state.incumbent, gate, points, values)
     elif search == COVARIANCE:
-        covariance.absorb(state.covariance, state.board, gate, points, values)
+        covariance.absorb(state.covariance, state.incumbent, gate, points, values)
     elif search == DIFFERENTIAL:
-        differential.absorb(state.differential, state.board, gate, points, values)
+        differential.absorb(state.differential, state.incumbent, gate, points, values)
     elif search == NEIGHBOURS:
-        neighbours.absorb(state.neighbours, state.board, gate, points, values)
+        neighbours.absorb(state.neighbours, state.incumbent, gate, points, values)
 
 
 @kernel
 def _take_offer(state: State, now: float) -> None:
-    board, polish, account = state.board, state.polish, state.accounts[POLISH]
-    wanted = polish.phase == sqp.IDLE or better(board.offer_values, polish.values)
-    if board.has_offer and wanted and account.share > 0.0:
-        sqp.begin_at(polish, state.shop, board.offer, board.offer_values)
+    incumbent, polish, account = state.incumbent, state.polish, state.accounts[POLISH]
+    wanted = polish.phase == sqp.IDLE or better(incumbent.offer_values, polish.values)
+    if incumbent.has_offer and wanted and account.share > 0.0:
+        sqp.begin_at(polish, state.workspace, incumbent.offer, incumbent.offer_values)
         account.clock, polish.reach = now, _FIRST_REACH
-    board.has_offer, account.asleep = False, polish.phase == sqp.IDLE
+    incumbent.has_offer, account.asleep = False, polish.phase == sqp.IDLE
 
 
 @kernel
 def _gain(state: State, gate: Gate) -> float:
     """By how much this step improved the best point, unless by no more than rounding."""
-    board, best, mark = state.board, state.board.best_values, state.mark_values
-    if not better(best, mark):
+    incumbent, best, previous = state.incumbent, state.incumbent.best_values, state.previous_values
+    if not better(best, previous):
         return 0.0
-    level = F if mark[V] == 0.0 else V
-    gain, moved = mark[level] - best[level], distance(board.best, state.mark)
-    copy(board.best, state.mark)
-    copy(best, mark)
+    level = F if previous[V] == 0.0 else V
+    gain, moved = previous[level] - best[level], distance(incumbent.best, state.previous)
+    copy(incumbent.best, state.previous)
+    copy(best, previous)
     if not (gain > 1e-13 * abs(best[level]) and moved > 1e-10):
         return 0.0
-    if moved > 1e-3 and gain > 1e-9 * min(state.shop.spread, abs(best[level])):
+    if moved > 1e-3 and gain > 1e-9 * min(state.workspace.spread, abs(best[level])):
         state.since, state.sweeps = gate.npoints, state.scan.sweeps
         state.covariance_runs = state.covariance.runs
         state.differential_runs = state.differential.runs
@@ -269,26 +276,25 @@ def _gain(state: State, gate: Gate) -> float:
 
 @kernel
 def _is_finished(state: State, gate: Gate) -> bool:
-    stalled, n, doubt = gate.npoints - state.since, gate.n, state.doubt or _DOUBT
-    if stalled > 10_000 * (n + 1) or gate.npoints > 100_000 * (n + 1):
+    stalled, n, tolerance = gate.npoints - state.since, gate.n, state.tolerance or _TOLERANCE
+    if stalled > _LONGEST_STALL * (n + 1) or gate.npoints > _LONGEST_RUN * (n + 1):
         return True
     if state.polish.phase != sqp.IDLE:
         return False
     if state.polish_only:
         return state.covariance.runs > _LAST_RUNS
-    if not gate.worst_f > state.board.best_values[F] and gate.width == C:
+    if not gate.worst_f > state.incumbent.best_values[F] and gate.width == C:
         return False  # so far the function is flat
-    # Constraints cut the box into small basins, so they call for more certainty.
     seen_all = restarts.has_seen_all_minima(
-        state.restarts, doubt / (5.0 if gate.width > C else 1.0)
+        state.restarts, tolerance / (_CONSTRAINED_CERTAINTY if gate.width > C else 1.0)
     )
     if seen_all and state.scan.sweeps > state.sweeps:
         return True
     runs = state.differential.runs - state.differential_runs
     if state.accounts[COVARIANCE].share > state.accounts[DIFFERENTIAL].share:
         runs = state.covariance.runs - state.covariance_runs
-    patience = (n + 1) * (120.0 if gate.space.n_real < n else 30.0) / doubt
-    return stalled > max(state.since, patience) and runs > 0 and 10.0**runs * doubt >= 1.0
+    patience = (n + 1) * _PATIENCE[int(gate.space.n_real < n)] / tolerance
+    return stalled > max(state.since, patience) and runs > 0 and 10.0**runs * tolerance >= 1.0
 
 
 advance = loop_of(start, step)

@@ -88,7 +88,7 @@ def start(state: State, gate: Gate) -> None:
 @kernel
 def step(state: State, gate: Gate) -> None:
     """A batch of the matrix experiments; with the last, the rest of the generation."""
-    size, team, scores = state.population, gate.bench.team, flat(state.trial_scores)
+    size, team, scores = state.population, gate.link.team, flat(state.trial_scores)
     if state.trials_done == 0:
         _mate(state, gate)
     count = min(len(state.trials), len(scores) - state.trials_done)

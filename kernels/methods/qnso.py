@@ -23,10 +23,10 @@ from ..engine.gate import (
 )
 from ..engine.penalty import C, F, V
 from ..engine.space import list_real_axes
-from ..numerics.active_set import watch
 from ..numerics.random import fill_uniform
 from ..numerics.vectors import copy, fill
 from ..operators import flow as flows
+from ..operators.active_set import watch
 from ..operators.euler import Solver
 from ..operators.flow import Flow, Rules
 from ..operators.swarm import Swarm, quantum_sweep, reserve_swarm, update_bests
@@ -125,7 +125,7 @@ def _release(state: State) -> None:
 @kernel
 def _advance_flows(state: State, gate: Gate) -> bool:
     """One batch for all flows. Returns whether any is still moving."""
-    starts, rules, team = state.starts, state.rules, gate.bench.team
+    starts, rules, team = state.starts, state.rules, gate.link.team
     for k in range(state.population):
         flow = state.flows[k]
         if flow.phase == flows.GRADIENT and flow.cursor == 0:

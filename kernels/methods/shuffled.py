@@ -134,7 +134,7 @@ def _sweep(state: State, gate: Gate) -> None:
     own = lowest(swarm.best_scores)
     score(swarm, gate, state.leader_values, state.scores)
     leader = state.leader[0] if state.scores[0] < swarm.best_scores[own] else swarm.best_x[own]
-    bests, work, team = swarm.best_x, state.work, gate.bench.team
+    bests, work, team = swarm.best_x, state.work, gate.link.team
     turns = uniform(gate.stream) < state.principal
     if turns:
         complexes.find_principal_axes(work, gate, bests)

@@ -5,7 +5,7 @@ import math
 from ..compiler.decorator import kernel
 from ..compiler.intrinsics import flat
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
-from ..engine.gate import RUNNING, Gate, evaluate, poll
+from ..engine.gate import Gate, evaluate, goes_on
 from ..numerics.eigen import reduce_row, split_off
 from ..numerics.random import Stream, fill_normal, normal
 from ..numerics.vectors import (
@@ -24,6 +24,7 @@ from .genes import roulette
 from .swarm import Swarm, score
 
 _ROOM = 1024.0  # standard deviations
+_QUICK_SIZE = 50  # with more variables these operators take long enough to look out for Ctrl-C
 
 
 class Workspace(Struct):
@@ -84,15 +85,15 @@ def find_principal_axes(work: Workspace, gate: Gate, x: Matrix) -> tuple[float, 
             z[j] = (x[i, j] - mean[j]) / deviation[j]
             least, greatest, total = min(least, z[j]), max(greatest, z[j]), total + z[j] ** 2
         radius = max(radius, greatest - least)
-        for j in range(n if _goes_on(gate) else 0):
+        for j in range(n if goes_on(gate, gate.n > _QUICK_SIZE) else 0):
             add_scaled(z[j], z, covariance[j])
 
     set_diagonal(work.directions, 1.0)
     for last in range(n - 1, -1, -1):
-        if _goes_on(gate):
+        if goes_on(gate, gate.n > _QUICK_SIZE):
             reduce_row(covariance, last, work.eigenvalues, work.beside, work.directions)
     for last in range(n - 1, 0, -1):
-        if _goes_on(gate):
+        if goes_on(gate, gate.n > _QUICK_SIZE):
             split_off(last, work.eigenvalues, work.beside, work.directions)
     return total, radius
 
@@ -128,14 +129,6 @@ def from_principal(work: Workspace, x: Vector) -> None:
     combine_rows(x, work.directions, work.row)
     for j in range(len(x)):
         x[j] = reflect(work.mean[j] + work.row[j] * work.deviation[j])
-
-
-@kernel
-def _goes_on(gate: Gate) -> bool:
-    """With hundreds of variables these operators take seconds, so they look out for Ctrl-C."""
-    if gate.n > 50:
-        poll(gate)
-    return gate.stop == RUNNING
 
 
 @kernel
@@ -247,7 +240,7 @@ def draw_multinormal(work: Workspace, gate: Gate, x: Matrix, widening: float, ou
         fill_normal(gate.stream, normals)
         fill(out[i], 0.0)
         total = 0.0
-        for k in range(size if _goes_on(gate) else 0):
+        for k in range(size if goes_on(gate, gate.n > _QUICK_SIZE) else 0):
             total += normals[k]
             add_scaled(normals[k], x[k], out[i])
         for j in range(gate.n):

@@ -17,10 +17,10 @@ from numpy import inf
 from ..compiler.decorator import kernel
 from ..compiler.intrinsics import flat
 from ..compiler.struct import Arena, Matrix, Struct, Vector, claim
-from ..engine.link import Limits
+from ..engine.limits import Limits
 from ..engine.penalty import C, F
-from ..numerics.active_set import Subproblem, goes_on, solve
 from ..numerics.vectors import add_scaled, combine_rows, copy, dot, fill, largest_magnitude
+from .active_set import Subproblem, is_wanted, solve
 
 MARGIN = 1e-9
 LONGEST_STEP = 0.1
@@ -84,7 +84,7 @@ def euler_step(network: Network, solver: Solver, offsets: Vector) -> float:
     for _ in range(200):
         _slide(network, solver, offsets)
         length = largest_magnitude(network.step)
-        if length <= LONGEST_STEP * (1.0 + 1e-12) or not goes_on(solver.problem):
+        if length <= LONGEST_STEP * (1.0 + 1e-12) or not is_wanted(solver.problem):
             break
         network.h *= min(0.5, LONGEST_STEP / length)
     return length

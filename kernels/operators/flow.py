@@ -10,8 +10,8 @@ from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.gate import RUNNING, Gate
 from ..engine.penalty import C, F
-from ..numerics.active_set import reserve_subproblem
 from ..numerics.vectors import add_scaled, clip, copy, dot, fill, largest_magnitude
+from .active_set import reserve_subproblem
 from .differences import place_probe, store_probes, use_given
 from .euler import MARGIN, Network, Solver, energy, euler_step, force, reserve_network, side
 

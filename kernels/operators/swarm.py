@@ -70,7 +70,7 @@ def quantum_sweep(swarm: Swarm, gate: Gate, beta: float, least_u: float, reflect
     """Give every particle a new position, not yet evaluated."""
     mean_row(swarm.best_x, swarm.mean_best)
     quantum_move(
-        gate.bench.team,
+        gate.link.team,
         gate.stream,
         swarm.x,
         swarm.best_x,
@@ -114,7 +114,7 @@ def update_bests(swarm: Swarm, gate: Gate, adapts: bool) -> None:
 @kernel
 def adapt(swarm: Swarm, gate: Gate, values: Matrix) -> None:
     """Set the adaptive penalty from a batch of new points."""
-    team, limits = gate.bench.team, gate.limits
+    team, limits = gate.link.team, gate.limits
     is_late = swarm.impatient or share_spent(gate, ITERATIONS) > 0.8
     swarm.restoring = is_late and gate.best_values[V] > 0.0
     swarm.mean_f = adapt_weights(team, values, limits.n_ineq, limits.eq_tol, swarm.weights)
@@ -131,7 +131,7 @@ def score(swarm: Swarm, gate: Gate, values: Matrix, scores: Vector) -> None:
         for i in range(len(values)):
             scores[i] = values[i, V]
     else:
-        team, limits = gate.bench.team, gate.limits
+        team, limits = gate.link.team, gate.limits
         adaptive_scores(
             team, values, limits.n_ineq, limits.eq_tol, swarm.weights, swarm.mean_f, scores
         )

@@ -16,7 +16,7 @@ from ..engine.gate import Gate
 from ..engine.penalty import better, rank_feasible_first
 from ..numerics.random import fill_normal, uniform
 from ..numerics.vectors import add_scaled, combine_rows, copy, dot, fill, scale
-from .incumbent import Board, has_settled, offer
+from .incumbent import Incumbent, has_settled, offer
 
 _MOST_FULL = 100
 
@@ -65,14 +65,14 @@ def reserve_covariance(search: Covariance, arena: Arena, gate: Gate, most: int) 
 
 
 @kernel
-def _begin(search: Covariance, board: Board, gate: Gate) -> None:
+def _begin(search: Covariance, incumbent: Incumbent, gate: Gate) -> None:
     n = gate.n
     search.is_large = search.lead <= 0 and search.only_sigma == 0.0
     search.size = search.large if search.is_large else search.least
     search.sigma = 0.2 * (1.0 if search.is_large else 0.01 ** uniform(gate.stream))
     search.sigma = search.only_sigma or search.sigma
     for j in range(n):
-        search.mean[j] = 0.1 + 0.8 * uniform(gate.stream) if search.is_large else board.best[j]
+        search.mean[j] = 0.1 + 0.8 * uniform(gate.stream) if search.is_large else incumbent.best[j]
         search.path[j] = 0.0
     for row in range(len(search.shape)):
         fill(search.shape[row], 0.0 if len(search.shape) == n else 1.0)
@@ -106,9 +106,9 @@ def _transform(shape: Matrix, z: Vector, out: Vector) -> None:
 
 
 @kernel
-def propose(search: Covariance, board: Board, gate: Gate, points: Matrix) -> int:
+def propose(search: Covariance, incumbent: Incumbent, gate: Gate, points: Matrix) -> int:
     if search.generation == 0:
-        _begin(search, board, gate)
+        _begin(search, incumbent, gate)
     mean, sigma = search.mean, search.sigma
     for i in range(search.size):
         move, point = search.moves[i], points[i]
@@ -131,7 +131,9 @@ def _add_outer(shape: Matrix, weight: float, z: Vector, image: Vector) -> None:
 
 
 @kernel
-def absorb(search: Covariance, board: Board, gate: Gate, points: Matrix, values: Matrix) -> None:
+def absorb(
+    search: Covariance, incumbent: Incumbent, gate: Gate, points: Matrix, values: Matrix
+) -> None:
     n, size, shape, path = gate.n, search.size, search.shape, search.path
     order, weights, rate = search.order[:size], search.weights, search.path_rate
     rank_feasible_first(values, order)
@@ -165,11 +167,11 @@ def absorb(search: Covariance, board: Board, gate: Gate, points: Matrix, values:
         copy(points[order[0]], search.best)
         copy(best, search.best_values)
         search.stale = 0
-    settled = has_settled(board, best, values[order[3 * size // 4]])
+    settled = has_settled(incumbent, best, values[order[3 * size // 4]])
     search.settled = search.settled + 1 if settled else 0
     gave_up = search.settled > 5 or search.stale > 40 + 30 * n // size
     if gave_up or not search.sigma * width > (2e-17 if search.only_sigma else 1e-16):
-        offer(board, search.best, search.best_values)
+        offer(incumbent, search.best, search.best_values)
         search.runs += search.is_large or search.only_sigma > 0.0
         search.generation = 0
         if search.is_large:

@@ -10,9 +10,9 @@ from ..engine.gate import Gate
 from ..engine.penalty import better, rank_feasible_first
 from ..numerics.random import below, fill_uniform, normal, take, weight_of, word
 from ..numerics.vectors import clip, copy, distance, fill
-from .incumbent import Board, has_settled, offer
+from .incumbent import Incumbent, has_settled, offer
 
-_HUDDLE = 0.04  # of the box
+_COLLAPSED = 0.04  # of the box
 _MEMORY = 6  # generations
 _ELITE = 0.15  # the share of the population that leads
 _FIRST_OFFER = 150  # the generation at which SQP first gets the best point
@@ -67,7 +67,9 @@ def propose(search: Differential, gate: Gate, points: Matrix) -> int:
 
 
 @kernel
-def absorb(search: Differential, board: Board, gate: Gate, points: Matrix, values: Matrix) -> None:
+def absorb(
+    search: Differential, incumbent: Incumbent, gate: Gate, points: Matrix, values: Matrix
+) -> None:
     size, x, kept, order = search.size, search.x, search.values, search.order[: search.size]
     if search.generation == 0:
         fill(search.memory[0], 0.5)
@@ -96,12 +98,14 @@ def absorb(search: Differential, board: Board, gate: Gate, points: Matrix, value
     search.generation += 1
 
     best = order[0]
-    ended = has_settled(board, kept[best], kept[order[size // 2]]) and search.generation > 10
-    is_huddled = distance(x[best], x[order[size // 2]]) < _HUDDLE
-    ended |= is_huddled and better(board.best_values, kept[best])  # SQP gets further from there
+    ended = has_settled(incumbent, kept[best], kept[order[size // 2]]) and search.generation > 10
+    has_collapsed = distance(x[best], x[order[size // 2]]) < _COLLAPSED
+    ended |= has_collapsed and better(
+        incumbent.best_values, kept[best]
+    )  # SQP gets further from there
     ended |= search.stale > 40 + 5 * gate.n
     if ended or search.generation == search.next_offer:
-        offer(board, x[best], kept[best])
+        offer(incumbent, x[best], kept[best])
         search.next_offer += search.next_offer // 2
     if ended:
         search.runs += 1

@@ -13,7 +13,7 @@ from ..numerics.vectors import copy, distance
 _OTHER_BASIN = 0.05
 
 
-class Board(Struct):
+class Incumbent(Struct):
     points: Matrix
     values: Matrix
     best: Vector
@@ -28,72 +28,72 @@ class Board(Struct):
 
 
 @kernel
-def reserve_board(board: Board, arena: Arena, gate: Gate) -> None:
-    board.points = claim(arena, gate.batch, gate.n)
-    board.values = claim(arena, gate.batch, gate.width)
-    board.best = claim(arena, gate.n)
-    board.best_values = claim(arena, gate.width)
-    board.runner_up = claim(arena, gate.n)
-    board.runner_up_values = claim(arena, gate.width)
-    board.weights = claim(arena, gate.width - C)
-    board.offer = claim(arena, gate.n)
-    board.offer_values = claim(arena, gate.width)
+def reserve_incumbent(incumbent: Incumbent, arena: Arena, gate: Gate) -> None:
+    incumbent.points = claim(arena, gate.batch, gate.n)
+    incumbent.values = claim(arena, gate.batch, gate.width)
+    incumbent.best = claim(arena, gate.n)
+    incumbent.best_values = claim(arena, gate.width)
+    incumbent.runner_up = claim(arena, gate.n)
+    incumbent.runner_up_values = claim(arena, gate.width)
+    incumbent.weights = claim(arena, gate.width - C)
+    incumbent.offer = claim(arena, gate.n)
+    incumbent.offer_values = claim(arena, gate.width)
 
 
 @kernel
-def weigh_constraints(board: Board, values: Matrix) -> None:
+def weigh_constraints(incumbent: Incumbent, values: Matrix) -> None:
     """Measure each constraint by its geometric mean size in a sample, which poles cannot swamp."""
-    for j in range(len(board.weights)):
+    for j in range(len(incumbent.weights)):
         total, count = 0.0, 0
         for i in range(len(values)):
             if 0.0 < abs(values[i, C + j]) < inf:
                 total += math.log(abs(values[i, C + j]))
                 count += 1
-        board.weights[j] = math.exp(-total / max(count, 1))
+        incumbent.weights[j] = math.exp(-total / max(count, 1))
 
 
 @kernel
-def scaled_violation(board: Board, gate: Gate, row: Vector) -> float:
-    total, n_ineq, eq_tol, weights = 0.0, gate.limits.n_ineq, gate.limits.eq_tol, board.weights
+def scaled_violation(incumbent: Incumbent, gate: Gate, row: Vector) -> float:
+    total, n_ineq, eq_tol, weights = 0.0, gate.limits.n_ineq, gate.limits.eq_tol, incumbent.weights
     for j in range(len(weights)):
         total += weights[j] * violation(row[C + j], j >= n_ineq, eq_tol)
     return total
 
 
 @kernel
-def note_values(board: Board, gate: Gate, first: int, last: int) -> None:
+def note_values(incumbent: Incumbent, gate: Gate, first: int, last: int) -> None:
     """Rescale the violation in these rows of the batch, and keep the best point."""
-    values, best = board.values, board.best_values
+    values, best = incumbent.values, incumbent.best_values
     for i in range(first, last):
         row = values[i]
         if 0.0 < row[V] < inf:
-            row[V] = max(scaled_violation(board, gate, row), 1e-300)
+            row[V] = max(scaled_violation(incumbent, gate, row), 1e-300)
         if better(row, best):
-            copy(board.points[i], board.best)
+            copy(incumbent.points[i], incumbent.best)
             copy(row, best)
 
 
 @kernel
-def note_minimum(board: Board, x: Vector, values: Vector) -> None:
-    is_stale = distance(board.runner_up, board.best) < _OTHER_BASIN
-    is_other = distance(x, board.best) >= _OTHER_BASIN
-    if is_other and (is_stale or better(values, board.runner_up_values)):
-        copy(x, board.runner_up)
-        copy(values, board.runner_up_values)
+def note_minimum(incumbent: Incumbent, x: Vector, values: Vector) -> None:
+    is_stale = distance(incumbent.runner_up, incumbent.best) < _OTHER_BASIN
+    is_other = distance(x, incumbent.best) >= _OTHER_BASIN
+    if is_other and (is_stale or better(values, incumbent.runner_up_values)):
+        copy(x, incumbent.runner_up)
+        copy(values, incumbent.runner_up_values)
 
 
 @kernel
-def offer(board: Board, x: Vector, values: Vector) -> None:
-    board.has_offer = True
-    copy(x, board.offer)
-    copy(values, board.offer_values)
+def offer(incumbent: Incumbent, x: Vector, values: Vector) -> None:
+    incumbent.has_offer = True
+    copy(x, incumbent.offer)
+    copy(values, incumbent.offer_values)
 
 
 @kernel
-def has_settled(board: Board, best: Vector, typical: Vector) -> bool:
+def has_settled(incumbent: Incumbent, best: Vector, typical: Vector) -> bool:
     """Whether a population, given by two of its value rows, has nothing left to gain: its values
     agree to rounding, or far more closely than they trail the best point's."""
     if typical[V] == 0.0:
-        gap = best[F] - board.best_values[F]
+        gap = best[F] - incumbent.best_values[F]
         return typical[F] - best[F] <= max(1e-3 * gap, 2e-15 * abs(best[F]))
     return typical[V] - best[V] <= 1e-9 * best[V]

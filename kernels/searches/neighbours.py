@@ -15,7 +15,7 @@ from ..engine.penalty import F, V, best_row, better
 from ..engine.space import CATEGORICAL, centre_of, level_of
 from ..numerics.random import below, normal, uniform
 from ..numerics.vectors import copy, reflect, sort_order
-from .incumbent import Board, scaled_violation
+from .incumbent import Incumbent, scaled_violation
 
 MOST_POINTS = 256  # in a batch
 _OTHER_CATEGORIES = 8  # tried at a time
@@ -105,10 +105,10 @@ def apply_move(moves: Moves, k: int, point: Vector) -> None:
 
 
 @kernel
-def propose(search: Neighbours, board: Board, gate: Gate, points: Matrix) -> int:
+def propose(search: Neighbours, incumbent: Incumbent, gate: Gate, points: Matrix) -> int:
     moves, count = search.moves, 1
     if search.phase == _KICK:
-        _kick(search, board, gate)
+        _kick(search, incumbent, gate)
     elif search.phase == _SINGLES:
         list_moves(moves, gate, search.base)
         count = moves.count
@@ -128,12 +128,12 @@ def propose(search: Neighbours, board: Board, gate: Gate, points: Matrix) -> int
 
 
 @kernel
-def _kick(search: Neighbours, board: Board, gate: Gate) -> None:
+def _kick(search: Neighbours, incumbent: Incumbent, gate: Gate) -> None:
     """Make the base the best design with a few variables changed, or none if it is new."""
     space, base = gate.space, search.base
-    moved = search.runs == 0 or better(board.best_values, search.seen)
-    copy(board.best, base)
-    copy(board.best_values, search.seen)
+    moved = search.runs == 0 or better(incumbent.best_values, search.seen)
+    copy(incumbent.best, base)
+    copy(incumbent.best_values, search.seen)
     changes = 0 if moved else 2 + below(gate.stream, 3)
     reach = 0.5 * 0.1 ** uniform(gate.stream)
     while changes > 0:
@@ -147,7 +147,9 @@ def _kick(search: Neighbours, board: Board, gate: Gate) -> None:
 
 
 @kernel
-def absorb(search: Neighbours, board: Board, gate: Gate, points: Matrix, values: Matrix) -> None:
+def absorb(
+    search: Neighbours, incumbent: Incumbent, gate: Gate, points: Matrix, values: Matrix
+) -> None:
     moves, best = search.moves, best_row(values)
     improved = search.phase == _KICK or (
         len(values) > 0 and better(values[best], search.base_values)
@@ -169,7 +171,7 @@ def absorb(search: Neighbours, board: Board, gate: Gate, points: Matrix, values:
         if helped > 1:
             following = _TOGETHER
         elif not (improved or striding):
-            _rank_pairs(search, board, gate)
+            _rank_pairs(search, incumbent, gate)
             following = _PAIRS
     elif search.phase == _PAIRS and not improved:
         search.tried += len(values)
@@ -184,7 +186,7 @@ def absorb(search: Neighbours, board: Board, gate: Gate, points: Matrix, values:
 
 
 @kernel
-def _rank_pairs(search: Neighbours, board: Board, gate: Gate) -> None:
+def _rank_pairs(search: Neighbours, incumbent: Incumbent, gate: Gate) -> None:
     moves, row, base, count = search.moves, search.row, search.base_values, 0
     every = moves.count * (moves.count - 1) // 2 <= len(search.order)
     a = b = 0
@@ -195,7 +197,7 @@ def _rank_pairs(search: Neighbours, board: Board, gate: Gate) -> None:
         if a < moves.count and moves.axis[a] != moves.axis[b]:
             for j in range(len(row)):
                 row[j] = search.effects[a, j] + search.effects[b, j] - base[j]
-            miss = scaled_violation(board, gate, row)
+            miss = scaled_violation(incumbent, gate, row)
             search.first[count], search.second[count] = a, b
             search.predicted[F, count] = row[F] if row[F] < inf else inf
             search.predicted[V, count] = miss if miss > 1e-12 else 0.0

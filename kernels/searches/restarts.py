@@ -16,9 +16,9 @@ from ..numerics.random import below, uniform
 from ..numerics.vectors import copy, distance, mean_row
 from ..operators.quantum import quantum_move
 from . import sqp
-from .incumbent import Board
+from .incumbent import Incumbent
 from .neighbours import Moves, apply_move, list_moves, reserve_moves
-from .sqp import Descent, Workshop
+from .sqp import Descent, Workspace
 
 _PARTICLES = 6
 _MOST_MINIMA = 24
@@ -75,47 +75,51 @@ def reserve_restarts(search: Restarts, arena: Arena, gate: Gate, lanes: int) -> 
 
 
 @kernel
-def propose(search: Restarts, shop: Workshop, board: Board, gate: Gate, points: Matrix) -> int:
+def propose(
+    search: Restarts, workspace: Workspace, incumbent: Incumbent, gate: Gate, points: Matrix
+) -> int:
     count = 0
     for k in range(len(search.lanes)):
         lane = search.lanes[k]
         if lane.descent.phase == sqp.IDLE:
-            _choose_start(search, lane, board, gate)
+            _choose_start(search, lane, incumbent, gate)
             sqp.begin(lane.descent)
-        lane.count = sqp.propose(lane.descent, shop, points[count:])
+        lane.count = sqp.propose(lane.descent, workspace, points[count:])
         count += lane.count
     return count
 
 
 @kernel
-def absorb(search: Restarts, shop: Workshop, gate: Gate, points: Matrix, values: Matrix) -> None:
+def absorb(
+    search: Restarts, workspace: Workspace, gate: Gate, points: Matrix, values: Matrix
+) -> None:
     first = 0
     for k in range(len(search.lanes)):
         lane = search.lanes[k]
         last = first + lane.count
-        sqp.absorb(lane.descent, shop, gate, points[first:last], values[first:last])
+        sqp.absorb(lane.descent, workspace, gate, points[first:last], values[first:last])
         if lane.descent.phase == sqp.IDLE:
-            _note_end(search, lane, shop, gate)
+            _note_end(search, lane, workspace, gate)
         first = last
 
 
 @kernel
-def _choose_start(search: Restarts, lane: Lane, board: Board, gate: Gate) -> None:
+def _choose_start(search: Restarts, lane: Lane, incumbent: Incumbent, gate: Gate) -> None:
     x, stream, moves = lane.descent.x, gate.stream, search.moves
     search.begun += 1
     if len(moves.axis) > 0 and not search.no_neighbours:
         changed = moves.count == 0
         for j in range(gate.n):
             levels = gate.space.levels[j]
-            changed |= level_of(board.best[j], levels) != level_of(search.centre[j], levels)
+            changed |= level_of(incumbent.best[j], levels) != level_of(search.centre[j], levels)
         if changed:
-            copy(board.best, search.centre)
+            copy(incumbent.best, search.centre)
             list_moves(moves, gate, search.centre)
             search.next_move = 0
         singles_left = search.next_move < moves.count
         if uniform(stream) < (0.8 if singles_left else 0.5):
             lane.source = NEIGHBOUR
-            copy(board.best, x)
+            copy(incumbent.best, x)
             if not singles_left:
                 apply_move(moves, below(stream, moves.count), x)
             apply_move(moves, search.next_move if singles_left else below(stream, moves.count), x)
@@ -134,8 +138,10 @@ def _choose_start(search: Restarts, lane: Lane, board: Board, gate: Gate) -> Non
         for j in range(gate.n):
             search.position[0, j] = uniform(stream)
         beta = 2.0 * 0.025 ** uniform(stream)
-        team = gate.bench.team
-        quantum_move(team, stream, search.position, own, board.best, search.mean, beta, 0.0, True)
+        team = gate.link.team
+        quantum_move(
+            team, stream, search.position, own, incumbent.best, search.mean, beta, 0.0, True
+        )
         copy(search.position[0], x)
         return
     lane.source, lane.particle = FRESH, below(stream, _PARTICLES)
@@ -146,7 +152,7 @@ def _choose_start(search: Restarts, lane: Lane, board: Board, gate: Gate) -> Non
 
 
 @kernel
-def _note_end(search: Restarts, lane: Lane, shop: Workshop, gate: Gate) -> None:
+def _note_end(search: Restarts, lane: Lane, workspace: Workspace, gate: Gate) -> None:
     descent, particle = lane.descent, lane.particle
     if lane.source == NEIGHBOUR:
         return
@@ -163,7 +169,7 @@ def _note_end(search: Restarts, lane: Lane, shop: Workshop, gate: Gate) -> None:
         search.ends += 1
         f = descent.values[F]
         for k in range(min(search.distinct, _MOST_MINIMA)):
-            level = abs(f - search.heights[k]) <= 1e-9 * shop.spread
+            level = abs(f - search.heights[k]) <= 1e-9 * workspace.spread
             if level or distance(descent.x, search.places[k]) < 2e-3:
                 return
         slot = search.distinct % _MOST_MINIMA
@@ -183,8 +189,8 @@ def trust(search: Restarts) -> float:
 
 
 @kernel
-def has_seen_all_minima(search: Restarts, doubt: float) -> bool:
-    """Whether basins not yet found are expected to fill less than the share `doubt` of the box
+def has_seen_all_minima(search: Restarts, tolerance: float) -> bool:
+    """Whether basins not yet found are expected to fill less than the share `tolerance` of the box
     (Boender and Rinnooy Kan 1987)."""
     found, ends = search.distinct, search.ends
-    return found < _MOST_MINIMA and found * (found + 1) < doubt * ends * (ends - 1)
+    return found < _MOST_MINIMA and found * (found + 1) < tolerance * ends * (ends - 1)

@@ -18,7 +18,7 @@ from ..engine.penalty import C, F, V, better
 from ..engine.space import CATEGORICAL
 from ..numerics.random import fill_permutation, uniform
 from ..numerics.vectors import copy, sort_order
-from .incumbent import Board, offer
+from .incumbent import Incumbent, offer
 
 MOST_SAMPLES = 128
 _LEAST_SAMPLES = 24
@@ -55,15 +55,15 @@ def reserve_scan(scan: Scan, arena: Arena, gate: Gate) -> None:
 
 
 @kernel
-def propose(scan: Scan, board: Board, gate: Gate, points: Matrix) -> int:
+def propose(scan: Scan, incumbent: Incumbent, gate: Gate, points: Matrix) -> int:
     count, levels, shift = scan.dips, 0, 0.0
     if scan.refinement == 0:
         if scan.position == 0:
             fill_permutation(gate.stream, scan.axes)
         constrained = gate.width > C
-        aside = constrained and scan.sweeps % 3 == 2 and board.runner_up_values[V] < 1e-6
-        copy(board.runner_up if aside else board.best, scan.base)
-        copy(board.best_values, scan.base_values)
+        aside = constrained and scan.sweeps % 3 == 2 and incumbent.runner_up_values[V] < 1e-6
+        copy(incumbent.runner_up if aside else incumbent.best, scan.base)
+        copy(incumbent.best_values, scan.base_values)
         count = min(MOST_SAMPLES, _LEAST_SAMPLES * (1 + scan.sweeps // (6 if constrained else 1)))
         levels, shift = gate.space.levels[scan.axes[scan.position]], uniform(gate.stream)
         if 0 < levels <= count:
@@ -96,14 +96,14 @@ def _height(scan: Scan, row: Vector) -> float:
 
 
 @kernel
-def absorb(scan: Scan, board: Board, gate: Gate, points: Matrix, values: Matrix) -> None:
+def absorb(scan: Scan, incumbent: Incumbent, gate: Gate, points: Matrix, values: Matrix) -> None:
     axis = scan.axes[scan.position]
     if scan.refinement == 0:
         scan.dips = 0
         if gate.space.kind[axis] != CATEGORICAL and gate.space.levels[axis] != len(points):
             is_real = gate.space.levels[axis] == 0
             if gate.width > C and is_real and scan.base_values[V] == 0.0:
-                _offer_dip(scan, board, axis, points, values)
+                _offer_dip(scan, incumbent, axis, points, values)
             _find_dips(scan, axis, points, values)
     else:
         for i in range(len(points)):
@@ -116,23 +116,23 @@ def absorb(scan: Scan, board: Board, gate: Gate, points: Matrix, values: Matrix)
     scan.refinement += 1
     if scan.dips > 0 and scan.refinement <= _REFINEMENTS:
         return
-    scan.found |= better(board.best_values, scan.base_values)
+    scan.found |= better(incumbent.best_values, scan.base_values)
     scan.refinement, scan.position = 0, (scan.position + 1) % gate.n
     if scan.position == 0:
         if scan.found:
-            offer(board, board.best, board.best_values)
+            offer(incumbent, incumbent.best, incumbent.best_values)
         scan.sweeps, scan.found = scan.sweeps + 1, False
 
 
 @kernel
-def _offer_dip(scan: Scan, board: Board, axis: int, points: Matrix, values: Matrix) -> None:
+def _offer_dip(scan: Scan, incumbent: Incumbent, axis: int, points: Matrix, values: Matrix) -> None:
     """Give SQP one of the two deepest dips of f, feasible or not."""
     for i in range(len(points)):
         scan.line[i] = values[i, F]
     _rank_dips(scan, axis, points)
     i = scan.order[scan.sweeps % 3 % 2]
     if scan.depths[i] < inf:
-        offer(board, points[i], values[i])
+        offer(incumbent, points[i], values[i])
 
 
 @kernel

@@ -15,7 +15,17 @@ from ..engine.penalty import C
 RESTARTS, POLISH, SCAN, COVARIANCE, DIFFERENTIAL, NEIGHBOURS, UNSEEN = range(7)
 SEARCHES = 7
 
-_LEADER_SHARE = 4.0
+# Shares are relative. They were tuned on the suites of docs/benchmarks.md, which also shows what
+# is lost without each search. Where there are two, the second is for problems with constraints or
+# discrete variables: those favour many descents, and moves that keep some coordinates as they are.
+_RESTARTS_SHARE = 0.15, 0.45  # the second only with constraints
+_COVARIANCE_SHARE = 0.6, 0.1
+_DIFFERENTIAL_SHARE = 0.15, 0.55
+_POLISH_SHARE = 1.0  # it has work only when a point is offered, and is then the best bet
+_NEIGHBOURS_SHARE = 0.1, 0.6  # the second where they are the only local search
+_SIDE_SHARE = 0.1  # of the scan and the list of unseen designs, which win rarely but outright
+_LEADER_SHARE = 4.0  # about three quarters of the evaluations
+_LEAST_FADED = 0.2  # what a fruitless search keeps of its share
 # These are in evaluations per variable, of the search's own.
 _HEAD_START = 300.0  # of local search
 _MEMORY = 50.0  # of gains
@@ -38,17 +48,18 @@ def open_accounts(accounts: Many[Account], gate: Gate, is_small: bool, without: 
     """`without` has a bit for each search that is switched off."""
     has_real, has_discrete = gate.space.n_real > 0, gate.space.n_real < gate.n
     constrained = gate.width > C
-    accounts[RESTARTS].share = has_real * (0.45 if constrained else 0.15)
-    accounts[POLISH].share = has_real * 1.0
-    accounts[SCAN].share = 0.1
-    accounts[COVARIANCE].share = 0.1 if constrained or has_discrete else 0.6
-    accounts[DIFFERENTIAL].share = 0.55 if constrained or has_discrete else 0.15
-    accounts[NEIGHBOURS].share = has_discrete * (0.1 if has_real else 0.6)
-    accounts[UNSEEN].share = is_small * 0.1
+    is_cut_up = int(constrained or has_discrete)
+    accounts[RESTARTS].share = has_real * _RESTARTS_SHARE[int(constrained)]
+    accounts[POLISH].share = has_real * _POLISH_SHARE
+    accounts[SCAN].share = _SIDE_SHARE
+    accounts[COVARIANCE].share = _COVARIANCE_SHARE[is_cut_up]
+    accounts[DIFFERENTIAL].share = _DIFFERENTIAL_SHARE[is_cut_up]
+    accounts[NEIGHBOURS].share = has_discrete * _NEIGHBOURS_SHARE[int(not has_real)]
+    accounts[UNSEEN].share = is_small * _SIDE_SHARE
     for k in range(SEARCHES):
         accounts[k].share *= 1 - (without >> k & 1)
     local = accounts[RESTARTS if has_real else NEIGHBOURS]
-    local.clock = -_HEAD_START * (gate.n + 1) / max(local.share, 0.1)
+    local.clock = -_HEAD_START * (gate.n + 1) / max(local.share, _SIDE_SHARE)
 
 
 @kernel
@@ -84,5 +95,5 @@ def charge(
     if leads and account.gain > 0.0:
         share = max(share, _LEADER_SHARE * trust)
     elif search == RESTARTS or search == SCAN:
-        share *= max(0.2, 1.0 / (1.0 + account.idle / (_HALF_LIFE * unit)))
+        share *= max(_LEAST_FADED, 1.0 / (1.0 + account.idle / (_HALF_LIFE * unit)))
     account.clock += cost / share

@@ -22,22 +22,22 @@ from .state import (
     AXES_AT_ONCE,
     IDLE,
     Descent,
-    Workshop,
-    open_workshop,
+    Workspace,
+    open_workspace,
     reserve_descent,
-    reserve_workshop,
+    reserve_workspace,
 )
 
 __all__ = [
     "AXES_AT_ONCE",
     "IDLE",
     "Descent",
-    "Workshop",
+    "Workspace",
     "absorb",
     "begin",
     "begin_at",
-    "open_workshop",
+    "open_workspace",
     "propose",
     "reserve_descent",
-    "reserve_workshop",
+    "reserve_workspace",
 ]

@@ -10,7 +10,7 @@ from ...numerics.vectors import clip, copy, fill
 from .line_search import judge
 from .model import aim, update_factor
 from .probes import differentiate, find_walls, place_probes, want_gradient
-from .state import GRADIENT, IDLE, START, TRIAL, WALLS, Descent, Workshop
+from .state import GRADIENT, IDLE, START, TRIAL, WALLS, Descent, Workspace
 
 
 @kernel
@@ -25,41 +25,43 @@ def begin(descent: Descent) -> None:
 
 
 @kernel
-def begin_at(descent: Descent, shop: Workshop, x: Vector, values: Vector) -> None:
+def begin_at(descent: Descent, workspace: Workspace, x: Vector, values: Vector) -> None:
     """Start from a point whose values are known."""
     begin(descent)
     copy(x, descent.x)
     copy(values, descent.values)
-    descent.to_beat = shop.rival if values[F] != shop.rival else inf
-    want_gradient(descent, shop)
+    descent.to_beat = workspace.incumbent_f if values[F] != workspace.incumbent_f else inf
+    want_gradient(descent, workspace)
     if values[V] == inf:
         descent.phase = IDLE
 
 
 @kernel
-def propose(descent: Descent, shop: Workshop, points: Matrix) -> int:
+def propose(descent: Descent, workspace: Workspace, points: Matrix) -> int:
     """Write the next points to the first rows of `points`, and return how many."""
-    x, axes = descent.x, shop.axes
-    if descent.phase == IDLE or (descent.phase == GRADIENT and shop.exact):
+    x, axes = descent.x, workspace.axes
+    if descent.phase == IDLE or (descent.phase == GRADIENT and workspace.exact):
         return 0
     if descent.phase == START or descent.phase == TRIAL:
         copy(x, points[0])
         for k in range(len(axes) if descent.phase == TRIAL else 0):
             points[0, axes[k]] = clip(x[axes[k]] + descent.alpha * descent.direction[k])
         return 1
-    return place_probes(descent, shop, points)
+    return place_probes(descent, workspace, points)
 
 
 @kernel
-def absorb(descent: Descent, shop: Workshop, gate: Gate, points: Matrix, values: Matrix) -> None:
+def absorb(
+    descent: Descent, workspace: Workspace, gate: Gate, points: Matrix, values: Matrix
+) -> None:
     """Take the values of what `propose` wrote."""
     if descent.phase == START:
-        begin_at(descent, shop, points[0], values[0])
+        begin_at(descent, workspace, points[0], values[0])
     elif descent.phase == TRIAL:
-        judge(descent, shop, gate, points[0], values[0])
+        judge(descent, workspace, gate, points[0], values[0])
     elif descent.phase == WALLS:
-        find_walls(descent, shop, points, values)
-    elif descent.phase == GRADIENT and differentiate(descent, shop, gate, points, values):
+        find_walls(descent, workspace, points, values)
+    elif descent.phase == GRADIENT and differentiate(descent, workspace, gate, points, values):
         if descent.has_step:
-            update_factor(descent, shop)
-        aim(descent, shop, gate)
+            update_factor(descent, workspace)
+        aim(descent, workspace, gate)

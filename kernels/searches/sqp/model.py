@@ -8,7 +8,6 @@ from ...compiler.decorator import kernel
 from ...compiler.struct import Vector
 from ...engine.gate import Gate
 from ...engine.penalty import C, F, V, violation
-from ...numerics.active_set import solve, watch
 from ...numerics.vectors import (
     add_scaled,
     combine_rows,
@@ -18,8 +17,9 @@ from ...numerics.vectors import (
     scale,
     set_diagonal,
 )
+from ...operators.active_set import solve, watch
 from .probes import next_stage
-from .state import CLOSE, IDLE, TRIAL, Descent, Workshop
+from .state import CLOSE, IDLE, TRIAL, Descent, Workspace
 
 _EPSILON = 2.2e-16
 _FIRST_STEP = 0.2
@@ -27,16 +27,16 @@ _CAP = 1e6  # of a multiplier, in units where the gradients have length 1
 
 
 @kernel
-def aim(descent: Descent, shop: Workshop, gate: Gate) -> None:
+def aim(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     """Choose the direction at a new Jacobian, or end the descent."""
-    problem, jacobian, values = shop.subproblem, descent.jacobian, descent.values
+    problem, jacobian, values = workspace.subproblem, descent.jacobian, descent.values
     m, n_ineq = len(jacobian) - 1, gate.limits.n_ineq
     if descent.iteration == 0:
         slope = math.sqrt(dot(jacobian[0], jacobian[0]))
         set_diagonal(descent.factor, math.sqrt(_FIRST_STEP / (slope if slope > 0.0 else 1.0)))
     descent.alpha = 1.0
     afresh = descent.restoring or descent.iteration == 0
-    descent.restoring = solve_step(descent, shop, gate, values, 0.0) > 0 and values[V] > 0.0
+    descent.restoring = solve_step(descent, workspace, gate, values, 0.0) > 0 and values[V] > 0.0
 
     linear = descent.kept_values  # the values that the model predicts
     linear[F] = values[F] + dot(jacobian[0], descent.direction)
@@ -58,8 +58,8 @@ def aim(descent: Descent, shop: Workshop, gate: Gate) -> None:
     descent.jump = 0.0
 
     rounding = abs(values[F]) if values[F] < inf else 0.0
-    for k in range(len(shop.axes)):
-        rounding += abs(jacobian[0, k] - descent.lagrangian[k]) * descent.x[shop.axes[k]]
+    for k in range(len(workspace.axes)):
+        rounding += abs(jacobian[0, k] - descent.lagrangian[k]) * descent.x[workspace.axes[k]]
     descent.negligible = descent.predicted < 10.0 * _EPSILON * rounding
 
     length = largest_magnitude(descent.direction)
@@ -67,21 +67,30 @@ def aim(descent: Descent, shop: Workshop, gate: Gate) -> None:
         penalty = descent.merit - (values[F] if values[F] < inf else 0.0)
         idle = descent.predicted <= 1e-3 * penalty
     else:
-        idle = descent.predicted < 1e-4 * (linear[F] - shop.rival) and length < 0.1 * CLOSE
+        idle = (
+            descent.predicted < 1e-4 * (linear[F] - workspace.incumbent_f) and length < 0.1 * CLOSE
+        )
     descent.idle_steps = descent.idle_steps + 1 if idle else 0
-    if descent.idle_steps >= 2 or descent.iteration > 100 + 20 * len(shop.axes):
+    if descent.idle_steps >= 2 or descent.iteration > 100 + 20 * len(workspace.axes):
         descent.phase = IDLE
     elif not (length > 0.0 and (values[V] > 0.0 or descent.predicted > _EPSILON * abs(values[F]))):
-        next_stage(descent, shop)
+        next_stage(descent, workspace)
 
 
 @kernel
-def solve_step(descent: Descent, shop: Workshop, gate: Gate, trial: Vector, push: float) -> int:
+def solve_step(
+    descent: Descent, workspace: Workspace, gate: Gate, trial: Vector, push: float
+) -> int:
     """Set `direction` and `y`. With `push` > 0, correct for what happened at the value row `trial`.
 
     Returns how many linearised constraints cannot be met.
     """
-    problem, limits, jacobian, axes = shop.subproblem, gate.limits, descent.jacobian, shop.axes
+    problem, limits, jacobian, axes = (
+        workspace.subproblem,
+        gate.limits,
+        descent.jacobian,
+        workspace.axes,
+    )
     m, tolerance, alpha = len(jacobian) - 1, limits.eq_tol, descent.alpha
     copy(jacobian[0], problem.gradient)
     for k in range(len(axes)):
@@ -127,12 +136,12 @@ def merit_of(descent: Descent, gate: Gate, values: Vector) -> float:
 
 
 @kernel
-def update_factor(descent: Descent, shop: Workshop) -> None:
+def update_factor(descent: Descent, workspace: Workspace) -> None:
     """BFGS in the coordinates where the present Hessian is the identity and the step is s."""
-    factor, s, t = descent.factor, descent.kept_y, shop.mapped
-    _lagrangian_gradient(descent, shop.change)
-    add_scaled(-1.0, descent.lagrangian, shop.change)
-    combine_rows(shop.change, factor, t)
+    factor, s, t = descent.factor, descent.kept_y, workspace.mapped
+    _lagrangian_gradient(descent, workspace.change)
+    add_scaled(-1.0, descent.lagrangian, workspace.change)
+    combine_rows(workspace.change, factor, t)
     ss, st = dot(s, s), dot(s, t)
     if not (0.0 < ss < inf and dot(t, t) < inf):
         return

@@ -10,41 +10,45 @@ from ...engine.gate import Gate, given_derivatives
 from ...engine.penalty import F, V
 from ...numerics.vectors import largest_magnitude
 from ...operators.differences import place_probe, store_probes, use_given
-from .state import AXES_AT_ONCE, GRADIENT, IDLE, WALLS, Descent, Workshop
+from .state import AXES_AT_ONCE, GRADIENT, IDLE, WALLS, Descent, Workspace
 
 _FORWARD, _CENTRAL = 2e-8, 3e-6  # spacings of differences
 
 
 @kernel
-def want_gradient(descent: Descent, shop: Workshop) -> None:
+def want_gradient(descent: Descent, workspace: Workspace) -> None:
     f = abs(descent.values[F])
-    blur = min(1e9, max(1.0, f / shop.spread)) if f < inf else 1.0  # an offset costs digits
+    cancellation = (
+        min(1e9, max(1.0, f / workspace.spread)) if f < inf else 1.0
+    )  # an offset costs digits
     if descent.stage == 0:
-        descent.spacing = _FORWARD * math.sqrt(blur)
+        descent.spacing = _FORWARD * math.sqrt(cancellation)
     else:
-        descent.spacing = _CENTRAL * blur ** (1 / 3) * 0.01 ** (descent.stage - 1.0)
+        descent.spacing = _CENTRAL * cancellation ** (1 / 3) * 0.01 ** (descent.stage - 1.0)
     descent.phase, descent.cursor, descent.two_sided = GRADIENT, 0, descent.stage > 0
 
 
 @kernel
-def next_stage(descent: Descent, shop: Workshop) -> None:
+def next_stage(descent: Descent, workspace: Workspace) -> None:
     """These differences lead no further. Try finer ones, if this is a new best point."""
     f = descent.values[F]
     gained = descent.stage < 2 or descent.stage_f - f > 1e-13 * abs(f)
     by_probe = 2.0 * descent.spacing * largest_magnitude(descent.jacobian[0])  # its own may lead
-    leads = f <= shop.rival + 1e-9 * abs(f) + by_probe and f < descent.to_beat - 1e-9 * abs(f)
-    leads = shop.thorough or (leads and descent.iteration > 0 and not descent.restoring)
+    leads = f <= workspace.incumbent_f + 1e-9 * abs(
+        f
+    ) + by_probe and f < descent.to_beat - 1e-9 * abs(f)
+    leads = workspace.thorough or (leads and descent.iteration > 0 and not descent.restoring)
     descent.stage, descent.stage_f, descent.has_step = descent.stage + 1, f, False
     descent.reach = 1.0
-    want_gradient(descent, shop)
-    if shop.rough or not (leads and gained and descent.spacing > 1e-14):
+    want_gradient(descent, workspace)
+    if workspace.rough or not (leads and gained and descent.spacing > 1e-14):
         descent.phase = IDLE
 
 
 @kernel
-def place_probes(descent: Descent, shop: Workshop, points: Matrix) -> int:
+def place_probes(descent: Descent, workspace: Workspace, points: Matrix) -> int:
     """Write the probes for the next axes, and return how many."""
-    x, axes = descent.x, shop.axes
+    x, axes = descent.x, workspace.axes
     count = 0
     for k in range(descent.cursor, min(len(axes), descent.cursor + AXES_AT_ONCE)):
         u, h = x[axes[k]], descent.spacing
@@ -64,32 +68,32 @@ def place_probes(descent: Descent, shop: Workshop, points: Matrix) -> int:
 
 @kernel
 def differentiate(
-    descent: Descent, shop: Workshop, gate: Gate, points: Matrix, values: Matrix
+    descent: Descent, workspace: Workspace, gate: Gate, points: Matrix, values: Matrix
 ) -> bool:
     """Fill the Jacobian's columns from a batch of probes; true once it is whole."""
-    x, axes, jacobian, first = descent.x, shop.axes, descent.jacobian, descent.cursor
+    x, axes, jacobian, first = descent.x, workspace.axes, descent.jacobian, descent.cursor
     each = 1 + descent.two_sided
     found = store_probes(x, descent.values, axes, first, points, values, each, jacobian)
     if not (found or descent.two_sided or descent.values[F] == inf):
         descent.two_sided = True  # a probe failed; the other side may not
         return False
     descent.cursor += len(points) // each
-    if descent.cursor < len(axes) and not shop.exact:
+    if descent.cursor < len(axes) and not workspace.exact:
         return False
-    if len(shop.given) > 0 and descent.values[F] < inf:
-        given_derivatives(gate, x, shop.given)
-        use_given(shop.given, gate.limits.derivative_given, axes, jacobian)
+    if len(workspace.given) > 0 and descent.values[F] < inf:
+        given_derivatives(gate, x, workspace.given)
+        use_given(workspace.given, gate.limits.derivative_given, axes, jacobian)
     return True
 
 
 @kernel
-def find_walls(descent: Descent, shop: Workshop, points: Matrix, values: Matrix) -> None:
+def find_walls(descent: Descent, workspace: Workspace, points: Matrix, values: Matrix) -> None:
     for i in range(len(points)):
         k = descent.cursor + i
-        move = points[i, shop.axes[k]] - descent.x[shop.axes[k]]
+        move = points[i, workspace.axes[k]] - descent.x[workspace.axes[k]]
         excess = values[i, F] - descent.values[F] - descent.jacobian[0, k] * move
         if values[i, V] == inf or inf > excess > 0.3 * descent.jump:
-            descent.walls[1 if move > 0.0 else 0, k] = points[i, shop.axes[k]]
+            descent.walls[1 if move > 0.0 else 0, k] = points[i, workspace.axes[k]]
     descent.cursor += len(points)
-    if descent.cursor == len(shop.axes):
-        want_gradient(descent, shop)
+    if descent.cursor == len(workspace.axes):
+        want_gradient(descent, workspace)

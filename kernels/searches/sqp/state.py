@@ -5,7 +5,7 @@ from ...compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ...engine.gate import Gate, has_every_derivative
 from ...engine.penalty import C
 from ...engine.space import list_real_axes
-from ...numerics.active_set import Subproblem, reserve_subproblem
+from ...operators.active_set import Subproblem, reserve_subproblem
 
 #: What a descent is waiting for.
 IDLE, START, GRADIENT, TRIAL, WALLS = range(5)
@@ -14,14 +14,14 @@ AXES_AT_ONCE = 128  # so a descent proposes at most twice as many points
 CLOSE = 1e-3  # a step so short is taken to be near the end
 
 
-class Workshop(Struct):
+class Workspace(Struct):
     """What all descents share."""
 
     rough: bool  # never go on to central differences
     thorough: bool  # always do
     exact: bool  # the user gives every derivative
     spread: float  # of f over the box, against which its offset is judged
-    rival: float  # the best feasible f known: a descent that cannot beat it ends early
+    incumbent_f: float  # the best feasible f known: a descent that cannot beat it ends early
     axes: Indices  # the real coordinates
     subproblem: Subproblem
     given: Matrix  # the user's derivatives
@@ -33,7 +33,7 @@ class Descent(Struct):
     phase: int
     iteration: int
     stage: int  # 0: forward differences; then central ones, closer at each stage
-    to_beat: float  # the rival when the descent began
+    to_beat: float  # the incumbent's f when the descent began
     stage_f: float  # f when the stage began
     two_sided: bool  # this Jacobian is by central differences
     cursor: int  # the next axis to probe
@@ -71,13 +71,13 @@ class Descent(Struct):
 
 
 @kernel
-def reserve_workshop(shop: Workshop, arena: Arena, gate: Gate) -> None:
+def reserve_workspace(workspace: Workspace, arena: Arena, gate: Gate) -> None:
     n, m = gate.space.n_real, gate.width - C
-    shop.axes = claim(arena, n)
-    reserve_subproblem(shop.subproblem, arena, n, m + gate.limits.n_eq)
-    shop.given = claim(arena, (1 + m) * gate.limits.has_derivatives, gate.n)
-    shop.change = claim(arena, n)
-    shop.mapped = claim(arena, n)
+    workspace.axes = claim(arena, n)
+    reserve_subproblem(workspace.subproblem, arena, n, m + gate.limits.n_eq)
+    workspace.given = claim(arena, (1 + m) * gate.limits.has_derivatives, gate.n)
+    workspace.change = claim(arena, n)
+    workspace.mapped = claim(arena, n)
 
 
 @kernel
@@ -99,6 +99,6 @@ def reserve_descent(descent: Descent, arena: Arena, gate: Gate) -> None:
 
 
 @kernel
-def open_workshop(shop: Workshop, gate: Gate) -> None:
-    list_real_axes(gate.space, shop.axes)
-    shop.exact = has_every_derivative(gate)
+def open_workspace(workspace: Workspace, gate: Gate) -> None:
+    list_real_axes(gate.space, workspace.axes)
+    workspace.exact = has_every_derivative(gate)

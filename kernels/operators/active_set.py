@@ -14,9 +14,9 @@ import math
 from numpy import inf
 
 from ..compiler.decorator import kernel
-from ..compiler.struct import Arena, Indices, Link, Matrix, Struct, Vector, claim
-from ..engine.gate import RUNNING, Gate, poll
-from .vectors import add_scaled, combine_rows, copy, dot, fill, rotate, scale
+from ..compiler.struct import Arena, Indices, Matrix, Pointer, Struct, Vector, claim
+from ..engine.gate import Gate, goes_on
+from ..numerics.vectors import add_scaled, combine_rows, copy, dot, fill, rotate, scale
 
 _DEPENDENT = 1e-11  # the sine of the angle below which a normal lies in the active ones' span
 _ROUNDING = 1e-14
@@ -34,7 +34,7 @@ class Subproblem(Struct):
     upper: Vector  # at least 0
 
     # A large problem takes long enough to look out for Ctrl-C: see `watch`.
-    gate: Link[Gate]
+    gate: Pointer[Gate]
     watched: bool
     polls: bool
 
@@ -85,16 +85,14 @@ def reserve_subproblem(problem: Subproblem, arena: Arena, n: int, m: int) -> Non
 
 @kernel
 def watch(problem: Subproblem, gate: Gate, polls: bool) -> None:
-    """Have the next solutions cut short if the run stops. Only one thread may be one that polls."""
+    """Have the next solutions cut short if the run stops. For `polls`, see `goes_on`."""
     size = len(problem.gradient) * len(problem.lengths)
     problem.gate, problem.watched, problem.polls = gate, size > _QUICK_SIZE, polls
 
 
 @kernel(inline=True)
-def goes_on(problem: Subproblem) -> bool:
-    if problem.watched and problem.polls:
-        poll(problem.gate)
-    return not problem.watched or problem.gate.stop == RUNNING
+def is_wanted(problem: Subproblem) -> bool:
+    return not problem.watched or goes_on(problem.gate, problem.polls)
 
 
 @kernel
@@ -103,7 +101,7 @@ def solve(problem: Subproblem, factor: Matrix) -> int:
     m, n = len(problem.offsets), len(factor)
     y, lengths, excess = problem.y, problem.lengths, problem.excess
     for i in range(m):
-        if goes_on(problem):
+        if is_wanted(problem):
             combine_rows(problem.normals[i], factor, problem.rows[i])
     for k in range(m + n):
         row = problem.rows[k] if k < m else factor[k - m]
@@ -118,7 +116,7 @@ def solve(problem: Subproblem, factor: Matrix) -> int:
         for k in range(m + n):
             excess[k] = 0.0 if problem.is_active[k] else _distance(problem, factor, k)
             worst = max(worst, excess[k])
-        if worst == 0.0 or not goes_on(problem):
+        if worst == 0.0 or not is_wanted(problem):
             break
         for k in range(m + n):
             if excess[k] >= 0.5 * worst and _distance(problem, factor, k) > 0.0:
@@ -153,7 +151,7 @@ def _enforce(problem: Subproblem, factor: Matrix, k: int) -> None:
     """Raise the multiplier of constraint k until it is met or the cap is reached."""
     m, duals, shift, across = len(problem.offsets), problem.duals, problem.shift, problem.across
     value, dual = _value(problem, factor, k), 0.0
-    while goes_on(problem):
+    while is_wanted(problem):
         count = problem.count
         copy(problem.rows[k] if k < m else factor[k - m], across)
         scale(problem.sign[k], across)

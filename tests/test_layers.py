@@ -1,0 +1,74 @@
+"""Each folder imports only from itself and from those before it."""
+
+import ast
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    "kernels.compiler",
+    "kernels.numerics",
+    "kernels.engine",
+    "kernels.operators",
+    "kernels.searches",
+    "kernels.methods",
+    "kernels",
+    "_checks",
+    "_text",
+    "_problem",
+    "_methods",
+    "_evaluators",
+    "_run",
+    "_store",
+    "",  # the ways in
+]
+NUMBAS_INSIDE = ("llvmlite", "numba.core", "numba.np", "numba.experimental")
+NUMBAS_PUBLIC = ("numba.core.errors", "numba.core.ccallback.CFunc")
+
+
+def layer(module):
+    name = module.removeprefix("fastq").removeprefix(".")
+    fitting = [prefix for prefix in LAYERS if not prefix or f"{name}.".startswith(f"{prefix}.")]
+    return LAYERS.index(max(fitting, key=len))
+
+
+def imports(source, package):
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{base}.{alias.name}" for alias in node.names)
+
+
+def offences(source, module):
+    for name in imports(source, module.rpartition(".")[0]):
+        is_upward = name.split(".")[0] == "fastq" and layer(name) > layer(module)
+        is_inside = name.startswith(NUMBAS_INSIDE) and not name.startswith(NUMBAS_PUBLIC)
+        if is_upward or (is_inside and layer(module) > 0):
+            yield f"{module} imports {name}"
+
+
+def test_imports_point_one_way():
+    files = {path.resolve() for top in ("fastq", "kernels") for path in (ROOT / top).rglob("*.py")}
+    found = []
+    for path in sorted(files):
+        name = ".".join(path.relative_to(ROOT.resolve()).with_suffix("").parts)
+        module = name if name.startswith("fastq.") else f"fastq.{name}"
+        found += offences(path.read_text(encoding="utf-8"), module)
+    assert len(files) > 100 and found == []
+
+
+@pytest.mark.parametrize(
+    ("module", "source"),
+    [
+        ("fastq.kernels.numerics.vectors", "from ..engine import gate"),
+        ("fastq.kernels.methods.auto", "import fastq"),
+        ("fastq._run.search", "def f():\n    from .._store.replay import Replay"),
+        ("fastq.jit", "from numba.core import cgutils"),
+    ],
+)
+def test_a_wrong_import_is_seen(module, source):
+    assert list(offences(source, module))
