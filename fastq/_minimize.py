@@ -39,6 +39,7 @@ def minimize(
     callback: Callable[[Result], Any] | None = None,
     progress: bool = False,
     options: Mapping[str, Any] | None = None,
+    noisy: bool | None = None,
 ) -> Result:
     """Search for the global minimum of a function under constraints.
 
@@ -94,6 +95,10 @@ def minimize(
         Show a progress bar.
     options
         The method's parameters. `population` is its size.
+    noisy
+        None: "auto" finds out from its own points whether the values are rounded or noisy. True:
+        one design can give different values, so designs may be repeated, and the result's `fun` is
+        a mean of fresh ones. False: the values are exact, and nothing is spent on testing that.
 
     Returns
     -------
@@ -118,7 +123,7 @@ def minimize(
         fun, bounds, args, constraints, n_ineq, n_eq, eq_tol, integrality, jac, vectorized
     )
     settings = check_settings(
-        problem._domain, method, options, x0, maxfev, maxiter, maxtime, f_target
+        problem._domain, method, options, x0, maxfev, maxiter, maxtime, f_target, noisy
     )
     callback, progress = optional_callable("callback", callback), flag("progress", progress)
     path = None if checkpoint is None else as_path("checkpoint", checkpoint)

@@ -1,6 +1,6 @@
 """What a method is to the driver: its options, its state and its kernels."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -41,6 +41,9 @@ class Method(NamedTuple):
     reserve: Callable[..., None]  # (state, arena, gate); it also sets `gate.batch`
     advance: Callable[..., None]  # see `kernels.engine.advance`
     review: Callable[[Any], None] | None = None  # of the final state, to warn about it
+    #: For `call_part`: functions that compile a kernel `(int, gate, int, int) -> int` and give its
+    #: address. A run that never calls a part does not pay for compiling it.
+    parts: Sequence[Callable[[], int]] = ()
 
     def checked(self, name: str, given: Any) -> dict[str, Any]:
         """Every option of this method, from the argument `options` or by default."""

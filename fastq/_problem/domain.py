@@ -175,7 +175,8 @@ class Domain:
     def designs(self, points: np.ndarray) -> np.ndarray:
         """The design at each row of `points`, which are in the unit cube."""
         designs = np.empty((len(points), self.size))
-        decode(self.space, np.array(points, dtype=float, order="C"), designs)
+        ends = np.array([self.space.lower, self.space.upper])
+        decode(self.space, ends, True, np.array(points, dtype=float, order="C"), designs)
         return designs
 
     def vector(self, name: str, x: Any) -> np.ndarray:

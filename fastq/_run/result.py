@@ -10,6 +10,7 @@ from .._problem.domain import Domain
 from ..kernels.engine import gate as stops
 from ..kernels.engine.gate import Gate
 from ..kernels.engine.penalty import C, F, V
+from .noise import fun_error, noise_report
 
 _HISTORY = np.dtype([("nfev", np.int64), ("fun", float), ("violation", float)])
 
@@ -35,6 +36,9 @@ class Result(OptimizeResult):
     x, fun
         The design and its objective, never penalised. Feasible comes before infeasible; among
         infeasible points the least total violation wins.
+    fun_error
+        The standard deviation of `fun`, as estimated; 0 if no noise was seen. Under noise `x` is
+        the design judged best in truth, and where repeats differ `fun` is a mean of fresh values.
     params
         The design as a dict. Present if the variables have names.
     success
@@ -80,6 +84,7 @@ def nothing_evaluated(domain: Domain) -> Result:
     return Result(
         x=np.full(domain.size, np.nan),
         fun=math.inf,
+        fun_error=0.0,
         success=False,
         status=status,
         message=message,
@@ -108,7 +113,8 @@ def make_result(gate: Gate, domain: Domain, first_error: BaseException | None) -
         fun=f,
         success=feasible and f < math.inf and stop != stops.ABORTED,
         status=status,
-        message=message + _advice(gate, f, maxcv, first_error),
+        fun_error=fun_error(gate),
+        message=message + _advice(gate, f, maxcv, first_error) + noise_report(gate),
         nfev=gate.nfev,
         nit=gate.nit,
         feasible=feasible,

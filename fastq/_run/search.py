@@ -16,8 +16,11 @@ from ..kernels.compiler.struct import TooLargeError, allocate
 from ..kernels.engine import link as requests
 from ..kernels.engine.gate import (
     ABORTED,
+    FIND_OUT,
     MAXTIME,
     RUNNING,
+    SAID_EXACT,
+    SAID_NOISY,
     UNLIMITED,
     Gate,
     reserve_gate,
@@ -55,6 +58,7 @@ class Search:
             maxiter=settings.maxiter,
             f_target=settings.f_target,
             open_ended=settings.open_ended,
+            noisy={None: FIND_OUT, True: SAID_NOISY, False: SAID_EXACT}[settings.noisy],
         )
         gate.stream.counter = seed
         allocate(gate, reserve_gate)
@@ -128,6 +132,10 @@ class Search:
             self._differentiate()
         elif request == requests.CRASH:
             self.evaluator.crashed(self._designs[count].copy(), self._raw[count])
+        elif request == requests.LOAD:
+            began = time.time()
+            self.link.entries[count] = self.method.parts[count]()
+            self.deadline += time.time() - began  # compiling does not count against the time
         elif self.on_log is not None:
             self.on_log(self.link.log_designs, self.link.log_values)
 

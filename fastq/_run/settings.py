@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import real_number, whole_number
+from .._checks import flag, real_number, whole_number
 from .._methods import get_method, method_name
 from .._problem.domain import Domain
 from ..kernels.engine.gate import UNLIMITED
 
 #: The keywords of `check_settings`.
-SETTING_KEYS = ("method", "options", "x0", "maxfev", "maxiter", "maxtime", "f_target")
+SETTING_KEYS = ("method", "options", "x0", "maxfev", "maxiter", "maxtime", "f_target", "noisy")
 
 
 class Settings(NamedTuple):
@@ -22,6 +22,7 @@ class Settings(NamedTuple):
     maxiter: int
     maxtime: float
     f_target: float
+    noisy: bool | None
 
     @property
     def open_ended(self) -> bool:
@@ -47,6 +48,7 @@ def check_settings(
     maxiter: Any = None,
     maxtime: Any = None,
     f_target: Any = None,
+    noisy: Any = None,
 ) -> Settings:
     name = method_name(method)
     return Settings(
@@ -57,4 +59,5 @@ def check_settings(
         _count_limit("maxiter", maxiter, 0),
         math.inf if _is(maxtime, math.inf) else real_number("maxtime", maxtime, 0),
         -math.inf if _is(f_target, -math.inf) else real_number("f_target", f_target),
+        None if noisy is None else flag("noisy", noisy),
     )

@@ -222,3 +222,11 @@ def viewer(cls: Any) -> Any:
         return StructType(cls)(types.int64), lower
 
     return view
+
+
+@intrinsic
+def address_of_struct(_: Any, struct: Any) -> Any:
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        return builder.ptrtoint(args[0], WORD)
+
+    return types.int64(struct), lower

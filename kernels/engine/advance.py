@@ -4,7 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from ..compiler.decorator import kernel, named_after
-from .gate import MAXITER, RUNNING, Gate, halt, poll
+from .answer import confirm_answer, hold_back_repeats
+from .bounds import release_bounds
+from .gate import CONVERGED, MAXITER, MAXTIME, RUNNING, SAID_NOISY, TARGET, Gate, halt, poll
 
 Step = Callable[[Any, Gate], None]
 Advance = Callable[[Any, Gate, int, int], None]
@@ -28,6 +30,8 @@ def loop_of(start: Step, step: Step) -> Advance:
             if gate.started:
                 step(state, gate)
             else:
+                if gate.noisy == SAID_NOISY:
+                    hold_back_repeats(gate)
                 start(state, gate)
                 gate.started = True
             steps -= 1
@@ -35,5 +39,8 @@ def loop_of(start: Step, step: Step) -> Advance:
                 halt(gate, MAXITER)
             if gate.npoints == before:
                 poll(gate)
+            release_bounds(gate, False)
+            if gate.held_back > 0 and CONVERGED <= gate.stop <= TARGET and gate.stop != MAXTIME:
+                confirm_answer(gate)
 
     return advance

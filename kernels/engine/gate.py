@@ -10,11 +10,12 @@ import math
 from numpy import inf, nan
 
 from ..compiler.decorator import kernel
-from ..compiler.intrinsics import clock, stack_matrix
-from ..compiler.struct import Arena, Matrix, Pointer, Struct, Vector, claim
+from ..compiler.intrinsics import call_address, clock, stack_matrix
+from ..compiler.struct import Arena, IndexMatrix, Matrix, Pointer, Struct, Vector, claim
+from ..compiler.struct_types import address_of_struct
 from ..numerics.random import Stream, fill_uniform
 from ..numerics.vectors import copy, fill
-from .limits import Limits, constraint_value
+from .limits import Limits, constraint_value, total_violation
 from .link import (
     CRASH,
     CRASHED,
@@ -22,6 +23,7 @@ from .link import (
     DONE,
     EVALUATE,
     HEARTBEAT,
+    LOAD,
     LOG_FULL,
     PENDING,
     SCREENED,
@@ -29,13 +31,20 @@ from .link import (
     ask_host,
     run_compiled,
 )
-from .penalty import C, F, V, better, violation
-from .space import Space, decode, slope
+from .penalty import C, F, V, better
+from .space import Space, decode, slope, value_at
 
 #: Why a run stopped. `ABORTED`: the host raised, or a compiled function failed.
 RUNNING, CONVERGED, MAXFEV, MAXITER, MAXTIME, TARGET, EXHAUSTED, CALLBACK, ABORTED = range(9)
 
 UNLIMITED = 2**62
+
+#: The argument `noisy`: None, True and False.
+FIND_OUT, SAID_NOISY, SAID_EXACT = range(3)
+#: Kinds of noise. `JITTER` is the same whenever a design is repeated, and `RANDOM` is not.
+EXACT, ROUNDING, JITTER, RANDOM = range(4)
+
+_INSIDE = 1e-12  # of the range: where a bound that is held back is evaluated instead
 _HISTORY_ROWS = 512
 _PIECE_SECONDS = 0.02
 
@@ -72,6 +81,21 @@ class Gate(Struct):
     history: Matrix  # rows of (nfev, f, violation)
     recorded: int
 
+    # See `bounds`.
+    ends: Matrix  # the values that each coordinate has at 0 and at 1
+    ends_differ: bool  # some are the bounds themselves
+    pressed_since: IndexMatrix  # `npoints` when the best point reached an end, and steps since
+    takes_ties: bool  # the best point is just inside a bound that it may now have
+
+    # See `answer`.
+    noisy: int
+    noise_kind: int
+    noise: Vector  # the standard deviation of each of the best point's values
+    pinned: bool  # the method says which point is best, whatever the values seen
+    held_back: int  # evaluations at the end of the budget, for fresh values of the best point
+    confirmed: bool  # those have been made
+    averaged: int  # how many `best_values` is the mean of
+
 
 @kernel
 def reserve_gate(gate: Gate, arena: Arena) -> None:
@@ -84,11 +108,27 @@ def reserve_gate(gate: Gate, arena: Arena) -> None:
     gate.best_design = claim(arena, variables)
     gate.best_values = claim(arena, gate.width)
     gate.history = claim(arena, _HISTORY_ROWS, 3)
+    gate.ends = claim(arena, 2, gate.n)
+    gate.pressed_since = claim(arena, 2, gate.n)
+    gate.noise = claim(arena, gate.width)
     if not arena.measuring:
+        _hold_back_bounds(gate.space, gate.ends)
         seed_gate(gate, gate.stream.counter)
         fill(gate.best_values, inf)
         fill(gate.best_design, nan)
         gate.worst_f = -inf
+
+
+@kernel
+def _hold_back_bounds(space: Space, ends: Matrix) -> None:
+    for j in range(space.n):
+        lower, upper = space.lower[j], space.upper[j]
+        ends[0, j], ends[1, j] = lower, upper
+        if space.levels[j] == 0:
+            low = max(value_at(space, j, _INSIDE), lower + 2.0**-51 * abs(lower))
+            high = min(value_at(space, j, 1.0 - _INSIDE), upper - 2.0**-51 * abs(upper))
+            if low < high:
+                ends[0, j], ends[1, j] = low, high
 
 
 @kernel
@@ -141,7 +181,11 @@ def evaluate(gate: Gate, points: Matrix, values: Matrix) -> None:
     """Write the value row of each point of the unit cube."""
     link, done = gate.link, 0
     while done < len(points) and gate.stop == RUNNING:
-        count = min(len(points) - done, len(link.designs), gate.maxfev - gate.npoints)
+        left = gate.maxfev - gate.held_back - gate.npoints
+        if left <= 0:
+            gate.stop = MAXFEV
+            break
+        count = min(len(points) - done, len(link.designs), left)
         if link.divisible:
             count = min(count, link.piece)
         if len(link.log_values) > 0:
@@ -154,6 +198,16 @@ def evaluate(gate: Gate, points: Matrix, values: Matrix) -> None:
     reached = gate.best_values[V] == 0.0 and gate.best_values[F] <= gate.f_target
     if reached and (gate.stop == RUNNING or gate.stop == MAXFEV):
         gate.stop = TARGET
+
+
+@kernel
+def call_part(gate: Gate, number: int, first: int, second: int, third: int) -> int:
+    """Call a part of the method that is compiled only when a run first needs it; see `Method`."""
+    entries = gate.link.entries
+    if entries[number] == 0 and not ask_host(gate.link, LOAD, number):
+        gate.stop = ABORTED
+        return 0
+    return call_address(entries[number], (first, address_of_struct(gate), second, third))
 
 
 @kernel
@@ -176,7 +230,7 @@ def given_derivatives(gate: Gate, point: Vector, jacobian: Matrix) -> None:
         return
     row_of_one = stack_matrix(1, gate.n)
     copy(point, row_of_one[0])
-    _decode(gate, row_of_one, 0)
+    decode_points(gate, row_of_one, 0)
     if not ask_host(link, DIFFERENTIATE, 1):
         gate.stop = ABORTED
         return
@@ -190,10 +244,10 @@ def given_derivatives(gate: Gate, point: Vector, jacobian: Matrix) -> None:
 
 
 @kernel
-def _decode(gate: Gate, points: Matrix, first: int) -> None:
+def decode_points(gate: Gate, points: Matrix, first: int) -> None:
     """To the link's designs, from row `first` on."""
     space, designs = gate.space, gate.link.designs[first:]
-    decode(space, points, designs)
+    decode(space, gate.ends, not gate.ends_differ, points, designs)
     if gate.has_x0:  # rounding must not move it
         for i in range(len(points)):
             for j in range(gate.n):
@@ -205,7 +259,7 @@ def _decode(gate: Gate, points: Matrix, first: int) -> None:
 def _evaluate_piece(gate: Gate, points: Matrix, values: Matrix) -> None:
     link, count = gate.link, len(points)
     outcome = link.outcome
-    _decode(gate, points, 0)
+    decode_points(gate, points, 0)
     for i in range(count):
         outcome[i] = PENDING
     growing = link.divisible and count >= link.piece
@@ -216,7 +270,7 @@ def _evaluate_piece(gate: Gate, points: Matrix, values: Matrix) -> None:
         gate.stop = ABORTED
     _record(gate, points, values)
 
-    if gate.npoints >= gate.maxfev:
+    if gate.npoints >= gate.maxfev - gate.held_back:
         halt(gate, MAXFEV)
     if 0 < len(link.log_values) == link.logged:
         if gate.stop != ABORTED and not ask_host(link, LOG_FULL, link.logged):
@@ -265,12 +319,18 @@ def _record(gate: Gate, points: Matrix, values: Matrix) -> None:
             gate.worst_f = row[F]
         # A design with a value comes before one without, whatever their violations.
         has_value, had_value = row[F] < inf, best[F] < inf
-        if (better(row, best) if has_value == had_value else has_value) or gate.npoints == 1:
+        wins = better(row, best) if has_value == had_value else has_value
+        if gate.pinned and had_value:
+            wins = False
+        elif gate.takes_ties:
+            wins |= row[F] == best[F] and row[V] == best[V]
+        if wins or gate.npoints == 1:
+            gate.takes_ties = False
             copy(points[i], gate.best_point)
             _restore_design(gate, points, i)
             copy(link.designs[i], gate.best_design)
             copy(row, best)
-            _remember(gate)
+            remember_best(gate)
         if logs:
             _restore_design(gate, points, i)
             copy(link.designs[i], link.log_designs[link.logged])
@@ -282,27 +342,25 @@ def _record(gate: Gate, points: Matrix, values: Matrix) -> None:
 def _restore_design(gate: Gate, points: Matrix, i: int) -> None:
     """A compiled objective may have changed it."""
     if gate.link.compiled:
-        _decode(gate, points[i : i + 1], i)
+        decode_points(gate, points[i : i + 1], i)
 
 
 @kernel(inline=True)
 def _convert(limits: Limits, raw: Vector, has_objective: bool, row: Vector) -> bool:
     """Turn a raw row into a value row; false if the point failed."""
-    total = 0.0
     for j in range(len(row) - C):
         known = has_objective or limits.source[j] >= limits.n_own
         value = constraint_value(limits, raw, j) if known else 0.0
         if value != value:
             return False
         row[C + j] = value
-        total += violation(value, j >= limits.n_ineq, limits.eq_tol)
     row[F] = raw[0] if has_objective else inf
-    row[V] = total
+    row[V] = total_violation(limits, row)
     return not has_objective or math.isfinite(raw[0])
 
 
 @kernel
-def _remember(gate: Gate) -> None:
+def remember_best(gate: Gate) -> None:
     """Add the best point to the history. A full one loses every other row."""
     history = gate.history
     if gate.best_values[F] == inf:

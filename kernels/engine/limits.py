@@ -2,7 +2,7 @@
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Indices, Struct, Vector, claim
-from .penalty import violation
+from .penalty import C, violation
 
 
 class Limits(Struct):
@@ -10,6 +10,7 @@ class Limits(Struct):
 
     n_ineq: int
     n_eq: int
+    n_further: int  # leading inequalities that are further objectives, and so never violated
     eq_tol: float
     n_raw: int
     n_own: int  # raw columns that `fun` fills
@@ -46,3 +47,12 @@ def is_screened(limits: Limits, raw: Vector) -> bool:
             if value != value or violation(value, j >= limits.n_ineq, limits.eq_tol) > 0.0:
                 return True
     return False
+
+
+@kernel(inline=True)
+def total_violation(limits: Limits, row: Vector) -> float:
+    """Of a value row."""
+    total = 0.0
+    for j in range(limits.n_further, len(row) - C):
+        total += violation(row[C + j], j >= limits.n_ineq, limits.eq_tol)
+    return total

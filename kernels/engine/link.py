@@ -30,8 +30,10 @@ PENDING, DONE, SCREENED, CRASHED, CRASHED_EARLY = range(5)
 #: What a kernel can ask of the host, the Python object that drives it. Each request comes with a
 #: count of rows. `EVALUATE`: fill `raw` and `outcome` for `designs`. `DIFFERENTIATE`: fill
 #: `derivatives` for the first design. `HEARTBEAT`: look at the time. `CRASH`: a compiled function
-#: failed in this row. `LOG_FULL`: the log is about to be overwritten.
-EVALUATE, DIFFERENTIATE, HEARTBEAT, CRASH, LOG_FULL = range(5)
+#: failed in this row. `LOG_FULL`: the log is about to be overwritten. `LOAD`: fill this one of
+#: `entries`.
+EVALUATE, DIFFERENTIATE, HEARTBEAT, CRASH, LOG_FULL, LOAD = range(6)
+MOST_ENTRIES = 8
 
 
 class Part(Struct):
@@ -53,6 +55,7 @@ class EvaluatorLink(Struct):
     piece: int  # designs in a piece
     next_beat: float  # when the host wants its next `HEARTBEAT`
     parts: Many[Part]  # the objective, then the constraints
+    entries: Indices  # the addresses of the method's parts; 0 until one is needed
     designs: Matrix
     scratch: Matrix  # a copy of each design, for a function that changes its argument
     raw: Matrix
@@ -78,6 +81,7 @@ def reserve_link(
     claim_many(arena, link.parts, len(matrix_rows))
     for k in range(len(matrix_rows)):
         link.parts[k].matrix = claim(arena, matrix_rows[k], variables)
+    link.entries = claim(arena, MOST_ENTRIES)
     link.designs = claim(arena, batch, variables)
     link.scratch = claim(arena, batch, variables)
     link.raw = claim(arena, batch, limits.n_raw)

@@ -73,30 +73,45 @@ def discrete_key(space: Space, point: Vector) -> int:
 
 
 @kernel
-def decode(space: Space, points: Matrix, designs: Matrix) -> None:
-    """Write the design of each row of `points`. It is in the domain whatever the row holds."""
-    if space.plain:
-        lower, upper, width = space.lower, space.upper, space.step
-        if space.is_cube:  # one long loop
-            u, out, low, high, step = flat(points), flat(designs), lower[0], upper[0], width[0]
-            for j in range(len(u)):
-                out[j] = _within(low + u[j] * step, low, high)
-            return
+def decode(space: Space, ends: Matrix, alike: bool, points: Matrix, designs: Matrix) -> None:
+    """Write the design of each row of `points`. It is in the domain whatever the row holds.
+
+    A real variable that reaches its lower or upper bound takes its value in that row of `ends`.
+    `alike` says that variables with the same bounds have the same ends.
+    """
+    lower, upper, width, bottom, top = space.lower, space.upper, space.step, ends[0], ends[1]
+    if space.plain and space.is_cube and alike:  # one long loop
+        u, out, low, high, step = flat(points), flat(designs), lower[0], upper[0], width[0]
+        least, most = bottom[0], top[0]
+        for j in range(len(u)):
+            out[j] = _within(low + u[j] * step, low, high, least, most)
+    elif space.plain:
         for i in range(len(points)):
             for j in range(len(lower)):
-                designs[i, j] = _within(lower[j] + points[i, j] * width[j], lower[j], upper[j])
+                value = lower[j] + points[i, j] * width[j]
+                designs[i, j] = _within(value, lower[j], upper[j], bottom[j], top[j])
     else:
         for i in range(len(points)):
             copy(space.design, designs[i])
             for j in range(space.n):
-                designs[i, space.variable[j]] = _value(space, j, points[i, j])
+                value = _within(
+                    _value(space, j, points[i, j]), lower[j], upper[j], bottom[j], top[j]
+                )
+                designs[i, space.variable[j]] = value
 
 
 @kernel(inline=True)
-def _within(value: float, lower: float, upper: float) -> float:
-    """`value`, made safe from rounding; `lower` for NaN."""
-    value = value if value > lower else lower
-    return value if value < upper else upper
+def _within(value: float, lower: float, upper: float, bottom: float, top: float) -> float:
+    """`value`, unless it is at or beyond a bound; `bottom` for NaN."""
+    inside = value if value > lower else bottom
+    return top if value >= upper else inside
+
+
+@kernel
+def value_at(space: Space, j: int, u: float) -> float:
+    """The value of coordinate j's variable."""
+    lower, upper = space.lower[j], space.upper[j]
+    return _within(_value(space, j, u), lower, upper, lower, upper)
 
 
 def span(lower: float, upper: float) -> float:
@@ -115,7 +130,7 @@ def _value(space: Space, j: int, u: float) -> float:
     value = base + u * step
     if kind == LOGARITHMIC:
         value = math.exp(value) if u > 0.0 else 0.0
-    return space.upper[j] if u >= 1.0 else _within(value, space.lower[j], space.upper[j])
+    return space.upper[j] if u >= 1.0 else value
 
 
 @kernel
@@ -133,3 +148,11 @@ def slope(space: Space, j: int, design: Vector) -> float:
     if space.kind[j] == LOGARITHMIC:
         return space.step[j] * design[space.variable[j]]
     return space.step[j] if space.kind[j] == REAL else 0.0
+
+
+@kernel
+def own_size(space: Space, j: int, u: float) -> float:
+    """The move of coordinate j that changes its variable by about its own size; at most 1."""
+    if space.kind[j] == REAL:
+        return min(1.0, abs(space.base[j] / space.step[j] + u))
+    return min(1.0, 1.0 / space.step[j]) if space.kind[j] == LOGARITHMIC else 1.0

@@ -1,0 +1,93 @@
+"""The answer of a run whose values are noisy, where the lowest value seen is only the luckiest."""
+
+import math
+
+from numpy import inf
+
+from ..compiler.decorator import kernel
+from ..compiler.intrinsics import stack_matrix, stack_vector
+from ..compiler.struct import Vector
+from ..numerics.vectors import copy, fill
+from .gate import (
+    RANDOM,
+    RUNNING,
+    UNLIMITED,
+    Gate,
+    decode_points,
+    evaluate,
+    remember_best,
+)
+from .limits import total_violation
+from .penalty import F, V
+
+_LEAST_REPEATS, _MOST_REPEATS = (
+    2,
+    16,
+)  # 16 cut the error to a quarter
+_BUDGET_PER_REPEAT = 25
+_STACK_WORDS = 2**14
+
+
+@kernel
+def pin_answer(gate: Gate, point: Vector, values: Vector) -> None:
+    """Make this the run's best point. From now on the method alone says which that is."""
+    gate.pinned = True
+    row_of_one = stack_matrix(1, gate.n)
+    copy(point, row_of_one[0])
+    decode_points(gate, row_of_one, 0)
+    copy(point, gate.best_point)
+    copy(gate.link.designs[0], gate.best_design)
+    copy(values, gate.best_values)
+    gate.best_values[V] = total_violation(gate.limits, values)
+    remember_best(gate)
+
+
+@kernel
+def hold_back_repeats(gate: Gate) -> None:
+    """Keep the last evaluations of the budget for `confirm_answer`."""
+    if gate.held_back == 0 and not gate.confirmed:
+        wanted = max(_LEAST_REPEATS, min(_MOST_REPEATS, gate.maxfev // _BUDGET_PER_REPEAT))
+        gate.held_back = max(0, min(wanted, gate.maxfev - max(1, gate.npoints)))
+
+
+@kernel
+def confirm_answer(gate: Gate) -> None:
+    """The run has stopped: replace the best point's values by the mean of fresh ones."""
+    count, stop, target = gate.held_back, gate.stop, gate.f_target
+    gate.held_back, gate.confirmed = 0, True
+    if not gate.best_values[F] < inf:
+        return
+    rows = max(1, min(count, _STACK_WORDS // (gate.n + gate.width)))
+    points, values = stack_matrix(rows, gate.n), stack_matrix(rows, gate.width)
+    mean, squares = stack_vector(gate.width), stack_vector(gate.width)
+    fill(mean, 0.0)
+    fill(squares, 0.0)
+    for i in range(rows):
+        copy(gate.best_point, points[i])
+    gate.pinned, gate.stop, gate.f_target, good = True, RUNNING, -inf, 0
+    for first in range(0, count, rows):
+        size = min(rows, count - first)
+        evaluate(gate, points[:size], values[:size])
+        for i in range(size):
+            good += add_to_mean(values[i], good, mean, squares)
+    gate.f_target = target
+    if gate.stop == RUNNING or (gate.npoints >= gate.maxfev < UNLIMITED):
+        gate.stop = stop
+    if good > 0:
+        for j in range(gate.width if good > 1 else 0):
+            if j != V and squares[j] > 0.0:
+                gate.noise_kind, gate.noise[j] = RANDOM, math.sqrt(squares[j] / (good - 1))
+        gate.averaged = good
+        pin_answer(gate, points[0], mean)
+
+
+@kernel
+def add_to_mean(row: Vector, count: int, mean: Vector, squares: Vector) -> bool:
+    """Welford's update of a mean of `count` value rows. A failed row is left out."""
+    if not (row[F] < inf and row[V] < inf):
+        return False
+    for j in range(len(row)):
+        gap = row[j] - mean[j]
+        mean[j] += gap / (count + 1)
+        squares[j] += gap * (row[j] - mean[j])
+    return True
