@@ -6,6 +6,7 @@ The names below are the whole public interface.
 import importlib
 from typing import Any
 
+from . import _checkout  # noqa: F401  (first: it may have to find the kernels)
 from ._flow import flow
 from ._many import minimize_many
 from ._minimize import minimize
