@@ -115,7 +115,7 @@ def drive(
         advance = search.advance if saver is None else saver.advance
         if search.settings.maxtime < np.inf:
             search.advance(steps=0)  # compiling does not count against the time
-            search.deadline = time.time() + search.settings.maxtime
+            search.deadline = time.monotonic() + search.settings.maxtime
         with progress_bar(search) if progress else contextlib.nullcontext():
             while search.running:
                 if callback is None:

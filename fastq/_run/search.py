@@ -96,7 +96,7 @@ class Search:
 
     def advance(self, steps: int = UNLIMITED, until: int = UNLIMITED) -> None:
         """Take steps, as `loop_of` describes, and raise what was raised meanwhile."""
-        self.link.next_beat = min(time.time() + _BEAT_SECONDS, self.deadline)
+        self.link.next_beat = min(time.monotonic() + _BEAT_SECONDS, self.deadline)
         self.method.advance(self.state, self.gate, steps, until)
         error, self.error = self.error, None
         if error is not None:
@@ -133,18 +133,18 @@ class Search:
         elif request == requests.CRASH:
             self.evaluator.crashed(self._designs[count].copy(), self._raw[count])
         elif request == requests.LOAD:
-            began = time.time()
+            began = time.monotonic()
             self.link.entries[count] = self.method.parts[count]()
-            self.deadline += time.time() - began  # compiling does not count against the time
+            self.deadline += time.monotonic() - began  # compiling does not count against the time
         elif self.on_log is not None:
             self.on_log(self.link.log_designs, self.link.log_values)
 
     def _beat(self) -> None:
-        if time.time() >= self.deadline:
+        if time.monotonic() >= self.deadline:
             self.gate.stop = MAXTIME
         for listener in self.on_beat:
             listener()
-        self.link.next_beat = min(time.time() + _BEAT_SECONDS, self.deadline)
+        self.link.next_beat = min(time.monotonic() + _BEAT_SECONDS, self.deadline)
 
     def _differentiate(self) -> None:
         derivatives, x = self.link.derivatives, self._designs[0]
@@ -159,6 +159,6 @@ def _tick(reference: "weakref.ref[Search]") -> bool:
     """A heartbeat from within an evaluator. The reference is weak so that a run's memory is freed
     at once, without waiting for the garbage collector."""
     search = reference()
-    if search is not None and time.time() >= search.link.next_beat:
+    if search is not None and time.monotonic() >= search.link.next_beat:
         search._beat()
     return search is not None and search.running

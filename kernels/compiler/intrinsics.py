@@ -1,9 +1,11 @@
 """What kernels need and Python cannot spell: bit casts, raw memory, C calls and the clock."""
 
+import ctypes
+import sys
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba.core import cgutils, datamodel, types
 from numba.extending import intrinsic as numba_intrinsic
 
@@ -141,20 +143,32 @@ def call_point_function(_: Any, address: Any, x: Any, out: Any, data: Any) -> An
     return types.int32(types.int64, VECTOR, VECTOR, types.int64), lower
 
 
+# The clock is the interpreter's own C function, which exists wherever Python does and needs no GIL.
+# Machine code knows it by a name that each process binds anew, and so can be cached. It counts
+# nanoseconds, which the newer function stores through a pointer and the older one returns.
+_BY_POINTER = sys.version_info >= (3, 13)
+_CLOCK = ctypes.pythonapi["PyTime_MonotonicRaw" if _BY_POINTER else "_PyTime_GetMonotonicClock"]
+_CLOCK_NAME = "fastq_monotonic"
+binding.add_symbol(_CLOCK_NAME, ctypes.cast(_CLOCK, ctypes.c_void_p).value)
+
+
 @intrinsic
 def clock(_: Any) -> Any:
-    """What `time.time` returns, read without the interpreter."""
+    """What `time.monotonic` returns."""
 
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        timespec = cgutils.alloca_once(builder, WORD, size=2, zfill=True)
-        kind = ir.FunctionType(INT, [timespec.type, INT])
-        read = cgutils.get_or_insert_function(builder.module, kind, "timespec_get")
-        builder.call(read, [timespec, INT(1)])  # TIME_UTC
-        seconds, nanoseconds = (
-            builder.sitofp(builder.load(builder.gep(timespec, [WORD(k)])), ir.DoubleType())
-            for k in range(2)
-        )
-        return builder.fadd(seconds, builder.fmul(nanoseconds, ir.DoubleType()(1e-9)))
+        def read(result: Any, *arguments: Any) -> Any:
+            kind = ir.FunctionType(result, [argument.type for argument in arguments])
+            function = cgutils.get_or_insert_function(builder.module, kind, _CLOCK_NAME)
+            return builder.call(function, arguments)
+
+        if _BY_POINTER:
+            place = cgutils.alloca_once(builder, WORD)
+            read(INT, place)
+            nanoseconds = builder.load(place)
+        else:
+            nanoseconds = read(WORD)
+        return builder.fdiv(builder.sitofp(nanoseconds, ir.DoubleType()), ir.DoubleType()(1e9))
 
     return types.float64(), lower
 

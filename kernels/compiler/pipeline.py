@@ -5,12 +5,10 @@ processed again at each level of the call tree. Here a callee stays plain LLVM I
 kernel that Python calls gathers them and becomes machine code. Results do not depend on this.
 """
 
-from typing import Any, ClassVar
+from typing import Any
 
 from llvmlite import binding
-from numba.core import codegen, compiler, typed_passes, types
-
-from .lowering import ShortLowering
+from numba.core import codegen, compiler
 
 
 class _Library(codegen.JITCodeLibrary):
@@ -74,45 +72,14 @@ class _EntryLibrary(_Library):
         passes.run(self._final_module, builder)
 
 
-class _RememberingTyper:
-    """numba's typing context, except that `a + b` or `x[i]` is worked out once for given types."""
-
-    _signatures: ClassVar[dict[Any, Any]] = {}
-
-    def __init__(self, context: Any) -> None:
-        self._context = context
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._context, name)
-
-    def resolve_function_type(self, function: Any, args: Any, keywords: Any) -> Any:
-        if keywords or not isinstance(function, types.Function):
-            return self._context.resolve_function_type(function, args, keywords)
-        key = function, tuple(args)
-        if self._signatures.get(key) is None:
-            self._signatures[key] = self._context.resolve_function_type(function, args, keywords)
-        return self._signatures[key]
-
-
-class _Compiler(compiler.Compiler):
-    def define_pipelines(self) -> Any:
-        [pipeline] = super().define_pipelines()
-        if ShortLowering.applies(self.state.flags):
-            self.state.typingctx = _RememberingTyper(self.state.typingctx)
-            swap = {typed_passes.NativeLowering: ShortLowering}
-            pipeline.passes = [(swap.get(step, step), text) for step, text in pipeline.passes]
-            pipeline.finalize()
-        return [pipeline]
-
-
-class EntryCompiler(_Compiler):
+class EntryCompiler(compiler.Compiler):
     def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
         library = _EntryLibrary(target.codegen(), "kernel")
         library.enable_object_caching()
         super().__init__(typing, target, library, *rest)
 
 
-class CalleeCompiler(_Compiler):
+class CalleeCompiler(compiler.Compiler):
     def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
         library = _CalleeLibrary(target.codegen(), "callee")
         super().__init__(typing, target, library, *rest)
