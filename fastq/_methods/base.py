@@ -33,6 +33,23 @@ def population(default: int | None, least: int) -> Option:
     return whole(default, least, MAX_POPULATION)
 
 
+class Scheduler(NamedTuple):
+    """How a method hands out designs one by one, for `ask(n)` and `asynchronous=True`.
+
+    It takes over between two steps, perhaps before the first. The caller keeps the budget, passes
+    every value through the gate before `tell`, and stops asking once `gate.stop` is set.
+    """
+
+    kind: Callable[[], Struct]  # its state, which has a block of its own and is saved with the run
+    reserve: Callable[..., None]  # (scheduler, arena, state, gate)
+    #: (scheduler, state, gate, points) -> count. It writes up to `len(points)` new points of the
+    #: unit cube, whatever is still out; none that is out or known, unless it wants a repeat.
+    ask: Callable[..., int]
+    #: (scheduler, state, gate, points, values): value rows for any points, asked for or not. A
+    #: point that was asked for comes back exactly. There are at most `gate.batch` rows.
+    tell: Callable[..., None]
+
+
 class Method(NamedTuple):
     summary: str  # one line, for `fastq list`
     options: Mapping[str, Option]  # a default of None is decided by `state`
@@ -44,6 +61,8 @@ class Method(NamedTuple):
     #: For `call_part`: functions that compile a kernel `(int, gate, int, int) -> int` and give its
     #: address. A run that never calls a part does not pay for compiling it.
     parts: Sequence[Callable[[], int]] = ()
+    #: Without one, the method keeps its generations and spare workers try points near the best.
+    scheduler: Scheduler | None = None
 
     def checked(self, name: str, given: Any) -> dict[str, Any]:
         """Every option of this method, from the argument `options` or by default."""

@@ -75,7 +75,7 @@ class Search:
         gate.link = self.link = link = self._allocate(
             EvaluatorLink(host=id(self)), reserve_link, limits, variables, batch, log, matrix_rows
         )
-        self._designs, self._raw, self._outcome = link.designs, link.raw, link.outcome
+        self._designs, self._raw, self._outcome = link.designs, link.raw[:, :-2], link.outcome
         evaluator.configure(link)
         evaluator.tick = functools.partial(_tick, weakref.ref(self))
 

@@ -6,7 +6,18 @@ from typing import Any
 from ..compiler.decorator import kernel, named_after
 from .answer import confirm_answer, hold_back_repeats
 from .bounds import release_bounds
-from .gate import CONVERGED, MAXITER, MAXTIME, RUNNING, SAID_NOISY, TARGET, Gate, halt, poll
+from .gate import (
+    CONVERGED,
+    MAXITER,
+    MAXTIME,
+    RUNNING,
+    SAID_NOISY,
+    TARGET,
+    Gate,
+    evaluate,
+    halt,
+    poll,
+)
 
 Step = Callable[[Any, Gate], None]
 Advance = Callable[[Any, Gate, int, int], None]
@@ -33,6 +44,7 @@ def loop_of(start: Step, step: Step) -> Advance:
                 if gate.noisy == SAID_NOISY:
                     hold_back_repeats(gate)
                 start(state, gate)
+                _evaluate_other_starts(gate)
                 gate.started = True
             steps -= 1
             if gate.nit >= gate.maxiter:
@@ -41,6 +53,15 @@ def loop_of(start: Step, step: Step) -> Advance:
                 poll(gate)
             release_bounds(gate, False)
             if gate.held_back > 0 and CONVERGED <= gate.stop <= TARGET and gate.stop != MAXTIME:
+                gate.was_pinned = gate.pinned
                 confirm_answer(gate)
 
     return advance
+
+
+@kernel
+def _evaluate_other_starts(gate: Gate) -> None:
+    """Those that did not fit into the method's first batch."""
+    first = gate.starts_included
+    if 0 < first < gate.n_starts:
+        evaluate(gate, gate.start[first:], gate.start_values[first:])

@@ -11,7 +11,7 @@ from numpy import inf, nan
 
 from ..compiler.decorator import kernel
 from ..compiler.intrinsics import call_address, clock, stack_matrix
-from ..compiler.struct import Arena, IndexMatrix, Matrix, Pointer, Struct, Vector, claim
+from ..compiler.struct import Arena, IndexMatrix, Indices, Matrix, Pointer, Struct, Vector, claim
 from ..compiler.struct_types import address_of_struct
 from ..numerics.random import Stream, fill_uniform
 from ..numerics.vectors import copy, fill
@@ -26,12 +26,16 @@ from .link import (
     LOAD,
     LOG_FULL,
     PENDING,
+    RECALLED,
     SCREENED,
     EvaluatorLink,
     ask_host,
+    calls_fun,
     run_compiled,
 )
+from .lookup import find_row
 from .penalty import C, F, V, better
+from .records import tabulate
 from .space import Space, decode, slope, value_at
 
 #: Why a run stopped. `ABORTED`: the host raised, or a compiled function failed.
@@ -47,6 +51,10 @@ EXACT, ROUNDING, JITTER, RANDOM = range(4)
 _INSIDE = 1e-12  # of the range: where a bound that is held back is evaluated instead
 _HISTORY_ROWS = 512
 _PIECE_SECONDS = 0.02
+_FIRST_ROWS = 8
+# A run with no limit gives up if its first 100 evaluations, and 10 more for each variable, all
+# raise. One point in 20 that works is then missed in under 1% of runs.
+_HOPELESS, _HOPELESS_EACH = 100, 10
 
 
 class Gate(Struct):
@@ -57,8 +65,9 @@ class Gate(Struct):
     n: int  # coordinates of a point
     width: int  # columns of a value row
     batch: int  # rows of the largest batch; the method's `reserve` sets it
-    maxfev: int
+    maxfev: int  # the limit on `npoints`: the user's budget, and `excused`
     maxiter: int
+    maximizes: bool  # f is minus what the function returns, here and in every value row
     f_target: float
     open_ended: bool  # the user set no limit, so the method must end by itself
     # A run that is resumed with other limits keeps its schedule for the points that it replays.
@@ -68,16 +77,33 @@ class Gate(Struct):
     stop: int
     started: bool
     nit: int
-    npoints: int  # what the budget counts
-    nfev: int  # calls of `fun`: fewer than `npoints` if designs were screened
+    npoints: int  # points that have passed the gate
+    nfev: int  # calls of `fun`: fewer than `npoints` if designs were screened or recalled
+    excused: int  # such designs cost nothing, up to `most_excused` of them
+    most_excused: int
     nfailed: int
+    ncrashed: int
+
+    # What the user gave. The sizes are set before `reserve_gate`.
     has_x0: bool
-    start: Matrix  # one row: the first point of the run
-    x0: Vector  # its exact design, if the user gave it
+    n_starts: int
+    start: Matrix  # a row for each x0; without any, one row: the first point of the run
+    x0: Vector  # the exact design of the first x0
+    starts_included: int  # by `include_start`; `advance` evaluates the rest after the first step
+    start_values: Matrix  # of that rest
+    n_known: int
+    known_points: Matrix  # the best earlier evaluations, best first; `evaluate` recalls them free
+    known_values: Matrix
+    given_points: Matrix  # all those points, with their exact designs and their `lookup` table
+    given_designs: Matrix
+    given_slots: Indices
+
     best_point: Vector
     best_design: Vector
     best_values: Vector
     worst_f: float  # the largest finite f seen
+    first_values: Matrix  # the first value rows, which show how large each constraint usually is
+    n_first: int
     history: Matrix  # rows of (nfev, f, violation)
     recorded: int
 
@@ -94,6 +120,7 @@ class Gate(Struct):
     pinned: bool  # the method says which point is best, whatever the values seen
     held_back: int  # evaluations at the end of the budget, for fresh values of the best point
     confirmed: bool  # those have been made
+    was_pinned: bool  # before that
     averaged: int  # how many `best_values` is the mean of
 
 
@@ -102,7 +129,15 @@ def reserve_gate(gate: Gate, arena: Arena) -> None:
     variables = len(gate.space.design)
     gate.n = gate.space.n
     gate.width = C + gate.limits.n_ineq + gate.limits.n_eq
-    gate.start = claim(arena, 1, gate.n)
+    gate.start = claim(arena, max(1, gate.n_starts), gate.n)
+    gate.start_values = claim(arena, gate.n_starts, gate.width)
+    gate.known_points = claim(arena, gate.n_known, gate.n)
+    gate.known_values = claim(arena, gate.n_known, gate.width)
+    given = gate.n_starts + gate.n_known if gate.n_starts > 1 or gate.n_known > 0 else 0
+    gate.given_points = claim(arena, given, gate.n)
+    gate.given_designs = claim(arena, given, variables)
+    gate.given_slots = claim(arena, 2 * given)
+    gate.first_values = claim(arena, _FIRST_ROWS, gate.width)
     gate.x0 = claim(arena, variables)
     gate.best_point = claim(arena, gate.n)
     gate.best_design = claim(arena, variables)
@@ -140,19 +175,37 @@ def seed_gate(gate: Gate, seed: int) -> None:
 
 @kernel
 def include_start(gate: Gate, points: Matrix) -> None:
-    """Make row 0 the run's first point. Every method does this to its first batch."""
-    copy(gate.start[0], points[0])
+    """Begin `points` with the run's starts, and up to half of the rest with the best known points.
+
+    Every method does this to its first batch.
+    """
+    gate.starts_included = starts = min(len(gate.start), len(points))
+    for i in range(given_rows(gate, len(points))):
+        copy(gate.start[i] if i < starts else gate.known_points[i - starts], points[i])
+
+
+@kernel
+def given_rows(gate: Gate, size: int) -> int:
+    """How many of `size` rows `include_start` fills."""
+    starts = min(len(gate.start), size)
+    return starts + min(gate.n_known, (size - starts + 1) // 2)
 
 
 @kernel
 def share_spent(gate: Gate, iterations: int) -> float:
     """How far the run is, from 0 to 1, for schedules. `iterations` applies if nothing else does."""
-    maxfev, maxiter = gate.maxfev, gate.maxiter
+    maxfev, maxiter = budget(gate), gate.maxiter
     if gate.npoints < gate.old_until:
         maxfev, maxiter = gate.old_maxfev, gate.old_maxiter
     if min(maxfev, maxiter) < UNLIMITED:
         iterations = maxiter
-    return min(1.0, max(gate.nit / max(1, iterations - 1), gate.npoints / maxfev))
+    return min(1.0, max(gate.nit / max(1, iterations - 1), (gate.npoints - gate.excused) / maxfev))
+
+
+@kernel(inline=True)
+def budget(gate: Gate) -> int:
+    """The argument `maxfev`."""
+    return gate.maxfev - gate.excused if gate.maxfev < UNLIMITED else UNLIMITED
 
 
 @kernel
@@ -195,9 +248,21 @@ def evaluate(gate: Gate, points: Matrix, values: Matrix) -> None:
     for i in range(done, len(points)):
         fill(values[i], inf)
     # Only now: the count of evaluations must not depend on how the batch was cut up.
-    reached = gate.best_values[V] == 0.0 and gate.best_values[F] <= gate.f_target
-    if reached and (gate.stop == RUNNING or gate.stop == MAXFEV):
+    if target_met(gate) and (gate.stop == RUNNING or gate.stop == MAXFEV):
         gate.stop = TARGET
+    if is_hopeless(gate):
+        halt(gate, CONVERGED)
+
+
+@kernel(inline=True)
+def target_met(gate: Gate) -> bool:
+    return gate.best_values[V] == 0.0 and gate.best_values[F] <= gate.f_target
+
+
+@kernel(inline=True)
+def is_hopeless(gate: Gate) -> bool:
+    all_crashed = gate.ncrashed == gate.npoints >= _HOPELESS + _HOPELESS_EACH * gate.n
+    return all_crashed and gate.open_ended
 
 
 @kernel
@@ -237,7 +302,7 @@ def given_derivatives(gate: Gate, point: Vector, jacobian: Matrix) -> None:
     for row in range(len(jacobian)):
         if limits.derivative_given[row]:
             given = link.derivatives[0 if row == 0 else limits.source[row - 1]]
-            sign = 1.0 if row == 0 else limits.sign[row - 1]
+            sign = limits.sign[row - 1] if row > 0 else -1.0 if gate.maximizes else 1.0
             for j in range(gate.n):
                 entry = sign * given[space.variable[j]] * slope(space, j, link.designs[0])
                 jacobian[row, j] = entry if math.isfinite(entry) else 0.0
@@ -253,6 +318,21 @@ def decode_points(gate: Gate, points: Matrix, first: int) -> None:
             for j in range(gate.n):
                 if points[i, j] == gate.start[0, j]:
                     designs[i, space.variable[j]] = gate.x0[space.variable[j]]
+    for i in range(len(points) if len(gate.given_points) > 0 else 0):
+        row = find_row(gate.given_points, gate.given_slots, points[i])
+        if row >= 0:
+            copy(gate.given_designs[row], designs[i])
+
+
+@kernel
+def recall(gate: Gate, count: int) -> None:
+    """Mark the known designs among the link's first. Under random noise repeats are wanted."""
+    link = gate.link
+    repeats = gate.noisy == SAID_NOISY or gate.noise_kind == RANDOM or gate.confirmed
+    if link.n_known > 0 and not (repeats and gate.started):
+        for i in range(count):
+            if find_row(link.known_designs, link.known_slots, link.designs[i]) >= 0:
+                link.outcome[i] = RECALLED
 
 
 @kernel
@@ -262,13 +342,15 @@ def _evaluate_piece(gate: Gate, points: Matrix, values: Matrix) -> None:
     decode_points(gate, points, 0)
     for i in range(count):
         outcome[i] = PENDING
+    if link.n_known > 0:
+        recall(gate, count)
     growing = link.divisible and count >= link.piece
     began = clock() if growing or count > 1 else 0.0
     if link.compiled:
         run_compiled(link, gate.limits, 0, count)
     elif not ask_host(link, EVALUATE, count):
         gate.stop = ABORTED
-    _record(gate, points, values)
+    account(gate, points, values)
 
     if gate.npoints >= gate.maxfev - gate.held_back:
         halt(gate, MAXFEV)
@@ -292,13 +374,15 @@ def _beat(gate: Gate, now: float) -> None:
 
 
 @kernel
-def _record(gate: Gate, points: Matrix, values: Matrix) -> None:
-    link, best = gate.link, gate.best_values
+def account(gate: Gate, points: Matrix, values: Matrix) -> None:
+    """Turn the link's rows into `values`, and note the counts, the best point and the table."""
+    link, best, first = gate.link, gate.best_values, gate.npoints
+    sign = -1.0 if gate.maximizes else 1.0
     raw, outcomes, limits, logs = link.raw, link.outcome, gate.limits, len(link.log_values) > 0
     for i in range(len(points)):
-        row, outcome = values[i], outcomes[i]
-        if outcome == DONE and len(row) == C and not logs and best[F] < raw[i, 0] <= gate.worst_f:
-            row[F], row[V] = raw[i, 0], 0.0  # the usual case, and nothing to note but the counts
+        row, outcome, f = values[i], outcomes[i], sign * raw[i, 0]
+        if outcome == DONE and len(row) == C and not logs and best[F] < f <= gate.worst_f:
+            row[F], row[V] = f, 0.0  # the usual case, and nothing to note but the counts
             gate.npoints, gate.nfev = gate.npoints + 1, gate.nfev + 1
             continue
         if outcome >= CRASHED and link.compiled:
@@ -306,15 +390,16 @@ def _record(gate: Gate, points: Matrix, values: Matrix) -> None:
             if gate.stop != ABORTED and not ask_host(link, CRASH, i):
                 gate.stop = ABORTED
         usable = (outcome == DONE or outcome == SCREENED) and _convert(
-            limits, raw[i], outcome == DONE, row
+            limits, f, raw[i], outcome == DONE, row
         )
-        if not usable:
+        if outcome == RECALLED:
+            known = find_row(link.known_designs, link.known_slots, link.designs[i])
+            copy(link.known_values[known], row)
+        elif not usable:
             fill(row, inf)
         if outcome == PENDING:
             continue
-        gate.npoints += 1
-        gate.nfev += outcome == DONE or outcome == CRASHED
-        gate.nfailed += not usable
+        _count(gate, outcome, usable, row)
         if gate.worst_f < row[F] < inf:
             gate.worst_f = row[F]
         # A design with a value comes before one without, whatever their violations.
@@ -324,7 +409,7 @@ def _record(gate: Gate, points: Matrix, values: Matrix) -> None:
             wins = False
         elif gate.takes_ties:
             wins |= row[F] == best[F] and row[V] == best[V]
-        if wins or gate.npoints == 1:
+        if wins or (gate.npoints == 1 and not had_value):
             gate.takes_ties = False
             copy(points[i], gate.best_point)
             _restore_design(gate, points, i)
@@ -336,6 +421,23 @@ def _record(gate: Gate, points: Matrix, values: Matrix) -> None:
             copy(link.designs[i], link.log_designs[link.logged])
             copy(row, link.log_values[link.logged])
             link.logged += 1
+    if link.tabulates and not tabulate(link, limits, first, len(points)):
+        gate.stop = ABORTED
+
+
+@kernel(inline=True)
+def _count(gate: Gate, outcome: int, usable: bool, row: Vector) -> None:
+    gate.npoints += 1
+    gate.nfev += calls_fun(outcome)
+    gate.nfailed += not usable and outcome != RECALLED
+    gate.ncrashed += outcome >= CRASHED
+    is_free = outcome == RECALLED or (outcome == SCREENED and usable)
+    if is_free and gate.excused < gate.most_excused:
+        gate.excused += 1
+        gate.maxfev += gate.maxfev < UNLIMITED
+    if gate.n_first < _FIRST_ROWS and row[F] < inf:
+        copy(row, gate.first_values[gate.n_first])
+        gate.n_first += 1
 
 
 @kernel
@@ -346,7 +448,7 @@ def _restore_design(gate: Gate, points: Matrix, i: int) -> None:
 
 
 @kernel(inline=True)
-def _convert(limits: Limits, raw: Vector, has_objective: bool, row: Vector) -> bool:
+def _convert(limits: Limits, f: float, raw: Vector, has_objective: bool, row: Vector) -> bool:
     """Turn a raw row into a value row; false if the point failed."""
     for j in range(len(row) - C):
         known = has_objective or limits.source[j] >= limits.n_own
@@ -354,9 +456,9 @@ def _convert(limits: Limits, raw: Vector, has_objective: bool, row: Vector) -> b
         if value != value:
             return False
         row[C + j] = value
-    row[F] = raw[0] if has_objective else inf
+    row[F] = f if has_objective else inf
     row[V] = total_violation(limits, row)
-    return not has_objective or math.isfinite(raw[0])
+    return not has_objective or math.isfinite(f)
 
 
 @kernel

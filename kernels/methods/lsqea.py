@@ -12,7 +12,7 @@ from ..compiler.decorator import kernel
 from ..compiler.intrinsics import flat
 from ..compiler.struct import Arena, IndexMatrix, Indices, Matrix, Struct, Vector, claim
 from ..engine.advance import loop_of
-from ..engine.gate import CONVERGED, Gate, evaluate, halt, include_start
+from ..engine.gate import CONVERGED, Gate, evaluate, given_rows, halt, include_start
 from ..engine.penalty import V, static_scores
 from ..engine.space import discrete_key
 from ..numerics.random import below, fill_uniform, uniform
@@ -77,10 +77,12 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
 def start(state: State, gate: Gate) -> None:
     size = state.population
     fill_uniform(gate.stream, state.genes[:size])
-    for j in range(gate.n):
-        state.genes[0, j] = genes.angle_of(gate.start[0, j]) if state.quantum else gate.start[0, j]
+    include_start(gate, state.genes[:size])
+    for i in range(given_rows(gate, size) if state.quantum else 0):
+        for j in range(gate.n):
+            state.genes[i, j] = genes.angle_of(state.genes[i, j])
     _express(state, 0, size)
-    include_start(gate, state.points)
+    include_start(gate, state.points[:size])
     evaluate(gate, state.points[:size], state.values[:size])
     _select_survivors(state, gate, size)
 

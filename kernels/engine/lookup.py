@@ -1,0 +1,42 @@
+"""Finding a row of a matrix by its exact values, with a hash table."""
+
+import numpy as np
+
+from ..compiler.decorator import kernel
+from ..compiler.struct import Indices, Matrix, Vector
+from ..numerics.random import word
+
+
+@kernel
+def _slot_of(rows: Matrix, slots: Indices, row: Vector) -> int:
+    """The slot that holds `row`, or would. A slot is 1 + the row's index, or 0 if empty."""
+    key = 0
+    for value in row:
+        key = int(np.int64(word(key, int(np.float64(value + 0.0).view(np.int64)))))  # -0 is 0
+    slot = key % len(slots)
+    while slots[slot] > 0 and not _are_equal(rows[slots[slot] - 1], row):
+        slot = (slot + 1) % len(slots)
+    return slot
+
+
+@kernel(inline=True)
+def _are_equal(a: Vector, b: Vector) -> bool:
+    for j in range(len(a)):
+        if a[j] != b[j]:
+            return False
+    return True
+
+
+@kernel
+def index_rows(rows: Matrix, slots: Indices) -> None:
+    """Fill `slots`, which are zero and twice as many as `rows`. Of equal rows, the first counts."""
+    for i in range(len(rows)):
+        slot = _slot_of(rows, slots, rows[i])
+        if slots[slot] == 0:
+            slots[slot] = 1 + i
+
+
+@kernel
+def find_row(rows: Matrix, slots: Indices, row: Vector) -> int:
+    """The index of `row` in `rows`, or -1."""
+    return slots[_slot_of(rows, slots, row)] - 1

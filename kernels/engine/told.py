@@ -1,0 +1,44 @@
+"""Values that arrive one by one and in any order, for a run that is not driven by its steps."""
+
+from ..compiler.decorator import kernel
+from ..compiler.struct import Matrix
+from .bounds import release_bounds
+from .gate import (
+    CONVERGED,
+    MAXITER,
+    RUNNING,
+    TARGET,
+    Gate,
+    account,
+    decode_points,
+    halt,
+    is_hopeless,
+    recall,
+    target_met,
+)
+from .link import PENDING
+
+
+@kernel
+def prepare_designs(gate: Gate, points: Matrix) -> None:
+    """Write the link's design for each point, and its outcome: `PENDING`, or `RECALLED`."""
+    decode_points(gate, points, 0)
+    for i in range(len(points)):
+        gate.link.outcome[i] = PENDING
+    recall(gate, len(points))
+
+
+@kernel
+def account_told(gate: Gate, points: Matrix, values: Matrix) -> None:
+    """Count the link's first rows, which are the designs of `points`, and write their values.
+
+    The budget is the caller's to keep, since it knows what is still out.
+    """
+    account(gate, points, values)
+    release_bounds(gate, False)
+    if gate.nit >= gate.maxiter:
+        halt(gate, MAXITER)
+    if is_hopeless(gate):
+        halt(gate, CONVERGED)
+    if gate.stop == RUNNING and target_met(gate):
+        gate.stop = TARGET
