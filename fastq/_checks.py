@@ -4,6 +4,8 @@ import math
 import numbers
 import os
 import reprlib
+import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,14 @@ def shown(value: Any) -> str:
     if isinstance(value, np.ndarray):
         return f"an array of shape {value.shape} and dtype {value.dtype}"
     return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the user's program that called into this package."""
+    frame, level = sys._getframe(1), 2
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "fastq":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
 
 
 def _span(low: float, high: float) -> str:

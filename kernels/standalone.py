@@ -9,10 +9,11 @@ from .compiler.intrinsics import call_address, free, stack_indices, vector_at, z
 from .compiler.struct import Arena, Vector
 from .compiler.struct_types import viewer
 from .engine.gate import ABORTED, UNLIMITED, Gate, reserve_gate
-from .engine.limits import Limits, reserve_limits
+from .engine.layout import reserve_space
+from .engine.limits import EQ_TOL, Limits, reserve_limits
 from .engine.link import CRASHED, EvaluatorLink, reserve_link
 from .engine.penalty import F, V
-from .engine.space import REAL, STEPPED, Space, reserve_space, span
+from .engine.space import REAL, STEPPED, Space
 from .methods import auto
 from .numerics.random import word
 from .numerics.vectors import copy
@@ -22,7 +23,6 @@ SOLVED, BAD_BOUNDS, NO_INTEGER, NO_MEMORY, RAISED = range(5)
 
 # Two blocks of memory hold these structs, one after another, and then their arrays.
 _KINDS = (Arena, Space, Limits, Gate, auto.State, EvaluatorLink)
-_span = kernel(span)
 _arena, _space, _limits, _gate, _state, _link = map(viewer, _KINDS)
 _SPACE, _LIMITS, _GATE, _STATE, _LINK, _END = (8 * np.cumsum([k.WORDS for k in _KINDS])).tolist()
 
@@ -45,20 +45,25 @@ def solve(
     each, and of three more. The first n become x and the last three f, feasible and nfev.
     """
     numbers = vector_at(table, 3 * n + 3)
-    lower, upper, whole = numbers[:n], numbers[n : 2 * n], numbers[2 * n : 3 * n]
+    lower, upper, kinds = numbers[:n], numbers[n : 2 * n], numbers[2 * n : 3 * n]
     for j in range(n):
         if not 0.0 <= upper[j] - lower[j] < math.inf:
             return BAD_BOUNDS
-        if whole[j]:
+        if kinds[j]:
             lower[j], upper[j] = np.ceil(lower[j]), np.floor(upper[j])
             if not 0.0 <= upper[j] - lower[j] <= 2.0**53:
                 return NO_INTEGER
+        kinds[j] = STEPPED if kinds[j] else REAL
 
-    # The problem's arrays: nine as long as a design, and five as long as a value row, padded.
-    problem = zeroed_memory(_END + 8 * (9 * (n + 1) + 5 * (2 + n_ineq + n_eq)))
+    headers = zeroed_memory(_END)
+    if headers == 0:
+        return NO_MEMORY
+    _arena(headers).measuring = True
+    problem = zeroed_memory(_reserve_problem(headers, kinds, lower, upper, n_ineq, n_eq))
+    free(headers)
     if problem == 0:
         return NO_MEMORY
-    _describe(problem, lower, upper, whole, n_ineq, n_eq)
+    _reserve_problem(problem, kinds, lower, upper, n_ineq, n_eq)
     _arena(problem).measuring = True
     run = zeroed_memory(_reserve_run(problem, problem, seed))
     if run == 0:
@@ -86,31 +91,16 @@ def solve(
 
 
 @kernel
-def _describe(at: int, lower: Vector, upper: Vector, whole: Vector, n_ineq: int, n_eq: int) -> None:
-    """Make the `Space` and the `Limits` of the block `at`."""
-    arena, space, limits = _arena(at), _space(at + _SPACE), _limits(at + _LIMITS)
-    for j in range(len(lower)):
-        space.n += lower[j] < upper[j]
-        space.n_real += lower[j] < upper[j] and not whole[j]
-    all_fixed = space.n == 0
-    space.n, space.plain = max(1, space.n), space.n_real == len(lower)
-    limits.n_ineq, limits.n_eq, limits.eq_tol = n_ineq, n_eq, 1e-6
-    limits.n_raw = limits.n_own = 1 + n_ineq + n_eq
+def _reserve_problem(
+    at: int, kinds: Vector, lower: Vector, upper: Vector, n_ineq: int, n_eq: int
+) -> int:
+    """Lay the `Space` and the `Limits` out in the block `at`; return the bytes taken."""
+    arena, limits = _arena(at), _limits(at + _LIMITS)
     arena.free = at + _END
-    reserve_space(space, arena, len(lower), 0)
-    reserve_limits(limits, arena)
-    for j in range(n_ineq + n_eq):
-        limits.source[j], limits.sign[j] = 1 + j, 1.0
-    copy(lower, space.design)
-    k = 0
-    for j in range(len(lower)):
-        if lower[j] < upper[j] or (all_fixed and j == 0):
-            is_real, width = not (whole[j] or all_fixed), _span(lower[j], upper[j])
-            space.variable[k], space.kind[k] = j, REAL if is_real else STEPPED
-            space.levels[k], space.step[k] = (0, width) if is_real else (round(width) + 1, 1.0)
-            space.lower[k], space.upper[k] = lower[j], upper[j]
-            space.base[k], space.divisor[k] = lower[j], 1.0
-            k += 1
+    reserve_space(_space(at + _SPACE), arena, kinds, lower, upper, kinds[:0], kinds[:0])
+    limits.n_ineq, limits.n_eq, limits.stated_tol = n_ineq, n_eq, EQ_TOL
+    reserve_limits(limits, arena, n_ineq, n_eq)
+    return arena.free - at
 
 
 @kernel

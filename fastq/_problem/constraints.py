@@ -1,6 +1,7 @@
 """SciPy's forms of constraint, turned into one form and then into the kernels' `Limits`."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import inspect
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,8 +68,23 @@ def _linear(name: str, given: LinearConstraint | Bounds, n: int) -> Constraint:
     return constraint._replace(matrix=matrix)
 
 
+def _unpacked(args: Any, fun: Any) -> tuple[Any, ...]:
+    """SciPy calls `fun(x, *args)`. An array or the like stays whole if `fun` has room for one."""
+    if isinstance(args, (tuple, list)):
+        return tuple(args)
+    if isinstance(args, (str, bytes, Mapping)) or not np.iterable(args):
+        return (args,)
+    if isinstance(args, Iterator):
+        return tuple(args)
+    try:
+        inspect.signature(fun).bind(None, *args)
+    except (TypeError, ValueError):
+        return (args,)
+    return tuple(args)
+
+
 def _from_dict(name: str, given: Mapping[str, Any]) -> Constraint:
-    if not {"type", "fun"} <= given.keys() <= {"type", "fun", "jac", "args"}:
+    if not {"type", "fun"} <= given.keys():
         raise ValueError(
             f"{name} must have the keys 'type' and 'fun', and may have 'jac' and 'args'; "
             f"got {list(given)}"
@@ -76,7 +92,7 @@ def _from_dict(name: str, given: Mapping[str, Any]) -> Constraint:
     kind = given["type"].lower() if isinstance(given["type"], str) else given["type"]
     upper = 0.0 if one_of(f"{name}['type']", kind, ("eq", "ineq")) == "eq" else np.inf
     args = given.get("args", ())
-    args = tuple(args) if isinstance(args, (tuple, list)) else (args,)
+    args = _unpacked(args, given["fun"])
     constraint = _between(name, 0.0, upper, False, None)
     return constraint._replace(fun=given["fun"], args=args, jac=given.get("jac"))
 
@@ -111,9 +127,9 @@ def build_limits(
     """The map from raw outputs to g and h, for constraints whose sizes are known."""
     check_count(n_ineq + n_eq + sum(constraint.size or 0 for constraint in constraints))
     # Each row is (source, sign, shift, keep_feasible, derivative_given).
-    inequalities = [(1 + j, 1.0, 0.0, False, False) for j in range(n_ineq)]
-    equalities = [(1 + n_ineq + j, 1.0, 0.0, False, False) for j in range(n_eq)]
-    n_own = source = 1 + n_ineq + n_eq
+    inequalities: list[tuple[float, ...]] = []
+    equalities: list[tuple[float, ...]] = []
+    source = 1 + n_ineq + n_eq
     for constraint in constraints:
         given = constraint.jac is not None or constraint.matrix is not None
         columns = constraint.lower, constraint.upper, constraint.keep_feasible
@@ -125,19 +141,20 @@ def build_limits(
             if lower < upper < np.inf:
                 inequalities.append((source, 1.0, upper, keep, given))
             source += 1
-    rows = np.array(inequalities + equalities, dtype=float).reshape(-1, 5)
     header = Limits(
-        n_ineq=len(inequalities),
-        n_eq=len(equalities),
-        eq_tol=eq_tol,
+        n_ineq=n_ineq + len(inequalities),
+        n_eq=n_eq + len(equalities),
+        stated_tol=eq_tol,
         n_raw=source,
-        n_own=n_own,
-        screens=bool(rows[:, 3].any()),
         # Matrices alone are not worth a call into Python: differences find them exactly enough.
         has_derivatives=has_jac or any(constraint.jac for constraint in constraints),
     )
-    limits = allocate(header, reserve_limits)
-    limits.source[:], limits.sign[:], limits.shift[:], limits.keep_feasible[:] = rows.T[:4]
-    if limits.has_derivatives:
-        limits.derivative_given[:] = [has_jac, *rows[:, 4]]
+    limits = allocate(header, reserve_limits, n_ineq, n_eq)
+    if has_jac:
+        limits.derivative_given[0] = True
+    if inequalities or equalities:
+        rows, added = np.array(inequalities + equalities, dtype=float).T, limits.source == 0
+        limits.source[added], limits.sign[added], limits.shift[added] = rows[:3]
+        limits.keep_feasible[added], limits.screens = rows[3], bool(rows[3].any())
+        limits.derivative_given[1:][added] = rows[4] * limits.has_derivatives
     return limits

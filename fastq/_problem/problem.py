@@ -14,12 +14,13 @@ from .._checks import (
     shown,
     whole_number,
 )
-from ..kernels.engine.limits import Limits
+from ..kernels.engine.limits import EQ_TOL, Limits
 from .constraints import Constraint, build_limits, parse_constraints
 from .domain import Domain
 from .foreign import as_point_function
 from .model import Model, is_compiled, sized
 from .outputs import note_design
+from .tolerances import fit_tolerances
 
 
 class Problem:
@@ -43,7 +44,7 @@ class Problem:
         constraints: Any = (),
         n_ineq: int = 0,
         n_eq: int = 0,
-        eq_tol: float = 1e-6,
+        eq_tol: float = EQ_TOL,
         integrality: Any = None,
         jac: Callable[..., Any] | None = None,
         vectorized: bool = False,
@@ -58,10 +59,11 @@ class Problem:
         if not callable(self._fun):
             raise TypeError(f"fun must be callable or a fastq.Problem; got {shown(fun)}")
         self._bounds = bounds
-        self._domain = Domain(bounds, integrality, names)
+        self._domain = bounds if isinstance(bounds, Domain) else Domain(bounds, integrality, names)
         self._args = as_args(args)
         self._constraints = parse_constraints(constraints, self._domain.size)
         self._eq_tol = real_number("eq_tol", eq_tol, 0)
+        self._tightens = eq_tol is EQ_TOL  # by identity: a given 1e-6 is absolute
         self._jac = optional_callable("jac", jac)
         self._vectorized = flag("vectorized", vectorized)
         self._limits: Limits | None = None
@@ -112,9 +114,11 @@ class Problem:
             note_design(failure, x)
             raise
         values = limits.sign * (raw[limits.source] - limits.shift)
+        values[np.abs(values) < limits.rounding] = 0.0
         return float(raw[0]), values[: limits.n_ineq], values[limits.n_ineq :]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        self._tightens = state["_eq_tol"] == EQ_TOL  # unless the state says
         vars(self).update(state, _limits=None)  # it may be another release's
 
     def __repr__(self) -> str:
@@ -134,6 +138,8 @@ class Problem:
             self._limits = build_limits(
                 constraints, self._n_ineq, self._n_eq, self._eq_tol, self._jac is not None
             )
+            if constraints:
+                fit_tolerances(self._limits, constraints, self._domain, self._tightens)
         return Model(
             self._fun,
             self._args,
@@ -146,6 +152,15 @@ class Problem:
             self._vectorized,
         )
 
+    def _around(self, x0: Any) -> Self:
+        """The problem for a run that starts at `x0`: None, one design or several."""
+        domain = self._domain.around(x0)
+        if domain is self._domain:
+            return self
+        changed = self._with()
+        changed._domain = domain
+        return changed
+
     def _with(self, args: Any = None, eq_tol: Any = None, jac: Any = None) -> Self:
         """A copy, with whichever of these are not None."""
         changed = object.__new__(type(self))
@@ -154,6 +169,7 @@ class Problem:
             changed._args = as_args(args)
         if eq_tol is not None:
             changed._eq_tol, changed._limits = real_number("eq_tol", eq_tol, 0), None
+            changed._tightens = False
         if jac is not None:
             changed._jac, changed._limits = optional_callable("jac", jac), None
         return changed

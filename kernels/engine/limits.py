@@ -4,6 +4,10 @@ from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Indices, Struct, Vector, claim
 from .penalty import C, violation
 
+EQ_TOL = 1e-6
+_SMALL = 1e-2  # below this size, an equality's default tolerance is relative
+_RESOLVED = 1e-7  # with `EQ_TOL`, 1e-13: as closely as terms can be expected to cancel
+
 
 class Limits(Struct):
     """Constraint j is sign[j] * (raw[source[j]] - shift[j]); the inequalities come first."""
@@ -11,7 +15,9 @@ class Limits(Struct):
     n_ineq: int
     n_eq: int
     n_further: int  # leading inequalities that are further objectives, and so never violated
-    eq_tol: float
+    stated_tol: float  # the argument `eq_tol`
+    tightens: bool  # it was left out, so that a small equality gets a smaller tolerance
+    eq_tol: float  # the least of the equalities' tolerances, which is what searches aim for
     n_raw: int
     n_own: int  # raw columns that `fun` fills
     screens: bool  # some constraint is `keep_feasible`
@@ -19,23 +25,52 @@ class Limits(Struct):
     source: Indices
     sign: Vector
     shift: Vector
+    rounding: Vector  # a miss of no more than this comes from our own decimals, and reads as 0
+    tolerance: Vector
     keep_feasible: Indices
     derivative_given: Indices  # for f, then for each constraint
 
 
 @kernel
-def reserve_limits(limits: Limits, arena: Arena) -> None:
+def reserve_limits(limits: Limits, arena: Arena, own_ineq: int, own_eq: int) -> None:
+    """Lay out the constraints that `fun` returns, which are the first of each kind."""
     m = limits.n_ineq + limits.n_eq
+    limits.n_own, limits.eq_tol = 1 + own_ineq + own_eq, limits.stated_tol
+    limits.n_raw = max(limits.n_raw, limits.n_own)
     limits.source = claim(arena, m)
     limits.sign = claim(arena, m)
     limits.shift = claim(arena, m)
+    limits.rounding = claim(arena, m)
+    limits.tolerance = claim(arena, m)
     limits.keep_feasible = claim(arena, m)
     limits.derivative_given = claim(arena, 1 + m)
+    if not arena.measuring:
+        for k in range(own_ineq + own_eq):
+            j = k if k < own_ineq else limits.n_ineq + k - own_ineq
+            limits.source[j], limits.sign[j] = 1 + k, 1.0
+        for j in range(limits.n_ineq, m):
+            limits.tolerance[j] = limits.stated_tol
+
+
+@kernel
+def tighten(limits: Limits, terms: Vector) -> None:
+    """Give each equality the default tolerance for its size.
+
+    That is its right-hand side; or, if that is 0, the size of its `terms`, where 0 is not known.
+    """
+    limits.eq_tol = limits.stated_tol
+    for k in range(limits.n_eq):
+        j = limits.n_ineq + k
+        target = abs(limits.shift[j])
+        size = max(target, _RESOLVED * terms[k]) if target > 0.0 else terms[k]
+        limits.tolerance[j] = limits.stated_tol * (size if 0.0 < size < _SMALL else 1.0)
+        limits.eq_tol = min(limits.eq_tol, limits.tolerance[j])
 
 
 @kernel(inline=True)
 def constraint_value(limits: Limits, raw: Vector, j: int) -> float:
-    return limits.sign[j] * (raw[limits.source[j]] - limits.shift[j])
+    value = limits.sign[j] * (raw[limits.source[j]] - limits.shift[j])
+    return 0.0 if abs(value) < limits.rounding[j] else value
 
 
 @kernel
@@ -44,7 +79,7 @@ def is_screened(limits: Limits, raw: Vector) -> bool:
     for j in range(len(limits.source)):
         if limits.keep_feasible[j]:
             value = constraint_value(limits, raw, j)
-            if value != value or violation(value, j >= limits.n_ineq, limits.eq_tol) > 0.0:
+            if value != value or violation(value, j >= limits.n_ineq, limits.tolerance[j]) > 0.0:
                 return True
     return False
 
@@ -54,5 +89,5 @@ def total_violation(limits: Limits, row: Vector) -> float:
     """Of a value row."""
     total = 0.0
     for j in range(limits.n_further, len(row) - C):
-        total += violation(row[C + j], j >= limits.n_ineq, limits.eq_tol)
+        total += violation(row[C + j], j >= limits.n_ineq, limits.tolerance[j])
     return total

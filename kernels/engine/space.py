@@ -1,7 +1,8 @@
 """The variables: how a point of the unit cube becomes a design.
 
-Methods search [0, 1]^n, with one coordinate for each variable that is not fixed. A discrete
-variable with K values takes value number min(K - 1, floor(u K)).
+Methods search [0, 1]^n, with one coordinate for each variable that is not fixed; `layout` chooses
+its kind. A discrete variable's values, its levels, have intervals of the coordinate in ascending
+order: equal ones, except for whole numbers by decade. `level_at` and `centre_at` serve every kind.
 """
 
 import math
@@ -10,12 +11,16 @@ import numpy as np
 
 from ..compiler.decorator import kernel
 from ..compiler.intrinsics import flat
-from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
+from ..compiler.struct import Indices, Matrix, Struct, Vector
 from ..numerics.random import word
 from ..numerics.vectors import clip, copy
+from .chart import chart_parameter, chart_slope, chart_value
 
 #: The kinds of coordinate. From `STEPPED` on they are discrete.
-REAL, LOGARITHMIC, STEPPED, LISTED, CATEGORICAL = range(5)
+REAL, LOGARITHMIC, CHARTED = range(3)
+STEPPED, LISTED, CATEGORICAL, WHOLE_LOGARITHMIC, WHOLE_CHARTED = range(3, 8)
+
+_INSIDE = 1e-12  # see `just_inside`
 
 
 class Space(Struct):
@@ -27,48 +32,52 @@ class Space(Struct):
     variable: Indices  # where each coordinate goes in the design
     kind: Indices
     levels: Indices  # how many values a discrete coordinate has; 0 for a real one
-    lower: Vector
+    lower: Vector  # finite: an open side is closed far out
     upper: Vector
-    # REAL: base + u step. LOGARITHMIC: exp of that. STEPPED and CATEGORICAL: value k is
-    # (base + k step) / divisor, which makes decimal steps exact. LISTED: table[base + k].
+    # REAL: base + u step. LOGARITHMIC: exp of that. CHARTED: its chart's value there. WHOLE_:
+    # those two, rounded. STEPPED and CATEGORICAL: value k is (base + k step) / divisor, which
+    # makes decimal steps exact. LISTED: table[base + k].
     base: Vector
     step: Vector
     divisor: Vector
+    charts: Matrix
     table: Vector
-
-
-@kernel
-def reserve_space(space: Space, arena: Arena, variables: int, listed: int) -> None:
-    n = space.n
-    space.design = claim(arena, variables)
-    space.variable = claim(arena, n)
-    space.kind = claim(arena, n)
-    space.levels = claim(arena, n)
-    space.lower = claim(arena, n)
-    space.upper = claim(arena, n)
-    space.base = claim(arena, n)
-    space.step = claim(arena, n)
-    space.divisor = claim(arena, n)
-    space.table = claim(arena, listed)
 
 
 @kernel(inline=True)
 def level_of(u: float, levels: int) -> int:
+    """Which of so many equal intervals holds `u`."""
     return min(levels - 1, int(clip(u) * levels))
 
 
 @kernel(inline=True)
 def centre_of(level: int, levels: int) -> float:
-    """The coordinate in the middle of a discrete value's interval."""
+    """The middle of one of so many equal intervals."""
     return (level + 0.5) / levels
+
+
+@kernel(inline=True)
+def level_at(space: Space, j: int, u: float) -> int:
+    """The number of the value that discrete coordinate j has at `u`."""
+    if space.kind[j] < WHOLE_LOGARITHMIC:
+        return level_of(u, space.levels[j])
+    return max(0, min(space.levels[j] - 1, int(_by_decade(space, j, u) - space.lower[j] + 0.5)))
+
+
+@kernel(inline=True)
+def centre_at(space: Space, j: int, level: int) -> float:
+    """A coordinate well inside the interval of this value of discrete coordinate j."""
+    if space.kind[j] < WHOLE_LOGARITHMIC:
+        return centre_of(level, space.levels[j])
+    return _from_decade(space, j, space.lower[j] + level)
 
 
 @kernel
 def discrete_key(space: Space, point: Vector) -> int:
     """A hash of the point's discrete values, which its real coordinates do not affect."""
-    key, levels = 0, space.levels
+    key = 0
     for j in range(space.n):
-        key = int(np.int64(word(key, 1 + level_of(point[j], levels[j]))))
+        key = int(np.int64(word(key, 1 + level_at(space, j, point[j]))))
     return key
 
 
@@ -114,23 +123,72 @@ def value_at(space: Space, j: int, u: float) -> float:
     return _within(_value(space, j, u), lower, upper, lower, upper)
 
 
-def span(lower: float, upper: float) -> float:
-    """The `step` of a real coordinate: its width, rounded so that u = 1 reaches `upper`."""
-    width = upper - lower
-    return width if lower + width >= upper else width * (1.0 + 2.0**-51)
+@kernel
+def just_inside(space: Space, j: int, side: int) -> float:
+    """A value of real coordinate j next to its lower (side 0) or upper (1) bound, but not on it."""
+    bound = space.upper[j] if side else space.lower[j]
+    gap = abs(value_at(space, j, 1.0 - _INSIDE if side else _INSIDE) - bound)
+    gap = max(min(gap, _INSIDE * max(1.0, abs(bound))), 2.0**-51 * abs(bound))
+    return bound - gap if side else bound + gap
 
 
 @kernel(inline=True)
 def _value(space: Space, j: int, u: float) -> float:
     kind, base, step = space.kind[j], space.base[j], space.step[j]
+    if kind < STEPPED:
+        if not 0.0 < u < 1.0:
+            return space.upper[j] if u >= 1.0 else space.lower[j]
+        return base + u * step if kind == REAL else _by_decade(space, j, u)
+    level = level_at(space, j, u)
     if kind == LISTED:
-        return space.table[int(base) + level_of(u, space.levels[j])]
-    if kind >= STEPPED:
-        return min(space.upper[j], (base + level_of(u, space.levels[j]) * step) / space.divisor[j])
-    value = base + u * step
-    if kind == LOGARITHMIC:
-        value = math.exp(value) if u > 0.0 else 0.0
-    return space.upper[j] if u >= 1.0 else value
+        return space.table[int(base) + level]
+    if kind >= WHOLE_LOGARITHMIC:
+        return space.lower[j] + level
+    return min(space.upper[j], (base + level * step) / space.divisor[j])
+
+
+@kernel(inline=True)
+def _has_chart(space: Space, j: int) -> bool:
+    return space.kind[j] == CHARTED or space.kind[j] == WHOLE_CHARTED
+
+
+@kernel
+def _by_decade(space: Space, j: int, u: float) -> float:
+    t = space.base[j] + clip(u) * space.step[j]
+    return chart_value(space.charts[j], t) if _has_chart(space, j) else math.exp(t)
+
+
+@kernel
+def _from_decade(space: Space, j: int, value: float) -> float:
+    t = chart_parameter(space.charts[j], value) if _has_chart(space, j) else math.log(value)
+    return clip((t - space.base[j]) / space.step[j])
+
+
+@kernel
+def coordinate_of(space: Space, j: int, value: float) -> float:
+    """Where coordinate j's variable has the value nearest to this one."""
+    kind, base, step, lower = space.kind[j], space.base[j], space.step[j], space.lower[j]
+    value = min(space.upper[j], value) if value > lower else lower
+    if kind < STEPPED:
+        if not lower < value < space.upper[j]:
+            return 1.0 if value > lower else 0.0
+        return clip((value - base) / step) if kind == REAL else _from_decade(space, j, value)
+    if kind == LISTED:
+        level, values = 0, space.table[int(base) :]
+        while level + 1 < space.levels[j] and values[level + 1] - value < value - values[level]:
+            level += 1
+    else:
+        steps = (value * space.divisor[j] - base) / step
+        level = round(value - lower if kind >= WHOLE_LOGARITHMIC else steps)
+    return centre_at(space, j, level)
+
+
+@kernel
+def encode(space: Space, designs: Matrix, points: Matrix) -> None:
+    """Write the point whose design is nearest to each row of `designs`."""
+    for i in range(len(designs)):
+        for j in range(space.n):
+            points[i, j] = coordinate_of(space, j, designs[i, space.variable[j]])
 
 
 @kernel
@@ -147,6 +205,8 @@ def slope(space: Space, j: int, design: Vector) -> float:
     """The derivative of coordinate j's variable with respect to u; 0 if it is discrete."""
     if space.kind[j] == LOGARITHMIC:
         return space.step[j] * design[space.variable[j]]
+    if space.kind[j] == CHARTED:
+        return space.step[j] * chart_slope(space.charts[j], design[space.variable[j]])
     return space.step[j] if space.kind[j] == REAL else 0.0
 
 
@@ -155,4 +215,7 @@ def own_size(space: Space, j: int, u: float) -> float:
     """The move of coordinate j that changes its variable by about its own size; at most 1."""
     if space.kind[j] == REAL:
         return min(1.0, abs(space.base[j] / space.step[j] + u))
+    if space.kind[j] == CHARTED:
+        value = _by_decade(space, j, u)
+        return min(1.0, abs(value) / (space.step[j] * chart_slope(space.charts[j], value)))
     return min(1.0, 1.0 / space.step[j]) if space.kind[j] == LOGARITHMIC else 1.0
