@@ -173,8 +173,9 @@ def clock(_: Any) -> Any:
     return types.float64(), lower
 
 
-def _call_libc(builder: Any, name: str, *arguments: Any) -> Any:
-    kind = ir.FunctionType(ir.VoidType() if name == "free" else BYTES, [a.type for a in arguments])
+def _call_allocator(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    """Python's raw allocator needs no GIL, and on Windows there is no doubt whose heap it uses."""
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
@@ -183,7 +184,8 @@ def zeroed_memory(_: Any, size: Any) -> Any:
     """The address of `size` bytes, which must be given to `free`; 0 if there is no room."""
 
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        return builder.ptrtoint(_call_libc(builder, "calloc", args[0], WORD(1)), WORD)
+        memory = _call_allocator(builder, "PyMem_RawCalloc", BYTES, args[0], WORD(1))
+        return builder.ptrtoint(memory, WORD)
 
     return types.int64(types.int64), lower
 
@@ -191,7 +193,7 @@ def zeroed_memory(_: Any, size: Any) -> Any:
 @intrinsic
 def free(_: Any, address: Any) -> Any:
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        _call_libc(builder, "free", builder.inttoptr(args[0], BYTES))
+        _call_allocator(builder, "PyMem_RawFree", ir.VoidType(), builder.inttoptr(args[0], BYTES))
         return context.get_dummy_value()
 
     return types.void(types.int64), lower

@@ -2,13 +2,19 @@
 
 numba links, optimises and assembles every function with all that it calls, so a helper is
 processed again at each level of the call tree. Here a callee stays plain LLVM IR, and only the
-kernel that Python calls gathers them and becomes machine code. Results do not depend on this.
+kernel that Python calls gathers them and becomes machine code. `versions` says when this is used.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import binding
-from numba.core import codegen, compiler
+from numba.core import codegen, compiler, types
+from numba.core.registry import CPUDispatcher
+
+from .dispatcher import Kernel
+
+_OLD_PASS_MANAGER = not hasattr(codegen.JITCPUCodegen, "_pass_builder")  # before numba 0.62
 
 
 class _Library(codegen.JITCodeLibrary):
@@ -27,7 +33,6 @@ class _Library(codegen.JITCodeLibrary):
             module.link_in(library._final_module, preserve=True)
         for library in libraries:  # last, because only what is used by then is taken from these
             if library not in callees:
-                self._reload_init.update(library._reload_init)
                 module.link_in(library._get_module_for_linking(), preserve=True)
         for library in callees:
             module.get_function(library.symbol).linkage = linkage
@@ -46,10 +51,16 @@ class _CalleeLibrary(_Library):
         super().add_ir_module(module)
 
     def finalize(self) -> None:
-        passes = binding.create_new_module_pass_manager()
-        passes.add_sroa_pass()
-        passes.add_simplify_cfg_pass()
-        passes.run(self._final_module, self._codegen._pass_builder())
+        if _OLD_PASS_MANAGER:
+            passes = binding.create_module_pass_manager()
+            passes.add_sroa_pass()
+            passes.add_cfg_simplification_pass()
+            passes.run(self._final_module)
+        else:
+            passes = binding.create_new_module_pass_manager()
+            passes.add_sroa_pass()
+            passes.add_simplify_cfg_pass()
+            passes.run(self._final_module, self._codegen._pass_builder())
         self._finalized = True
 
     def _get_module_for_linking(self) -> Any:
@@ -68,20 +79,57 @@ class _EntryLibrary(_Library):
 
     def _optimize_final_module(self) -> None:
         """Once; numba's extra round serves to remove reference counting."""
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        if _OLD_PASS_MANAGER:
+            self._codegen._module_pass_manager().run(self._final_module)
+        else:
+            passes, builder = self._codegen._module_pass_manager()
+            passes.run(self._final_module, builder)
 
 
-class EntryCompiler(compiler.Compiler):
+class _EntryCompiler(compiler.Compiler):
     def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
         library = _EntryLibrary(target.codegen(), "kernel")
         library.enable_object_caching()
         super().__init__(typing, target, library, *rest)
 
 
-class CalleeCompiler(compiler.Compiler):
+class _CalleeCompiler(compiler.Compiler):
     def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
         library = _CalleeLibrary(target.codegen(), "callee")
         super().__init__(typing, target, library, *rest)
         library.inline = self.state.flags.forceinline
         self.state.flags.no_compile = True
+
+
+class _Callee(CPUDispatcher):
+    """The form of a kernel that other kernels call: LLVM IR, to be linked in."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # Without this, each literal argument would compile the function once more.
+        plain = {name: types.unliteral(kind) for name, kind in kws.items()}
+        return super().get_call_template(tuple(map(types.unliteral, args)), plain)
+
+    def add_overload(self, cres: Any) -> None:
+        # With no machine code there is no entry point, which numba uses only as a key.
+        key = object()
+        self.targetctx.insert_user_function(key, cres.fndesc, [cres.library])
+        self.overloads[tuple(cres.signature.args)] = cres._replace(entry_point=key)
+
+    def _make_finalizer(self) -> Callable[[], None]:
+        return lambda: None
+
+
+class EntryKernel(Kernel):
+    """The form of a kernel that Python calls: optimised machine code, cached on disk."""
+
+    _callee: _Callee | None = None
+
+    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+        super().__init__(function, options, pipeline_class=_EntryCompiler)
+
+    @property
+    def _numba_type_(self) -> Any:
+        if self._callee is None:
+            options = self.targetoptions | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+            self._callee = _Callee(self.py_func, {}, options, _CalleeCompiler)
+        return types.Dispatcher(self._callee)
