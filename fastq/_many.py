@@ -63,13 +63,16 @@ class _Runner(Runner):
     def describe(self, index: int, job: Job) -> str:
         return f"for args_list[{index}]"
 
+    def reopen(self, job: Job) -> Search | None:
+        if self._kept is None:
+            return None
+        (args, seed), (search, fresh) = job, self._kept
+        model = search.evaluator.model.with_args(args)
+        search.restart(fresh, CompiledEvaluator(model, Failures(self.on_error), 1), seed)
+        return search
+
     def open(self, job: Job) -> Search:
         args, seed = job
-        if self._kept is not None:
-            search, fresh = self._kept
-            model = search.evaluator.model.with_args(args)
-            search.restart(fresh, CompiledEvaluator(model, Failures(self.on_error), 1), seed)
-            return search
         search = open_search(self.problem._with(args), self.settings, seed, 1, self.on_error)
         if self.cancelled is not None and self.problem._is_compiled:
             self._kept = search, search.snapshot()

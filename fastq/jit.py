@@ -9,9 +9,11 @@ from numba import types
 from numba.core.errors import TypingError
 from numba.extending import is_jitted, overload
 
+from . import _minimize
 from ._checks import MAX_CONSTRAINTS, MAX_VARIABLES, as_args, real_array, shown, whole_number
 from .kernels import standalone
-from .kernels.compiler import adapter
+from .kernels.compiler.adapter import Adapter, adapt, late_bound, refresh_typing
+from .kernels.compiler.arguments import stack_keeper
 from .kernels.compiler.decorator import c_address
 from .kernels.compiler.intrinsics import address_of, call_address, constant_address
 from .kernels.engine.gate import Gate
@@ -52,21 +54,36 @@ def minimize(
     Ctrl-C does not reach compiled code, numba may lose an exception that is raised inside `prange`,
     and it cannot cache a function that calls this one.
     """
-    if not is_jitted(fun):
+    if not (is_jitted(fun) or (numba.config.DISABLE_JIT and callable(fun))):
         raise TypeError(f"fun must be an @njit function; got {shown(fun)}")
     lower, upper = (real_array(*pair).ravel() for pair in (("lower", lower), ("upper", upper)))
     if integrality is not None:
         integrality = real_array("integrality", integrality).ravel()
     counts = {"n_ineq": n_ineq, "n_eq": n_eq, "maxfev": maxfev, "seed": seed}
     n_ineq, n_eq, maxfev, seed = (whole_number(k, v, 0, 2**63 - 1) for k, v in counts.items())
-    args = as_args(args)
-    return _from_python(fun, (lower, upper, args, n_ineq, n_eq, integrality, maxfev, seed))
+    args, rest = as_args(args), (lower, upper, n_ineq, n_eq, integrality, maxfev, seed)
+    if numba.config.DISABLE_JIT:
+        return _interpreted(fun, args, rest)
+    return _solver(adapt(fun, numba.typeof(args)))(args, rest)
 
 
-@numba.njit(nogil=True)
-def _from_python(fun: Any, rest: tuple[Any, ...]) -> Solution:
-    lower, upper, args, n_ineq, n_eq, integrality, maxfev, seed = rest
-    return minimize(fun, lower, upper, args, n_ineq, n_eq, integrality, maxfev, seed)
+def _interpreted(fun: Any, args: tuple[Any, ...], rest: tuple[Any, ...]) -> Solution:
+    """Under `NUMBA_DISABLE_JIT`, which leaves `fun` and its caller plain Python."""
+    lower, upper, n_ineq, n_eq, integrality, maxfev, seed = rest
+    if len(lower) != len(upper):
+        raise ValueError(_BAD_SIZES)
+    result = _minimize.minimize(
+        fun,
+        np.column_stack([lower, upper]),
+        args,
+        n_ineq=n_ineq,
+        n_eq=n_eq,
+        eq_tol=1e-6,
+        integrality=None if integrality is None else integrality != 0,
+        maxfev=maxfev or None,
+        rng=seed,
+    )
+    return Solution(result.x, result.fun, result.feasible, result.nfev)
 
 
 def _solver_address() -> int:
@@ -81,30 +98,24 @@ def _addresses() -> tuple[int, int]:
     return _solver_address(), advance
 
 
-def _typed(fun, lower, upper, args=(), n_ineq=0, n_eq=0, integrality=None, maxfev=0, seed=0):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-    # numba compares this signature with the implementation's, annotations included.
-    if not isinstance(fun, types.Dispatcher):
-        raise TypingError(f"fun must be an @njit function; got {fun}")
-    omitted = isinstance(args, (tuple, types.Omitted))
-    if not (omitted or isinstance(args, types.BaseTuple)):
-        raise TypingError(f"args must be a tuple; got {args}")
-    kinds = types.Tuple(() if omitted else [types.unliteral(kind) for kind in args])
-    entry = adapter.adapt(fun.dispatcher, kinds)
+@functools.lru_cache(maxsize=256)
+def _solver(adapter: Adapter) -> Any:
+    """The `@njit` function `(args, rest)` that minimises the adapter's function."""
+    fun, on_stack = adapter.function, stack_keeper(adapter.argument_types)
     solve, advance = (constant_address(address) for address in _addresses())
-    objective, on_stack = constant_address(entry.address, entry), adapter.stack_keeper(kinds)
+    objective = constant_address(adapter.entry.address, adapter)
 
-    def run(fun, lower, upper, args=(), n_ineq=0, n_eq=0, integrality=None, maxfev=0, seed=0):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+    @numba.njit(nogil=True)
+    def run(args: tuple[Any, ...], rest: tuple[Any, ...]) -> Solution:
+        lower, upper, n_ineq, n_eq, integrality, maxfev, seed = rest
         n = len(lower)
         table = np.zeros(3 * n + 3)
         fits = len(upper) == n and 1 <= n <= MAX_VARIABLES and maxfev >= 0
-        if integrality is not None:
-            fits &= len(integrality) == n
+        fits &= _read_integrality(integrality, table[2 * n : 3 * n])
         if not (fits and 0 <= n_ineq <= MAX_CONSTRAINTS and 0 <= n_eq <= MAX_CONSTRAINTS):
             raise ValueError(_BAD_SIZES)
         for j in range(n):
             table[j], table[n + j] = lower[j], upper[j]
-            if integrality is not None:
-                table[2 * n + j] = integrality[j]
         data = on_stack(args, n_ineq, n_eq)
         ending = call_address(
             solve(),
@@ -120,9 +131,37 @@ def _typed(fun, lower, upper, args=(), n_ineq=0, n_eq=0, integrality=None, maxfe
         if ending == standalone.RAISED:
             fun(x, *args)  # if it raised there, it does again, now to the caller
             raise ValueError("fun must return f, or (f, g) or (f, g, h) as n_ineq and n_eq say")
-        return Solution(x, table[3 * n], table[3 * n + 1] != 0.0, np.int64(table[3 * n + 2]))
+        return Solution(x, table[3 * n], table[3 * n + 1] != 0.0, int(table[3 * n + 2]))
 
     return run
 
 
-overload(minimize)(_typed)
+@numba.njit
+def _read_integrality(integrality: Any, out: np.ndarray) -> bool:
+    """False if it has the wrong length."""
+    if integrality is not None:
+        if len(integrality) != len(out):
+            return False
+        for j in range(len(out)):
+            out[j] = integrality[j]
+    return True
+
+
+_solve = late_bound(_solver)
+
+
+def _typed(fun, lower, upper, args=(), n_ineq=0, n_eq=0, integrality=None, maxfev=0, seed=0):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+    # numba compares this signature with the implementation's, annotations included.
+    if not isinstance(fun, types.Dispatcher):
+        raise TypingError(f"fun must be an @njit function; got {fun}")
+    if not isinstance(args, (tuple, types.Omitted, types.BaseTuple)):
+        raise TypingError(f"args must be a tuple; got {args}")
+
+    def call(fun, lower, upper, args=(), n_ineq=0, n_eq=0, integrality=None, maxfev=0, seed=0):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+        return _solve(fun, args, (lower, upper, n_ineq, n_eq, integrality, maxfev, seed))
+
+    return call
+
+
+overload(minimize, inline="always")(_typed)  # inlined, so that each caller binds `fun` anew
+refresh_typing()  # this module may be imported by the very compilation that needs it

@@ -9,7 +9,9 @@ from .._evaluators.pools import ProcessPool, worker_count
 from .._evaluators.shipping import Task, raise_if_failed
 from .._methods import METHODS, get_method, method_name
 from .._minimize import minimize
+from .._problem.foreign import foreign_caller
 from .._problem.problem import Problem
+from ..kernels.compiler.versions import why_plain
 from .arguments import usage_errors
 
 _EXTRAS = ("problems", "jit")
@@ -42,12 +44,15 @@ def _compile_shared() -> None:
     problem = Problem(lambda x: x[0], [(0, 1)], constraints=constraint)
     problem.evaluate(problem._domain.locate("x", [0.5])[1])
     launcher()
+    foreign_caller()
 
 
 def run(arguments: argparse.Namespace) -> int:
     with usage_errors():
         parts = [part if part in _EXTRAS else method_name(part) for part in arguments.parts]
         count = worker_count(arguments.workers) or 1
+    if reason := why_plain():
+        print(f"Compiling with numba's plain dispatcher, which is slower: {reason}.", flush=True)
     groups: dict[object, list[str]] = {}  # methods that share their kernels
     for part in parts or [*METHODS, *_EXTRAS]:
         groups.setdefault(part if part in _EXTRAS else get_method(part).advance, []).append(part)

@@ -7,12 +7,13 @@ import numba
 import numpy as np
 
 from .._checks import shown
+from .._problem.foreign import ForeignFunction
 from .._problem.model import Model
 from .._problem.native import PointFunction
 from .._problem.outputs import OutputError
 from ..kernels.compiler.decorator import c_address
 from ..kernels.compiler.struct_types import address_of_buffer
-from ..kernels.compiler.threads import launch
+from ..kernels.compiler.threads import launch, others_have_parallel_code
 from ..kernels.engine.link import CRASHED, EvaluatorLink, run_compiled
 from .base import Evaluator, Failures
 
@@ -22,6 +23,13 @@ _WORKQUEUE = threading.Lock()
 
 def launcher() -> int:
     return c_address(launch, *[numba.int64] * 4)
+
+
+def _threading_layer() -> str | None:
+    try:
+        return str(numba.threading_layer())
+    except ValueError:  # no parallel code has been compiled
+        return None
 
 
 class _Keeper:
@@ -40,6 +48,7 @@ class CompiledEvaluator(Evaluator):
         self._threads, self._holds_workqueue = threads, False
         self._keeper = _Keeper()
         self._alive: list[Any] = []  # what the link points at
+        self._adapters: list[Any] = []
         self._pointers = [self._connect("args", model.fun, model.args, 1, model.n_ineq, model.n_eq)]
         self.matrix_rows = [0]
         for c, columns in model.constraints:
@@ -58,20 +67,38 @@ class CompiledEvaluator(Evaluator):
             if args:
                 raise TypeError(f"{name} must be empty for this function; got {shown(args)}")
             return function.pointers()
-        from ..kernels.compiler import adapter  # slow to import, and only needed here
+        from ..kernels.compiler import adapter, arguments  # slow to import, and only needed here
 
         try:
             kinds = numba.typeof(args)
-            boxed = adapter.box(args, kinds) if args else None
+            boxed = arguments.box(args, kinds) if args else None
         except (ValueError, TypeError, numba.NumbaError):
             raise TypeError(
                 f"{name} for an @njit function must be values that numba can take, such as "
                 f"numbers, arrays and tuples; got {shown(args)}"
             ) from None
-        entry = adapter.adapt(function, kinds)
+        adapted = adapter.adapt(function, kinds)
         data = np.array([boxed.data if boxed else 0, id(self._keeper), *sizes], dtype=np.int64)
-        self._alive += [entry, boxed, data]
-        return entry.address, address_of_buffer(data)
+        self._alive += [args, boxed, data]
+        self._adapters.append(adapted)
+        return adapted.entry.address, address_of_buffer(data)
+
+    @property
+    def functions(self) -> list[Any]:
+        """Equal for two evaluators that call the same machine code."""
+        return [self.model.fun, *self._adapters]
+
+    @property
+    def must_run_alone(self) -> bool:
+        """Whether calling the functions on two threads at once might abort the process."""
+        layer = _threading_layer()
+        if layer not in (None, "workqueue"):
+            return False
+        if any(adapted.has_parallel_loop for adapted in self._adapters):
+            return True
+        is_hidden = any(adapted.has_hidden_calls for adapted in self._adapters)
+        is_hidden |= layer is not None and isinstance(self.model.fun, ForeignFunction)
+        return is_hidden and others_have_parallel_code()
 
     def configure(self, link: EvaluatorLink) -> None:
         self._link = link
@@ -87,8 +114,7 @@ class CompiledEvaluator(Evaluator):
         if self._threads > 1:
             link.team.launcher = launcher()
             if numba.threading_layer() == "workqueue":
-                is_nested = getattr(self.model.fun, "targetoptions", {}).get("parallel")
-                self._holds_workqueue = not is_nested and _WORKQUEUE.acquire(blocking=False)
+                self._holds_workqueue = not self.must_run_alone and _WORKQUEUE.acquire(False)
                 if not self._holds_workqueue:
                     return  # one thread gives the same result
             link.team.threads = link.piece = self._threads

@@ -1,24 +1,36 @@
 """Objectives from C or Fortran: a numba `cfunc`, a ctypes pointer or a `LowLevelCallable`."""
 
 import ctypes
+import functools
 from typing import Any
 
+from numba import int32, int64
 from numba.core.ccallback import CFunc
 from scipy import LowLevelCallable
 
+from ..kernels.compiler.decorator import c_address
+from ..kernels.compiler.interpreter import cfunc_body
+from ..kernels.engine.foreign import Foreign, call_foreign
 from .native import PointFunction
 
 _DOUBLES = ctypes.POINTER(ctypes.c_double)
 _ARGUMENTS = (ctypes.c_int, _DOUBLES, _DOUBLES, ctypes.c_void_p)
 
 
+@functools.cache
+def foreign_caller() -> int:
+    return c_address(call_foreign, int32, int64, int64, int64)
+
+
 class ForeignFunction(PointFunction):
     def __init__(self, owner: Any, function: int, data: int, n_ineq: int, n_eq: int) -> None:
         super().__init__(n_ineq, n_eq)
-        self._owner, self._pointers = owner, (function, data)
+        self._owner = owner
+        body = cfunc_body(owner) if isinstance(owner, CFunc) else 0
+        self._foreign = Foreign(function=function, data=data, body=body, outputs=self.outputs)
 
     def pointers(self) -> tuple[int, int]:
-        return self._pointers
+        return foreign_caller(), self._foreign.address
 
     def __reduce__(self) -> Any:
         raise TypeError("a C function pointer is valid in this process only")

@@ -24,13 +24,17 @@ class PointFunction:
     def __init__(self, n_ineq: int, n_eq: int) -> None:
         self.n_ineq, self.n_eq = n_ineq, n_eq
 
+    @property
+    def outputs(self) -> int:
+        return 1 + self.n_ineq + self.n_eq
+
     def pointers(self) -> tuple[int, int]:
         """The addresses of the function and of its `data`."""
         raise NotImplementedError
 
     def __call__(self, x: np.ndarray) -> Any:
         function, data = self.pointers()
-        x, out = np.ascontiguousarray(x, float), np.full(1 + self.n_ineq + self.n_eq, np.nan)
+        x, out = np.ascontiguousarray(x, float), np.full(self.outputs, np.nan)
         code = _PROTOTYPE(function)(len(x), x.ctypes.data, out.ctypes.data, data)
         if code:
             raise RuntimeError(f"fun returned the error code {code}")
@@ -51,7 +55,7 @@ class KernelFunction(PointFunction):
     @functools.cached_property
     def _header(self) -> np.ndarray:
         """What the entry point needs to make arrays of its pointers."""
-        sizes = [1 + self.n_ineq + self.n_eq, self.data.size]
+        sizes = [self.outputs, self.data.size]
         return np.concatenate([sizes, self.data])
 
     def pointers(self) -> tuple[int, int]:

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
+from .._evaluators.compiled import CompiledEvaluator
 from .._evaluators.pools import ProcessPool, users_pool, worker_count
 from .._evaluators.shipping import Task, raise_if_failed
 from ..kernels.engine.gate import CALLBACK
@@ -23,15 +24,38 @@ class Runner:
 
     callback: Any = None
     cancelled: threading.Event | None = None  # set in those copies only
+    turn: Any = contextlib.nullcontext()  # a lock that those copies share
+    _verdict: tuple[Any, bool] = (None, False)  # the latest functions, and `must_run_alone`
 
     def open(self, job: Any) -> Search:
         raise NotImplementedError
+
+    def reopen(self, job: Any) -> Search | None:
+        """A quicker way to the same search, if there is one. It must not call the user's code."""
+        return None
 
     def describe(self, index: int, job: Any) -> str:
         raise NotImplementedError
 
     def run(self, job: Any) -> Result:
-        search = self.open(job)
+        search = self.reopen(job)
+        if search is None:
+            with self.turn:  # opening calls a constraint to find its size
+                search = self.open(job)
+        if self.cancelled is not None and self._must_run_alone(search):
+            with self.turn:
+                return self._drive(search)
+        return self._drive(search)
+
+    def _must_run_alone(self, search: Search) -> bool:
+        evaluator = search.evaluator
+        if not isinstance(evaluator, CompiledEvaluator):
+            return False
+        if self._verdict[0] != evaluator.functions:  # finding out can take longer than a run
+            self._verdict = evaluator.functions, evaluator.must_run_alone
+        return self._verdict[1]
+
+    def _drive(self, search: Search) -> Result:
         if self.cancelled is not None and not search.on_beat:
             search.on_beat.append(partial(_stop_if, self.cancelled, weakref.proxy(search)))
         return drive(search, self.callback)
@@ -83,11 +107,11 @@ def sweep(
 def _run_in_threads(
     runner: Runner, jobs: Sequence[Any], count: int, deliver: Callable[[int, Any], None]
 ) -> None:
-    numbers, cancelled = itertools.count(), threading.Event()
+    numbers, cancelled, turn = itertools.count(), threading.Event(), threading.Lock()
 
     def work() -> None:
         own = copy.copy(runner)
-        own.cancelled = cancelled
+        own.cancelled, own.turn = cancelled, turn
         task = Task(own.run)
         try:
             while not cancelled.is_set() and (index := next(numbers)) < len(jobs):

@@ -77,3 +77,39 @@ def call_guarded(typing: Any, function: Any, arguments: Any, keeper: Any, tag: A
         return builder.not_(status.is_error)
 
     return types.boolean(function, arguments, types.int64, types.int64), lower
+
+
+def cfunc_body(cfunc: Any) -> int:
+    """The address of the function inside a numba `cfunc`; 0 if it cannot be found."""
+    try:
+        kind, _, name = cfunc.native_name.partition(".")
+        return int(cfunc._library.get_pointer_to_function(name)) if kind == "cfunc" else 0
+    except AttributeError:
+        return 0
+
+
+@intrinsic
+def call_cfunc_body(_: Any, address: Any, n: Any, x: Any, out: Any, data: Any) -> Any:
+    """Call the `cfunc_body` of a point function; return its code, and whether it raised.
+
+    The `cfunc` itself would print the exception, as this does, and return 0 as if all were well.
+    """
+    kinds = (types.int32, *[types.voidptr] * 3)
+    result = types.Tuple((types.int32, types.boolean))
+
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        convention = context.call_conv
+        kind = convention.get_function_type(types.int32, kinds)
+        body = builder.inttoptr(args[0], kind.as_pointer())
+        values = [args[1], *(builder.inttoptr(word, BYTES) for word in args[2:])]
+        status, code = convention.call_function(builder, body, types.int32, kinds, values)
+        with builder.if_then(status.is_error, likely=False):
+            python = context.get_python_api(builder)
+            gil = python.gil_ensure()
+            convention.raise_error(builder, python, status)
+            python.err_write_unraisable(python.pyobj(None))
+            python.gil_release(gil)
+        code = builder.select(status.is_error, code.type(0), code)
+        return context.make_tuple(builder, result, (code, status.is_error))
+
+    return result(types.int64, types.int32, *[types.int64] * 3), lower

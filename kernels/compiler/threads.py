@@ -5,11 +5,13 @@ parallel form are the same machine code and give the same result, and a serial r
 or starts numba's threading layer.
 """
 
+import gc
 from typing import Any
 
 from llvmlite import ir
 from numba import prange
 from numba.core import cgutils, types
+from numba.core.registry import CPUDispatcher
 
 from .decorator import kernel
 from .intrinsics import BYTES, WORD, intrinsic
@@ -81,3 +83,11 @@ def launch(task: int, arguments: int, count: int, threads: int) -> int:
     for share in prange(threads):
         _call_task(task, arguments, share * count // threads, (share + 1) * count // threads)
     return 0
+
+
+def others_have_parallel_code() -> bool:
+    """Whether this process has an `@njit(parallel=True)` function that is not a kernel. Slow."""
+    return any(
+        type(thing) is CPUDispatcher and thing.targetoptions.get("parallel")
+        for thing in gc.get_objects()
+    )
