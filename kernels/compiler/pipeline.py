@@ -17,6 +17,15 @@ from .dispatcher import Kernel
 _OLD_PASS_MANAGER = not hasattr(codegen.JITCPUCodegen, "_pass_builder")  # before numba 0.62
 
 
+def _joined(modules: list[Any]) -> Any:
+    """A new module with the contents of all. By halves, since each link reads its whole target."""
+    if len(modules) == 1:
+        return modules[0].clone()
+    whole = _joined(modules[: len(modules) // 2])
+    whole.link_in(_joined(modules[len(modules) // 2 :]))
+    return whole
+
+
 class _Library(codegen.JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -29,8 +38,8 @@ class _Library(codegen.JITCodeLibrary):
                 new = dict.fromkeys(library._linking_libraries)
                 libraries += [other for other in new if other not in libraries]
         callees = [library for library in libraries if isinstance(library, _CalleeLibrary)]
-        for library in callees:
-            module.link_in(library._final_module, preserve=True)
+        if callees:
+            module.link_in(_joined([library._final_module for library in callees]))
         for library in libraries:  # last, because only what is used by then is taken from these
             if library not in callees:
                 module.link_in(library._get_module_for_linking(), preserve=True)
