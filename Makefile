@@ -1,12 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST := $(VENV)/oldest
 # bench-compare: the commit to compare with, the ratio that is a regression, and further options.
 BASE ?= HEAD~1
 FACTOR ?= 1.3
 ASV ?=
 
-.PHONY: demo test lint bench bench-compare peers
+.PHONY: demo test test-oldest lint bench bench-compare peers
 
 demo: $(VENV)/.base
 	$(BIN)/fastq solve pressure_vessel
@@ -14,6 +15,12 @@ demo: $(VENV)/.base
 test: $(VENV)/.dev
 	$(BIN)/fastq warmup
 	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal
+
+# From a wheel, beside the oldest versions that pyproject.toml allows. They need Python 3.11 or 3.12.
+test-oldest: $(OLDEST)/.ready
+	rm -rf build
+	$(OLDEST)/bin/python -m pip install -q --no-deps --force-reinstall .
+	$(OLDEST)/bin/pytest -q -o pythonpath= --disable-warnings tests/test_dependencies.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check
@@ -34,6 +41,12 @@ peers: $(VENV)/.peers
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
+
+$(OLDEST)/.ready: pyproject.toml
+	$(PYTHON) -m venv $(OLDEST)
+	$(PYTHON) .ci/oldest.py >$(OLDEST)/requirements.txt
+	$(OLDEST)/bin/python -m pip install -q --no-compile -r $(OLDEST)/requirements.txt pytest
+	touch $@
 
 $(VENV)/.base: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e .
