@@ -8,8 +8,9 @@ from typing import Any
 
 from . import _checkout  # noqa: F401  (first: it may have to find the kernels)
 from ._flow import flow
+from ._load import load
 from ._many import minimize_many
-from ._minimize import minimize
+from ._minimize import maximize, minimize
 from ._optimizer import Optimizer
 from ._pickles import register_old_modules
 from ._problem.problem import Problem
@@ -29,6 +30,8 @@ __all__ = [
     "Result",
     "Stepped",
     "flow",
+    "load",
+    "maximize",
     "minimize",
     "minimize_many",
     "scipy_method",

@@ -30,9 +30,11 @@ def flow(
     """
     if x0 is None:
         raise ValueError("x0 must be a design to start from; got None")
-    described = as_problem(fun, bounds, **problem)
+    described = as_problem(fun, bounds, **problem)._around(x0)
     options = {"population": 1, "steps": steps, "gamma": gamma}
-    settings = check_settings(described._domain, "qnso", options, x0)
+    settings = check_settings(
+        described._domain, "qnso", options, described._domain.vector("x0", x0), record=None
+    )
     settings.options["alone"] = True
     search = open_search(described, settings, seed=0)
     result = drive(search)

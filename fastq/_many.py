@@ -28,7 +28,7 @@ def minimize_many(fun: Any, bounds: Any, args_list: Iterable[Any], **same: Any) 
 
     Here `workers` shares out whole runs. For a compiled `fun` they are threads, by default one for
     each core. `rng` seeds all the runs, each differently, and the results do not depend on the
-    workers. `progress` counts runs. There is no `checkpoint`.
+    workers. `progress` counts runs. There is no `checkpoint` or `asynchronous`.
 
     >>> results = minimize_many(lambda x, a: (x[0] - a) ** 2, [(0, 9)], [(1,), (2,)], rng=0)
     >>> [round(float(result.x[0]), 6) for result in results]
@@ -41,7 +41,9 @@ def minimize_many(fun: Any, bounds: Any, args_list: Iterable[Any], **same: Any) 
     if isinstance(args_list, str) or not isinstance(args_list, Iterable):
         raise TypeError(f"args_list must be a sequence of tuples; got {shown(args_list)}")
     problem = as_problem(fun, bounds, **{key: same[key] for key in _PROBLEM_KEYS if key in same})
-    settings = check_settings(problem._domain, **{k: same[k] for k in SETTING_KEYS if k in same})
+    problem = problem._around(same.get("x0"))
+    keywords = {"record": None} | {key: same[key] for key in SETTING_KEYS if key in same}
+    settings = check_settings(problem._domain, **keywords)
     callback = optional_callable("callback", same.get("callback"))
     runner = _Runner(problem, settings, same.get("on_error", "raise"), callback)
     args_list = [as_args(args) for args in args_list]
@@ -74,6 +76,6 @@ class _Runner(Runner):
     def open(self, job: Job) -> Search:
         args, seed = job
         search = open_search(self.problem._with(args), self.settings, seed, 1, self.on_error)
-        if self.cancelled is not None and self.problem._is_compiled:
+        if self.cancelled is not None and isinstance(search.evaluator, CompiledEvaluator):
             self._kept = search, search.snapshot()
         return search

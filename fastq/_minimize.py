@@ -1,17 +1,14 @@
-"""`fastq.minimize`."""
+"""`fastq.minimize` and `fastq.maximize`."""
 
+import inspect
 import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ._checks import as_path, flag, optional_callable, seed_from
 from ._problem.problem import Problem
-from ._run.driver import drive, open_search
 from ._run.result import Result
-from ._run.settings import check_settings
-from ._store.checkpoint import checkpoint_at
-
-_EQ_TOL = 1e-6  # compared by identity, to tell whether the caller overrides a Problem's own
+from ._solve import solve
+from .kernels.engine.limits import EQ_TOL
 
 
 def minimize(
@@ -23,7 +20,7 @@ def minimize(
     constraints: Any = (),
     n_ineq: int = 0,
     n_eq: int = 0,
-    eq_tol: float = _EQ_TOL,
+    eq_tol: float = EQ_TOL,
     integrality: Any = None,
     x0: Any = None,
     jac: Callable[..., Any] | None = None,
@@ -40,6 +37,10 @@ def minimize(
     progress: bool = False,
     options: Mapping[str, Any] | None = None,
     noisy: bool | None = None,
+    record: bool | None = None,
+    known: Any = None,
+    timeout: float | None = None,
+    asynchronous: bool = False,
 ) -> Result:
     """Search for the global minimum of a function under constraints.
 
@@ -62,13 +63,14 @@ def minimize(
         sequence. `fun` is not called where one with `keep_feasible=True` is violated.
     n_ineq, n_eq
         If either is set, `fun` returns `(f, g)` or `(f, g, h)`, with so many values in `g` and
-        `h`. `g <= 0` and `h = 0` are wanted.
+        `h`. `g <= 0` and `h = 0` are wanted. As dicts they give the constraints names.
     eq_tol
         An equality is met when `abs(h) <= eq_tol`. Inequalities have no tolerance.
     integrality
         For each variable, whether it is an integer.
     x0
-        A design to evaluate first: an array, or a dict by name.
+        A design to evaluate first: an array, or a dict by name. Or several: a 2-D array, a list
+        of dicts or a DataFrame. With `x0`, a bound may be `None` or infinite.
     jac
         `jac(x, *args)`, the gradient of the objective. "auto" and "qnso" use it.
     maxfev, maxiter, maxtime
@@ -99,6 +101,19 @@ def minimize(
         None: "auto" finds out from its own points whether the values are rounded or noisy. True:
         one design can give different values, so designs may be repeated, and the result's `fun` is
         a mean of fresh ones. False: the values are exact, and nothing is spent on testing that.
+    record
+        Keep every evaluation, as `result.evaluations`. None: unless `fun` is compiled, and up to
+        64 MiB. True: all of them.
+    known
+        Earlier evaluations: a `Result`, a table with the columns of `evaluations`, or a list of
+        those. They guide the search, can be the best point, are not evaluated again and do not
+        count in `nfev`. Rows outside the bounds are left out.
+    timeout
+        Seconds for one evaluation; a late one is a failed point. `fun` then runs in another
+        process, which is ended with the programs that it started. On an executor of yours the
+        task is abandoned, and keeps its worker until it returns.
+    asynchronous
+        Give a worker that finishes another design at once. The run then depends on timing.
 
     Returns
     -------
@@ -119,16 +134,24 @@ def minimize(
     >>> result.x.round(2).tolist(), result.feasible
     ([5.38, 11.0], True)
     """
-    problem = as_problem(
-        fun, bounds, args, constraints, n_ineq, n_eq, eq_tol, integrality, jac, vectorized
-    )
-    settings = check_settings(
-        problem._domain, method, options, x0, maxfev, maxiter, maxtime, f_target, noisy
-    )
-    callback, progress = optional_callable("callback", callback), flag("progress", progress)
-    path = None if checkpoint is None else as_path("checkpoint", checkpoint)
-    search = open_search(problem, settings, seed_from(rng), workers, on_error)
-    return drive(search, callback, progress, checkpoint_at(path, problem.name))
+    given = dict(locals())
+    problem = as_problem(**{key: given[key] for key in _PROBLEM_KEYS})
+    return solve(problem, **{key: given[key] for key in given.keys() - _PROBLEM_KEYS})
+
+
+def maximize(fun: Any, bounds: Any = None, args: Any = (), **same: Any) -> Result:
+    """Search for the global maximum. The arguments are those of `minimize`.
+
+    Every value is in the function's own sign: `result.fun`, the history, the table, `jac`, `known`
+    and `f_target`, which is reached from below. Constraints keep theirs: `g <= 0` is wanted.
+
+    >>> round(maximize(lambda x: x[0] * (2 - x[0]), [(0, 5)], rng=0).fun, 9)
+    1.0
+    """
+    for key in same.keys() - _SIGNATURE.parameters.keys():
+        raise TypeError(f"maximize() got an unexpected keyword argument {key!r}")
+    described = {key: same.pop(key) for key in _PROBLEM_KEYS & same.keys()}
+    return solve(as_problem(fun, bounds, args, **described), maximizes=True, **same)
 
 
 def as_problem(
@@ -138,7 +161,7 @@ def as_problem(
     constraints: Any = (),
     n_ineq: int = 0,
     n_eq: int = 0,
-    eq_tol: float = _EQ_TOL,
+    eq_tol: float = EQ_TOL,
     integrality: Any = None,
     jac: Callable[..., Any] | None = None,
     vectorized: bool = False,
@@ -169,6 +192,10 @@ def as_problem(
         if given:
             raise ValueError(f"{name} must be left out when fun is a Problem, which has its own")
     no_args = isinstance(args, tuple) and not args
-    if no_args and eq_tol is _EQ_TOL and jac is None:
+    if no_args and eq_tol is EQ_TOL and jac is None:
         return fun
-    return fun._with(None if no_args else args, None if eq_tol is _EQ_TOL else eq_tol, jac)
+    return fun._with(None if no_args else args, None if eq_tol is EQ_TOL else eq_tol, jac)
+
+
+_PROBLEM_KEYS = frozenset(inspect.signature(as_problem).parameters)
+maximize.__signature__ = _SIGNATURE = inspect.signature(minimize)  # type: ignore[attr-defined]

@@ -1,25 +1,31 @@
 """`fastq.Optimizer`."""
 
 import os
-import warnings
+import time
 from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 
-from ._checks import as_path, seed_from, shown
-from ._problem import variables
-from ._problem.outputs import OutputError, store_matrix
+from ._asking.dispatcher import Dispatcher
+from ._asking.told import read_designs, read_values
+from ._checks import as_path, seed_from, shown, warn, whole_number
+from ._problem.domain import Domain
 from ._problem.problem import Problem
-from ._problem.variables import Categorical
 from ._run.driver import open_search
 from ._run.result import Result
-from ._run.settings import check_settings
+from ._run.settings import Settings, check_settings
 from ._store import storage
 from ._store.journal import Entries
-from ._store.replay import Replay, saved_scalar
-from .kernels.engine.gate import UNLIMITED
-from .kernels.engine.link import DONE
+from ._store.lock import sole_use
+from ._store.replay import Replay, plain_label
+from ._store.resume import Resumption
+from ._store.stored import Stored, latest_gate
+from .kernels.engine.gate import RUNNING, UNLIMITED
+from .kernels.engine.limits import EQ_TOL
+from .kernels.engine.link import DONE, RAW_SECONDS
+
+_MOST_ASKED = 1_000_000
 
 
 def _no_function(*_: Any, **__: Any) -> None:
@@ -29,8 +35,9 @@ def _no_function(*_: Any, **__: Any) -> None:
 class Optimizer:
     """A search that you drive: `ask` for designs, evaluate them as you like, and `tell` the values.
 
-    The arguments are those of `minimize`, and with one seed so is the run. It can be saved or
-    pickled at any moment.
+    The arguments are those of `minimize`. With plain `ask()` and `tell(f)`, one seed gives the same
+    run as there. With `ask(n)` and `tell(f, x=designs)`, designs go out and come back in any order.
+    It can be saved or pickled at any moment.
 
     >>> optimizer = Optimizer([(-5, 5)] * 2, maxfev=200, rng=0)
     >>> while not optimizer.done:
@@ -40,6 +47,8 @@ class Optimizer:
     [1.0, 1.0]
     """
 
+    _wanted: tuple[np.ndarray, np.ndarray] | None
+
     def __init__(
         self,
         bounds: Any,
@@ -47,120 +56,169 @@ class Optimizer:
         method: str = "auto",
         n_ineq: int = 0,
         n_eq: int = 0,
-        eq_tol: float = 1e-6,
+        eq_tol: float = EQ_TOL,
         integrality: Any = None,
         x0: Any = None,
         maxfev: float | None = None,
         rng: Any = None,
         options: Mapping[str, Any] | None = None,
+        noisy: bool | None = None,
+        record: bool | None = None,
+        known: Any = None,
     ) -> None:
-        self._problem = Problem(
+        problem = Problem(
             _no_function, bounds, n_ineq=n_ineq, n_eq=n_eq, eq_tol=eq_tol, integrality=integrality
+        )._around(x0)
+        settings = check_settings(
+            problem._domain, method, options, x0, maxfev, noisy=noisy, record=record, known=known
         )
-        settings = check_settings(self._problem._domain, method, options, x0, maxfev)
-        self._replay = Replay(open_search(self._problem, settings, seed_from(rng)))
+        self._open(problem, settings, seed_from(rng))
         self._wanted = self._replay.catch_up()
-        self._asked = False
+
+    def _open(self, problem: Problem, settings: Settings, seed: int) -> None:
+        self._replay = Replay(open_search(problem, settings, seed))
+        # Until `ask(n)` or `tell(x=)` needs a dispatcher, the method's own batches are replayed.
+        self._wanted = None  # their numbers and designs
+        self._dispatcher: Dispatcher | None = None
+        self._asked: np.ndarray | None = None  # by the latest `ask`, and not told as a whole
+        self._is_batch = True  # that was a plain one
+        self._asked_at: dict[bytes, float] = {}
 
     @property
     def done(self) -> bool:
-        """Whether the search has ended."""
-        return self._wanted is None
+        """Whether the search has ended. Designs that are still out can be told all the same."""
+        return self._wanted is None if self._dispatcher is None else self._dispatcher.done
 
-    def ask(self) -> np.ndarray:
-        """The designs to evaluate, one in each row; the same until `tell` is called."""
-        if self._wanted is None:
+    def ask(self, n: int | None = None) -> np.ndarray:
+        """Designs to evaluate, one in each row.
+
+        Without `n`: the method's next batch, the same until it is told. With `n`: so many more,
+        whatever is still out; fewer only when the budget or a finite space runs out.
+        """
+        if n is not None:
+            count = whole_number("n", n, 0, _MOST_ASKED)
+            designs = self._dispatch().ask(count)
+        elif self._is_batch and len(still_out := self._still_out()):
+            return still_out.copy()
+        elif self.done:
             raise RuntimeError("the search has ended, so there is nothing to ask; see result()")
-        self._asked = True
-        return self._wanted[1].copy()
+        elif self._dispatcher is not None:
+            designs = self._dispatcher.ask(self._dispatcher.source.batch())
+        else:
+            assert self._wanted is not None
+            designs = self._wanted[1]
+        self._asked, self._is_batch, now = designs, n is None, time.monotonic()
+        for design in designs:
+            self._asked_at[design.tobytes()] = now
+        return designs.copy()
 
-    def tell(self, f: Any, g: Any = None, h: Any = None) -> None:
-        """Give the values for the designs of `ask`: a row for each, and NaN where one failed."""
-        if self._wanted is None or not self._asked:
+    def _still_out(self) -> np.ndarray:
+        """Of the latest `ask`."""
+        if self._asked is None:
+            return np.empty((0, 0))
+        return self._asked if self._dispatcher is None else self._dispatcher.out_of(self._asked)
+
+    def _dispatch(self) -> Dispatcher:
+        if self._dispatcher is None:
+            self._dispatcher = Dispatcher(self._replay, self._replay.told_rows())
+            if self._asked is not None:
+                points = self._replay.search.domain.nearest_point(self._asked)
+                self._dispatcher.hand_out(points, self._asked)
+        return self._dispatcher
+
+    def tell(self, f: Any, g: Any = None, h: Any = None, *, x: Any = None) -> None:
+        """Give the values of designs: a row for each, and NaN where one failed.
+
+        `x` has the designs, which may be any, in any order, asked for or not. Without it they are
+        those of the latest `ask`. `g` and `h` may be dicts of columns, or a dict for each design.
+        """
+        search, dispatcher = self._replay.search, self._dispatcher
+        if x is not None:
+            designs = read_designs(search.domain, x, dispatcher.are_out if dispatcher else None)
+        elif not len(designs := self._still_out()):
+            if self._asked is not None and np.size(f) == len(self._asked) == 0:
+                return
             raise RuntimeError("tell must follow ask; nothing has been asked that is still open")
-        (first, designs), n_ineq = self._wanted, self._problem.n_ineq
-        raw = np.empty((len(designs), 1 + n_ineq + self._problem.n_eq))
-        columns = {
-            "f": (f, raw[:, :1].T),
-            "g": (g, raw[:, 1 : 1 + n_ineq]),
-            "h": (h, raw[:, 1 + n_ineq :]),
-        }
-        for name, (value, out) in columns.items():
-            if value is None and out.size:
-                raise ValueError(
-                    f"{name} must have a row for each of {len(designs)} designs; got None"
-                )
-            try:
-                store_matrix(name, value, out)
-            except OutputError as error:
-                raise ValueError(str(error)) from None
-        numbers = first + np.arange(len(designs))
-        self._replay.journal.learn(Entries(numbers, designs, raw, np.full(len(designs), DONE)))
-        self._wanted, self._asked = self._replay.catch_up(), False
+        raw, now = read_values(search.evaluator.model, len(designs), f, g, h), time.monotonic()
+        for i, design in enumerate(designs):
+            raw[i, RAW_SECONDS] = now - self._asked_at.pop(design.tobytes(), np.nan)
+        outcome = np.full(len(designs), DONE)
+        if dispatcher is None and self._wanted is not None and self._asked is not None:
+            order, places = (np.lexsort(rows.T) for rows in (designs, self._asked))
+            if np.array_equal(designs[order], self._asked[places]):
+                told = Entries(self._wanted[0][places], self._asked[places], raw[order], outcome)
+                self._replay.journal.learn(told)
+                self._asked, self._wanted = None, self._replay.catch_up()
+                return
+        self._dispatch().tell(designs, raw, outcome)
+        if x is None:
+            self._asked = None
 
     def result(self) -> Result:
-        """The best of all that has been told so far."""
+        """The best of all that has been told. In its table, `seconds` is from ask to tell."""
         return self._replay.search.result()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the search to a file, in the format of checkpoints."""
-        labels = [[_plain(label) for label in labels] for labels in self._labels()]
-        storage.write(as_path("path", path), self._stored(labels))
+        for label in (label for labels in self._replay.labels() for label in labels):
+            if isinstance(plain_label(label), str) and not isinstance(label, str):
+                warn(f"the label {shown(label)} is saved as text; pickle the optimizer to keep it")
+        with sole_use(file := as_path("path", path)):
+            storage.write(file, self._stored())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """The search that `save` wrote."""
         file = as_path("path", path)
         stored = storage.read(file)
-        if "labels" not in stored.header:
+        if "optimizer" not in stored.header:
             raise ValueError(f"{file} is a checkpoint of minimize: resume it with checkpoint=")
         optimizer = cls.__new__(cls)
         optimizer._load(stored, stored.header["labels"], file)
         return optimizer
 
-    def __getstate__(self) -> tuple[bytes, list[Any]]:
-        return storage.to_bytes(self._stored([])), self._labels()
+    def __getstate__(self) -> tuple[Any, list[Any]]:
+        return storage.to_state(self._stored()), self._replay.labels()
 
-    def __setstate__(self, state: tuple[bytes, list[Any]]) -> None:
-        self._load(storage.from_bytes(state[0], "the pickle"), state[1], "the pickle")
+    def __setstate__(self, state: tuple[Any, list[Any]]) -> None:
+        self._load(storage.from_state(state[0], "the pickle"), state[1], "the pickle")
 
-    def _labels(self) -> list[tuple[Any, ...]]:
-        return [v.labels for v in self._problem._domain.variables if isinstance(v, Categorical)]
+    def _stored(self) -> Stored:
+        replay, settings = self._replay, self._replay.search.settings
+        header, arrays = ({}, {}) if self._dispatcher is None else self._dispatcher.saved()
+        header["optimizer"] = {
+            "asked": None if self._asked is None else self._asked.tolist(),
+            "is_batch": self._is_batch,
+            "noisy": settings.noisy,
+            "record": settings.record,
+        }
+        return replay.stored(replay.told_rows(), header, arrays)
 
-    def _stored(self, labels: list[Any]) -> storage.Stored:
-        wanted = self._wanted[1].tolist() if self._wanted and self._asked else None
-        return self._replay.stored(labels=labels, asked=wanted)
-
-    def _load(self, stored: storage.Stored, labels: list[Any], source: Any) -> None:
-        problem, remaining = stored.header["problem"], iter(labels)
-        bounds: Any = [
-            Categorical(next(remaining))
-            if kind == "Categorical"
-            else getattr(variables, kind)(*fields)
-            for kind, *fields in problem["bounds"]
-        ]
-        maxfev = saved_scalar(stored, "maxfev")
-        Optimizer.__init__(
-            self,
-            bounds if problem["names"] is None else dict(zip(problem["names"], bounds)),
-            maxfev=maxfev if maxfev < UNLIMITED else None,
-            **{key: problem[key] for key in ("method", "n_ineq", "n_eq", "eq_tol", "options")},
+    def _load(self, stored: Stored, labels: list[Any], source: Any) -> None:
+        described, own = stored.header["problem"], stored.header["optimizer"]
+        domain = Domain.from_description(described["bounds"], described["names"], labels)
+        sizes = {key: described[key] for key in ("n_ineq", "n_eq", "eq_tol")}
+        problem = Problem(_no_function, domain.declared, **sizes)
+        problem._domain, latest = domain, latest_gate(stored)
+        settings = check_settings(
+            domain,
+            described["method"],
+            described["options"],
+            maxfev=latest.budget if latest.budget < UNLIMITED else None,
+            noisy=own["noisy"],
+            record=own["record"],
         )
-        self._replay.search.restore(self._replay.base)
-        self._replay.check(stored, source)
-        self._replay.load(stored, source)
-        self._wanted = self._replay.catch_up()
-        # Values for designs that were out when it was saved are taken only if it still wants them.
-        self._asked = (
-            self._wanted is not None and self._wanted[1].tolist() == stored.header["asked"]
-        )
-
-
-def _plain(label: Any) -> Any:
-    label = label.item() if isinstance(label, np.generic) else label
-    if label is None or isinstance(label, (str, int, float)):
-        return label
-    warnings.warn(
-        f"the label {shown(label)} is saved as text; pickle the optimizer to keep it", stacklevel=4
-    )
-    return str(label)
+        self._open(problem, settings, 0)
+        saved = Resumption(self._replay, stored, source)
+        self._is_batch = own.get("is_batch", True)
+        self._asked = None if own["asked"] is None else np.reshape(own["asked"], (-1, domain.size))
+        if stored.header.get("dispatch"):
+            self._dispatcher = Dispatcher.resumed(saved, goes_on=False)
+        elif latest.stop != RUNNING:
+            saved.end(latest.stop)
+        else:
+            saved.go_on()
+            self._wanted = self._replay.catch_up()
+            wanted = None if self._wanted is None else self._wanted[1].tolist()
+            if own["asked"] not in (None, wanted):  # the method has changed, but they still count
+                self._dispatch()

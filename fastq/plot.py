@@ -1,6 +1,6 @@
 """Pictures of searches. Each function draws on `ax`, or on new axes, and returns them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,14 @@ try:
 except ImportError as error:
     raise ImportError("fastq.plot needs matplotlib, which the extra `plot` installs") from error
 
-from . import problems
+from . import _run_plots, problems
 from ._checks import one_of, real_array, shown, whole_number
 from ._problem.problem import Problem
 from ._problem.variables import Real
 from ._run.result import Result
 from .study import Study
 
-__all__ = ["convergence", "landscape"]
+__all__ = ["convergence", "evaluations", "landscape"]
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -31,14 +31,21 @@ def _best_so_far(result: Result, nfev: np.ndarray) -> np.ndarray:
     return np.append(np.inf, history["fun"])[np.searchsorted(history["nfev"], nfev, "right")]
 
 
-def convergence(study: Study, problem: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Each method's best feasible value against evaluations: the median and quartiles over seeds.
+def convergence(
+    study: Study | Result, problem: str | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """The best feasible value against evaluations, for one run's `Result` or for a study.
 
-    If the optimum is known, the distance from it is shown, down to that which counts as success.
-    `problem` may be left out if the study has only one.
+    One run is on a log scale where that shows more, if need be as the distance from its last value.
+    A study has each method's median and quartiles over seeds; if the optimum is known, of the
+    distance from it, down to that which counts as success. `problem` may be left out if the study
+    has only one.
     """
+    if isinstance(study, Result):
+        _run_plots.draw_convergence(study, ax := _axes(ax))
+        return ax
     if not isinstance(study, Study):
-        raise TypeError(f"study must come from fastq.study.run; got {shown(study)}")
+        raise TypeError(f"study must be a Result or come from fastq.study.run; got {shown(study)}")
     if problem is None and len(study.problems) == 1:
         [problem] = study.problems
     problem = one_of("problem", problem, study.problems)
@@ -58,6 +65,29 @@ def convergence(study: Study, problem: str | None = None, *, ax: Axes | None = N
         ax.set(yscale="log", ylabel="best feasible f above the optimum")
     ax.legend()
     return ax
+
+
+def evaluations(
+    result: Result, variables: str | Sequence[str] | None = None, *, ax: Any = None
+) -> Any:
+    """The objective of every evaluation against each variable, with the failures along the top.
+
+    `variables` are columns of `result.evaluations`; by default the first 12 that vary. `ax` has
+    axes for each. They are returned as an array, or alone if `variables` is one name.
+    """
+    if not isinstance(result, Result):
+        raise TypeError(f"result must be a Result; got {shown(result)}")
+    names = _run_plots.variables_of(result, variables)
+    if ax is None:
+        rows, columns = _run_plots.grid_shape(len(names))
+        size = max(4.8, 3.4 * columns), 2.7 * rows + 0.5
+        axes = _run_plots.grid_of(pyplot.figure(figsize=size, layout="constrained"), len(names))
+    elif len(axes := list(np.ravel(ax))) < len(names):
+        raise ValueError(f"ax must have axes for each of {shown(names)}; got {len(axes)}")
+    _run_plots.draw_evaluations(result, names, axes)
+    if ax is None:
+        _run_plots.add_legend(axes[0].figure, axes[0])
+    return axes[0] if isinstance(variables, str) else np.array(axes[: len(names)], dtype=object)
 
 
 def _points(name: str, given: Any) -> np.ndarray:

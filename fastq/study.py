@@ -5,7 +5,6 @@
 [('auto', 1.0), ('qpso', 0.0)]
 """
 
-import csv
 import io
 import itertools
 import math
@@ -26,6 +25,7 @@ from ._run.result import Result
 from ._run.search import Search
 from ._run.settings import SETTING_KEYS, Settings, check_settings
 from ._run.sweep import Runner, sweep
+from ._text.spreadsheet import write_csv
 from ._text.strict_json import to_json
 from ._text.tables import format_table
 
@@ -103,9 +103,7 @@ class Study:
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """The summary as CSV, which is also written to `path` if there is one."""
         rows, text = self.summary(), io.StringIO()
-        writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
+        write_csv(text, list(rows[0]), (row.values() for row in rows))
         return _written(text.getvalue(), path)
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
@@ -173,7 +171,8 @@ def run(
     workers
         As for `minimize`, but they share out whole runs.
     **same
-        `maxfev`, `maxiter`, `maxtime`, `f_target`, `x0` or `options`, for every run.
+        `maxfev`, `maxiter`, `maxtime`, `f_target`, `x0`, `options`, `noisy`, `known` or
+        `timeout`, for every run. With `record=True` each result keeps its `evaluations`.
     """
     named, chosen = _problems(problems), _methods(methods, same)
     if isinstance(seeds, (numbers.Real, str)) or not isinstance(seeds, Iterable):
@@ -191,8 +190,9 @@ def run(
             targets[name] = problem.best_f + (atol + rtol * abs(problem.best_f) or _ZERO_TOLERANCE)
         for label, keywords in chosen.items():
             ending = {"f_target": targets[name]} if stops else {}
-            settings[name, label] = check_settings(problem._domain, **ending | keywords)
-    runner = _Runner(named, settings, Failures(on_error).on_error)
+            started = problem._around(keywords.get("x0"))
+            settings[name, label] = started, check_settings(started._domain, **ending | keywords)
+    runner = _Runner(settings, Failures(on_error).on_error)
     jobs = [(*cell, seed) for cell in settings for seed in seeds]
     compiled = all(problem._is_compiled for problem in named.values())
     found = iter(sweep(runner, jobs, workers, compiled, flag("progress", progress)))
@@ -202,15 +202,14 @@ def run(
 
 @dataclass
 class _Runner(Runner):
-    problems: dict[str, Problem]
-    settings: dict[tuple[str, str], Settings]
+    settings: dict[tuple[str, str], tuple[Problem, Settings]]
     on_error: str
 
     def describe(self, index: int, job: tuple[str, str, int]) -> str:
         return f"of {job[1]} on {job[0]} with seed {job[2]}"
 
     def open(self, job: tuple[str, str, int]) -> Search:
-        problem, settings = self.problems[job[0]], self.settings[job[:2]]
+        problem, settings = self.settings[job[:2]]
         return open_search(problem, settings, seed_from(job[2]), 1, self.on_error)
 
 

@@ -33,11 +33,22 @@ class Recorder:
     def calls(self):
         return len(self.points)
 
+    @property
+    def designs(self):
+        return {tuple(x) for x in self.points}
+
 
 def assert_same_run(result, expected):
     np.testing.assert_array_equal(result.x, expected.x)
     assert (result.fun, result.nfev) == (expected.fun, expected.nfev)
     np.testing.assert_array_equal(result.history, expected.history)
+
+
+def assert_same_table(table, expected):
+    """But for the times."""
+    assert table.dtype.names == expected.dtype.names
+    for name in set(table.dtype.names) - {"seconds"}:
+        np.testing.assert_array_equal(table[name], expected[name])
 
 
 def tell_design(optimizer):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import tell_design
+from support import design, tell_design
 
 import fastq
 
@@ -73,6 +73,10 @@ def test_an_optimizer(method):
     optimizer, saved = load(f"optimizer-{method}"), SAVED[f"optimizer-{method}"]
     result = optimizer.result()
     assert (result.x.tolist(), result.fun, result.nfev) == (saved["x"], saved["fun"], saved["nfev"])
+    f, g = design(np.transpose(saved["asked"]))
+    optimizer.tell(f, np.transpose(g))  # they were out when it was saved
+    assert optimizer.result().nfev == saved["nfev"] + len(f)
+    assert optimizer.result().evaluations["fun"][-len(f) :].tolist() == f.tolist()
     while not optimizer.done:
         tell_design(optimizer)
     assert optimizer.result().nfev == 900 and optimizer.result().fun <= saved["fun"]

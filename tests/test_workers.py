@@ -1,17 +1,26 @@
 """Workers that die, and other things that only workers do."""
 
+import contextlib
+import importlib
 import multiprocessing
 import os
+import pickle
 import signal
+import subprocess
+import sys
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import numba
+import numpy as np
+import psutil
 import pytest
 from scipy.optimize import NonlinearConstraint
 from support import DESIGN, assert_same_run, design
 
 import fastq
+from fastq._evaluators import shipping
 
 
 def run(fun, **keywords):
@@ -80,5 +89,136 @@ def test_dask_with_a_worker_killed(tmp_path):
         Client(cluster) as client,
     ):
         result = run(dies_once, workers=client, x0=[2.5, 0, 1])
+        free = run(
+            lambda x, data: design(x),
+            args=(np.ones(99_999),),
+            workers=client,
+            asynchronous=True,
+            timeout=60,
+        )
+    assert (free.nfev, free.nfailed) == (160, 0)
     assert (tmp_path / "died").exists()
     assert_same_run(result, run(design, x0=[2.5, 0, 1]))
+
+
+def is_gone(pid):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        for _ in range(500):
+            if psutil.Process(pid).status() == psutil.STATUS_ZOMBIE:
+                break
+            time.sleep(0.01)
+        else:
+            return False
+    return True
+
+
+@pytest.mark.parametrize("way", [{}, {"workers": 2, "asynchronous": True}])
+def test_a_late_evaluation_is_ended_with_its_programs(way, tmp_path):
+    def hangs(x):
+        if x[0] == 2.5:
+            command = [sys.executable, "-c", "import time; time.sleep(600)"]
+            programs = [subprocess.Popen(command, start_new_session=own) for own in (False, True)]
+            (tmp_path / "pids").write_text(f"{os.getpid()} {programs[0].pid} {programs[1].pid}")
+            programs[0].wait()
+        return design(x)
+
+    same = {"x0": [[0, 0, 0], [2.5, 0, 1]], "checkpoint": tmp_path / "run", "timeout": 1.5}
+    result = run(hangs, **same, **way)
+    assert (result.nfev, result.nfailed, result.success) == (160, 1, True)
+    for table in (result.evaluations, fastq.load(tmp_path / "run").evaluations):
+        [late] = table[table["error"] != ""]
+        assert late["x0"] == 2.5 and late["error"].startswith("TimeoutError")
+    assert all(is_gone(int(pid)) for pid in (tmp_path / "pids").read_text().split())
+
+
+def test_a_compiled_function_that_never_returns():
+    @numba.njit
+    def endless(x):
+        total = x[0]
+        while total > 0.5:
+            total = 2.0 + np.sin(total)
+        return total
+
+    result = fastq.minimize(endless, [(0, 1)], x0=[[0.25], [0.75]], maxfev=2, timeout=0.3)
+    assert (result.fun, result.nfailed) == (0.25, 1)
+
+
+def test_a_late_task_on_an_executor_is_abandoned():
+    release = threading.Event()
+
+    def hangs(x):
+        if x[0] == 2.5:
+            release.wait(60)
+        return design(x)
+
+    with ThreadPoolExecutor(2) as threads:
+        result = run(hangs, x0=[[0, 0, 0], [2.5, 0, 1]], workers=threads, timeout=0.5)
+        release.set()
+    assert (result.nfev, result.nfailed) == (160, 1)
+
+
+@pytest.mark.parametrize(
+    ("way", "message"),
+    [
+        ({"workers": map}, "workers is a map"),
+        ({"vectorized": True}, "vectorized"),
+        ({"args": (threading.Lock(),)}, "timeout needs another process"),
+        ({"timeout": 0}, "positive"),
+    ],
+)
+def test_a_timeout_that_cannot_be_honoured_is_refused(way, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        run(lambda x: pytest.fail("it was called"), **{"timeout": 1} | way)
+
+
+@pytest.mark.parametrize("threads", [0, 2])
+def test_no_evaluation_begins_after_maxtime(threads):
+    began = []
+
+    def fun(x):
+        began.append(time.monotonic())
+        time.sleep(0.4 * (len(began) > 100))
+        return design(x)
+
+    with ThreadPoolExecutor(threads or 1) as executor:
+        result = run(fun, maxfev=None, maxtime=0.3, workers=executor if threads else 1)
+    assert result.status == 5 and len(began) <= 100 + (threads or 1)
+
+
+class Heavy:
+    def __init__(self):
+        self.data = np.zeros(100_000)
+
+
+def test_large_args_are_sent_to_each_worker_once():
+    class Sending(ThreadPoolExecutor):
+        def submit(self, task, item):
+            sizes.append(len(pickled := pickle.dumps(task)))
+            if len(sizes) == 9:
+                shipping._received.clear()  # as in a new worker
+            return super().submit(lambda: pickle.loads(pickled)(item))
+
+    sizes = []
+    with Sending(1) as executor:
+        result = run(lambda x, heavy: design(x), args=(Heavy(),), workers=executor)
+    assert_same_run(result, run(design))
+    assert len(sizes) > 20 and 2 <= sum(size > 10_000 for size in sizes) <= 3
+
+
+def test_a_module_that_is_edited_and_reloaded(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+    for optimum in (1, 2.25):
+        (tmp_path / "edited.py").write_text(f"def f(x): return (x[0] - {optimum}) ** 2")
+        module = importlib.reload(importlib.import_module("edited"))
+        result = fastq.minimize(module.f, [(0, 3)], workers=2, maxfev=40, rng=0)
+        assert result.x[0] == pytest.approx(optimum, abs=1e-4)
+
+
+def with_workers(seed):
+    return run(lambda x: design(x), workers=2, rng=seed).fun
+
+
+def test_workers_inside_a_daemon_process():
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert pool.map(with_workers, [0]) == [run(design).fun]

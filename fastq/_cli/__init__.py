@@ -6,11 +6,12 @@ import sys
 from collections.abc import Sequence
 
 from .. import __version__
-from . import compare, listing, reproduce, solve, warmup
+from . import compare, listing, reproduce, show, solve, warmup
 from .arguments import UsageError
 
 _COMMANDS = {
     "solve": solve,
+    "show": show,
     "list": listing,
     "compare": compare,
     "reproduce": reproduce,

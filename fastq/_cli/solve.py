@@ -7,21 +7,17 @@ import sys
 import time
 from typing import Any
 
-import numpy as np
-
-from .._checks import as_path, seed_from
-from .._run.driver import drive, open_search
-from .._run.result import Result
-from .._run.search import Search
-from .._run.settings import check_settings
-from .._store.checkpoint import checkpoint_at
+from .._load import load
+from .._methods import method_name
+from .._run.summary import constraint_states, design_lines, design_rows, findings
+from .._solve import solve
 from .._text.strict_json import to_json
-from ..kernels.engine.penalty import C
 from .arguments import PROBLEM_HELP, add_limits, find_problem, limits, usage_errors
 
-_LOG_ROWS = 256
-_SAMPLE = 8  # so many first points show how large each constraint usually is
-_ACTIVE = 1e-5  # of that size
+_PASSED_ON = (
+    *("method", "f_target", "workers", "on_error", "checkpoint"),
+    *("noisy", "record", "timeout", "asynchronous", "maximizes"),
+)
 
 
 def _option(text: str) -> tuple[str, Any]:
@@ -45,70 +41,39 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--workers", type=int, default=1, help="-1 for all cores")
     add("--on-error", choices=("raise", "skip"), default="raise")
     add("--checkpoint", metavar="FILE", help="save the run there, and resume it from there")
+    add("--known", nargs="+", metavar="FILE", help="checkpoints whose evaluations are built on")
+    add("--maximize", action="store_true", dest="maximizes")
+    switch = argparse.BooleanOptionalAction
+    add("--noisy", action=switch, help="whether repeats differ; by default that is found out")
+    add("--record", action=switch, help="keep every evaluation; by default unless it is compiled")
+    add("--timeout", type=float, help="seconds for one evaluation")
+    add("--asynchronous", action="store_true", help="no worker waits for another")
     add("--json", action="store_true", help="print the result's fields as JSON")
 
 
 def run(arguments: argparse.Namespace) -> int:
     problem, status = find_problem(arguments.problem), 0
-    sample: list[np.ndarray] = []
+    keywords = {key: getattr(arguments, key) for key in _PASSED_ON} | limits(arguments)
+    keywords |= {"options": dict(arguments.option), "rng": arguments.seed}
     began = time.perf_counter()
     with usage_errors(), contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout):
-        method, options = arguments.method, dict(arguments.option)
-        settings = check_settings(
-            problem._domain, method, options, f_target=arguments.f_target, **limits(arguments)
-        )
-        path = arguments.checkpoint and as_path("--checkpoint", arguments.checkpoint)
-        seed = seed_from(arguments.seed)
-        search = open_search(
-            problem, settings, seed, arguments.workers, arguments.on_error, _LOG_ROWS
-        )
-        search.on_log = lambda _, values: None if sample else sample.append(values.copy())
-        search.advance(steps=0)  # compile before the progress bar appears
+        known = arguments.known and [load(file) for file in arguments.known]
         try:
-            result = drive(search, None, sys.stderr.isatty(), checkpoint_at(path, problem.name))
-        except KeyboardInterrupt:
-            result, status = search.result(), 130
+            result = solve(problem, known=known, progress=sys.stderr.isatty(), **keywords)
+        except KeyboardInterrupt as interruption:
+            if "result" not in vars(interruption):
+                raise
+            result, status = vars(interruption)["result"], 130
     seconds = time.perf_counter() - began
 
-    sample.append(search.link.log_values[: search.link.logged])
-    constraints = _constraints(search, sample[0][:_SAMPLE, C:])
+    # Programs read this output, in which what has no name is numbered from 1.
     if arguments.json:
-        active = [name for name, _, state in constraints if state == "active"]
-        print(to_json({**result, "active": active, "seconds": seconds}))
+        active = [name for name, _, state in constraint_states(result, 1) if state == "active"]
+        fields = {key: value for key, value in result.items() if key != "evaluations"}
+        print(to_json(fields | {"active": active, "seconds": seconds}))
     else:
-        print(f"{arguments.problem}, by {settings.method}")
-        _report(result, constraints, problem.best_f, seconds)
+        print(f"{arguments.problem}, by {method_name(arguments.method)}")
+        best = None if arguments.maximizes else problem.best_f
+        lines = findings(result, 1, best, f" in {seconds:.3g} s")
+        print(*design_lines(design_rows(result, 1)), *lines, sep="\n")
     return status or int(not result.success)
-
-
-def _constraints(search: Search, sample: np.ndarray) -> list[tuple[str, float, str]]:
-    """The name, value and state of each, without running the simulation again."""
-    n_ineq, eq_tol, rows = search.gate.limits.n_ineq, search.gate.limits.eq_tol, []
-    for j, value in enumerate(search.gate.best_values[C:].tolist()):
-        sizes = np.abs(sample[np.isfinite(sample[:, j]), j])
-        if j < n_ineq:
-            is_near = value >= -_ACTIVE * (np.median(sizes) if len(sizes) else 1.0)
-            state = "VIOLATED" if value > 0 else "active" if is_near else "slack"
-            rows.append((f"g{j + 1}", value, state))
-        else:
-            state = "VIOLATED" if abs(value) > eq_tol else "active"
-            rows.append((f"h{j - n_ineq + 1}", value, state))
-    return rows
-
-
-def _report(
-    result: Result, constraints: list[tuple[str, float, str]], best: float | None, seconds: float
-) -> None:
-    design = result.get("params") or {f"x{j + 1}": x for j, x in enumerate(result.x.tolist())}
-    width = max(map(len, design))
-    for name, value in design.items():
-        print(f"  {name:<{width}} = {format(value, '.10g') if type(value) is float else value}")
-    known = "" if best is None else f" (best known {best:.10g})"
-    print(f"f = {result.fun:.10g}{known}, {'feasible' if result.feasible else 'NOT feasible'}")
-    if constraints:
-        active = [name for name, _, state in constraints if state == "active"]
-        print(f"active constraints: {', '.join(active) or 'none'} (of {len(constraints)})")
-    for name, value, state in constraints:
-        if state == "VIOLATED":
-            print(f"violated: {name} = {value:.4g}")
-    print(f"{result.nfev:,} evaluations in {seconds:.3g} s. {result.message}")

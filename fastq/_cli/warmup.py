@@ -5,7 +5,8 @@ import time
 
 from .. import problems
 from .._evaluators.compiled import launcher
-from .._evaluators.pools import ProcessPool, worker_count
+from .._evaluators.pools import worker_count
+from .._evaluators.processes import ProcessPool
 from .._evaluators.shipping import Task, raise_if_failed
 from .._methods import METHODS, get_method, method_name
 from .._minimize import minimize
@@ -56,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
     groups: dict[object, list[str]] = {}  # methods that share their kernels
     for part in parts or [*METHODS, *_EXTRAS]:
         groups.setdefault(part if part in _EXTRAS else get_method(part).advance, []).append(part)
-    names, pool = list(groups.values()), ProcessPool(min(count, len(groups)), skips=False)
+    names, pool = list(groups.values()), ProcessPool(min(count, len(groups)))
     _compile_shared()
     try:
         for index, result in pool.run(Task(_compile), [group[0] for group in names]):
@@ -64,5 +65,5 @@ def run(arguments: argparse.Namespace) -> int:
             if index >= 0:
                 print(f"{', '.join(names[index])}: ready after {result:.1f} s", flush=True)
     finally:
-        pool.kill()
+        pool.close()
     return 0

@@ -1,30 +1,74 @@
 """What every evaluator is, and what it does about an exception in the user's code."""
 
+import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from .._checks import one_of
 from .._problem.model import Model
 from .._problem.outputs import OutputError, note_design
-from ..kernels.engine.link import EvaluatorLink
+from ..kernels.engine.link import PENDING, RAW_REASON, EvaluatorLink
+
+# These bound the memory of a run in which every failure has a message of its own.
+_LONGEST_REASON, _MOST_REASONS = 1000, 20_000
+
+
+def summary(error: BaseException) -> str:
+    try:
+        text = str(error)
+    except Exception:
+        text = ""
+    return type(error).__name__ + (text and f": {text}")
 
 
 class Failures:
-    """The policy `on_error`, and the first exception that it let pass."""
+    """The policy `on_error`, the first failure that it let pass, and the reasons for all."""
 
     def __init__(self, on_error: str = "raise") -> None:
         self.on_error = one_of("on_error", on_error, ("raise", "skip"))
         self.skips = on_error == "skip"
         self.first: BaseException | None = None
+        self.has_warned = False
+        self.earlier: str | None = None  # the first failure before the run was resumed
+        self.reasons = [""]
+        self._codes = {"": 0}
 
-    def report(self, error: BaseException, x: np.ndarray) -> None:
+    @property
+    def first_text(self) -> str | None:
+        if self.earlier is not None or self.first is None:
+            return self.earlier
+        return "\n".join([summary(self.first), *getattr(self.first, "__notes__", ())])
+
+    def code(self, reason: str) -> int:
+        """The index of `reason` in `reasons`."""
+        if len(reason) > _LONGEST_REASON:  # a program's output says most at its two ends
+            reason = (
+                f"{reason[: _LONGEST_REASON // 2 - 3]} ... {reason[2 - _LONGEST_REASON // 2 :]}"
+            )
+        if reason not in self._codes and len(self.reasons) > _MOST_REASONS:
+            reason = reason.partition(":")[0]
+        if reason not in self._codes:
+            self._codes[reason] = len(self.reasons)
+            self.reasons.append(reason)
+        return self._codes[reason]
+
+    def note(self, error: BaseException, x: np.ndarray, raw: np.ndarray | None = None) -> None:
+        """`error` makes `x`, whose raw row is `raw`, a failed point."""
+        if raw is not None:
+            raw[..., RAW_REASON] = self.code(summary(error))
+        if self.first is None:
+            note_design(error, x)
+            self.first = error
+
+    def report(self, error: BaseException, x: np.ndarray, raw: np.ndarray | None = None) -> None:
         """Raise `error`, unless it only makes `x` a failed point."""
         if self.skips and isinstance(error, Exception) and not isinstance(error, OutputError):
-            if self.first is None:
-                note_design(error, x)
-                self.first = error
+            self.note(error, x, raw)
             return
+        if raw is not None:
+            raw[..., RAW_REASON] = self.code(summary(error))
         note_design(error, x)
         raise error
 
@@ -34,11 +78,13 @@ class Evaluator:
 
     #: For each compiled part, its rows if it is a matrix and 0 otherwise.
     matrix_rows: Sequence[int] = ()
+    #: No evaluation begins after this moment of `time.monotonic`.
+    deadline = math.inf
 
     def __init__(self, model: Model, failures: Failures) -> None:
         self.model = model
         self.failures = failures
-        #: To be called during long waits. It returns whether the run is to go on.
+        #: To be called after a slow evaluation and during waits. It says whether to go on.
         self.tick: Callable[[], bool] = lambda: True
 
     def configure(self, link: EvaluatorLink) -> None:
@@ -50,6 +96,30 @@ class Evaluator:
         If this raises, the rows whose `outcome` is no longer `PENDING` still count.
         """
         raise NotImplementedError
+
+    def evaluate_pending(
+        self,
+        designs: np.ndarray,
+        raw: np.ndarray,
+        outcome: np.ndarray,
+        watch: Callable[..., None] | None = None,
+    ) -> None:
+        """Evaluate the rows that are `PENDING`. `watch` gets their indices and live arrays."""
+        while len(rows := (outcome == PENDING).nonzero()[0]):
+            if self.matrix_rows:  # compiled functions work on the link's own rows
+                rows = rows[rows - rows[0] == np.arange(len(rows))]
+            in_place = rows[-1] - rows[0] < len(rows)
+            index: Any = slice(rows[0], rows[-1] + 1) if in_place else rows
+            part = designs[index], raw[index], outcome[index]
+            if watch is not None:
+                watch(rows, *part)
+            try:
+                self.evaluate(*part)
+            finally:
+                if not in_place:
+                    raw[index], outcome[index] = part[1:]
+            if not self.tick():
+                return
 
     def crashed(self, design: np.ndarray, raw: np.ndarray) -> None:
         """Deal with the failure of a compiled function at `design`, whose row is `raw`."""

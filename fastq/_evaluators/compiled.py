@@ -136,7 +136,7 @@ class CompiledEvaluator(Evaluator):
         if isinstance(error, WrongOutputError):  # Python can say what is wrong with it
             error = self.model.evaluate(design, np.empty(len(raw)))[1]
             error = error or OutputError("a compiled function returned the wrong kind of value")
-        self.failures.report(error or RuntimeError("fun returned an error code"), design)
+        self.failures.report(error or RuntimeError("fun returned an error code"), design, raw)
 
     def close(self) -> None:
         if self._holds_workqueue:

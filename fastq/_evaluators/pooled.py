@@ -1,16 +1,20 @@
 """Python functions, evaluated by a pool of workers. The constraints run there too."""
 
+import contextlib
 import functools
 import math
 import time
+from collections import deque
 from typing import Any
 
+import numba
 import numpy as np
+from numba.extending import is_jitted
 
 from .._problem.model import Model
-from ..kernels.engine.link import CRASHED, PENDING
+from ..kernels.engine.link import CRASHED, LATE, PENDING, RAW_REASON, RAW_SECONDS
 from .base import Evaluator, Failures
-from .pools import Pool, ProcessPool, WorkerDiedError
+from .pools import LateError, MapPool, Pool, WorkerDiedError
 from .serial import SerialEvaluator
 from .shipping import Raised, Task, raise_if_failed
 from .vectorized import VectorizedEvaluator
@@ -24,73 +28,118 @@ def local_evaluator(model: Model, failures: Failures) -> Evaluator:
 
 def call_in(pool: Pool, function: Any, x: np.ndarray, *args: Any) -> Any:
     """`function(x, *args)`, in one of the pool's workers."""
-    task = _task_for(pool, lambda x: function(x, *args))
+    task = Task(lambda x: function(x, *args), functools.partial(_compile, [(function, args)]))
     [result] = [result for index, result in pool.run(task, [x]) if index == 0]
     raise_if_failed(result)
     return result
 
 
-def _task_for(pool: Pool, function: Any) -> Task:
-    task = Task(function)
-    if isinstance(pool, ProcessPool):
-        task.pickled  # noqa: B018  (fails here, with its reason, if it is going to)
-    return task
+def _compile(functions: list[tuple[Any, tuple[Any, ...]]]) -> None:
+    for function, args in functions:
+        if is_jitted(function):
+            with contextlib.suppress(Exception):  # the first call will report it
+                function.compile((numba.float64[::1], *map(numba.typeof, args)))
 
 
-def _evaluate_chunk(model: Model, on_error: str, designs: np.ndarray) -> tuple[Any, ...]:
-    """In a worker: raw rows, outcomes, seconds, what was skipped first and what was raised."""
-    raw = np.zeros((len(designs), model.limits.n_raw))
+def _evaluate_chunk(model: Model, on_error: str, item: tuple[np.ndarray, float]) -> tuple[Any, ...]:
+    """In a worker. It returns early, with the rest `PENDING`, after a slow evaluation."""
+    designs, seconds_left = item
+    raw = np.zeros((len(designs), model.limits.n_raw - RAW_SECONDS))
     outcome = np.full(len(designs), PENDING)
-    failures, raised, began = Failures(on_error), None, time.perf_counter()
+    failures, raised = Failures(on_error), None
+    evaluator = local_evaluator(model, failures)
+    evaluator.deadline = time.monotonic() + seconds_left
+    evaluator.tick = lambda: model.vectorized
     try:
-        local_evaluator(model, failures).evaluate(np.array(designs), raw, outcome)
+        evaluator.evaluate(np.array(designs), raw, outcome)
     except Exception as error:
         raised = Raised(error)
     skipped = None if failures.first is None else Raised(failures.first)
-    return raw, outcome, time.perf_counter() - began, skipped, raised
+    seen = dict(model.outputs.names), model.outputs.compares
+    return raw, outcome, failures.reasons, seen, skipped, raised
 
 
 class PooledEvaluator(Evaluator):
     def __init__(self, model: Model, failures: Failures, pool: Pool) -> None:
         super().__init__(model, failures)
         self.pool = pool
-        self._task = _task_for(pool, functools.partial(_evaluate_chunk, model, failures.on_error))
+        functions = [(model.fun, model.args), *((c.fun, c.args) for c, _ in model.constraints)]
+        prepare = functools.partial(_compile, functions) if pool.timeout < math.inf else None
+        self._task = Task(functools.partial(_evaluate_chunk, model, failures.on_error), prepare)
         self._seconds_each = math.inf
 
+    def submit(self, designs: np.ndarray, key: Any) -> None:
+        self.pool.submit(self._task, (designs, self.deadline - time.monotonic()), key)
+
     def evaluate(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> None:
-        size = math.ceil(len(designs) / self.pool.size) if self.pool.takes_chunks else 1
+        pool, everything = self.pool, np.arange(len(designs))
+        if isinstance(pool, MapPool):
+            items = [(design[None].copy(), math.inf) for design in designs]
+            for i, result in pool.run(self._task, items):
+                self.store(result, everything[i : i + 1], designs, raw, outcome)
+                if not self.tick():
+                    return
+            return
+        size = math.ceil(len(designs) / pool.size) if pool.knows_size else 1
         if not self.model.vectorized:
             size = max(1, int(min(size, _CHUNK_SECONDS / self._seconds_each)))
-        self._run([slice(i, i + size) for i in range(0, len(designs), size)], designs, raw, outcome)
-
-    def _run(
-        self, chunks: list[slice], designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray
-    ) -> None:
-        doubtful: list[slice] = []
-        for index, result in self.pool.run(self._task, [designs[rows].copy() for rows in chunks]):
-            if isinstance(result, WorkerDiedError):
-                rows = range(len(designs))[chunks[index]]
-                if len(rows) > 1 and self.failures.skips:
-                    doubtful += [slice(i, i + 1) for i in rows]
-                else:
-                    outcome[rows[0]] = CRASHED
-                    self.failures.report(result, designs[rows[0] if len(rows) == 1 else rows])
-            elif index >= 0:
-                self._store(result, chunks[index], raw, outcome)
-            is_pause = index < 0 or not self.pool.takes_chunks  # a map has none but its results
-            if is_pause and not self.tick():
+        size = 1 if pool.timeout < math.inf else size
+        waiting = deque(everything[i : i + size] for i in range(0, len(designs), size))
+        # A task that waits in a queue could begin too late, or be timed from too early.
+        may_queue = pool.timeout == self.deadline == math.inf
+        out: dict[int, np.ndarray] = {}
+        while waiting or out:
+            while waiting and (may_queue or pool.room > 0) and time.monotonic() < self.deadline:
+                rows = waiting.popleft()
+                out[int(rows[0])] = rows
+                self.submit(designs[rows], int(rows[0]))
+            errors = []
+            for key, result in pool.collect():
+                rows = out.pop(key)
+                try:
+                    self.store(result, rows, designs, raw, outcome)
+                except BaseException as error:  # what arrived with it must still count
+                    errors.append(error)
+                waiting.extend(rows[outcome[rows] == PENDING, None])
+            if errors:
+                raise errors[0]
+            if not self.tick():
                 return
-        if doubtful:
-            self._run(doubtful, designs, raw, outcome)
 
-    def _store(self, result: Any, rows: slice, raw: np.ndarray, outcome: np.ndarray) -> None:
-        raise_if_failed(result)
-        raw[rows], outcome[rows], seconds, skipped, raised = result
-        self._seconds_each = max(1e-9, seconds / len(raw[rows]))
-        if skipped is not None and self.failures.first is None:
-            self.failures.first = skipped.error
-        if raised is not None:
-            raise raised.error
+    def store(
+        self,
+        result: Any,
+        rows: np.ndarray,
+        designs: np.ndarray,
+        raw: np.ndarray,
+        outcome: np.ndarray,
+    ) -> None:
+        """Enter what the pool gave for these `rows`. Those left `PENDING` must be sent again."""
+        first, timeout = rows[0], self.pool.timeout
+        if isinstance(result, tuple) and result[0][0, RAW_SECONDS] > timeout:
+            result = LateError(timeout)  # it ended before that was noticed
+        if isinstance(result, LateError):
+            self.failures.note(result, designs[first], raw[first])
+            raw[first, RAW_SECONDS], outcome[first] = timeout, LATE
+        elif isinstance(result, WorkerDiedError):
+            if len(rows) == 1 or not self.failures.skips:  # else one by one shows which it was
+                raw[first, RAW_SECONDS], outcome[first] = np.nan, CRASHED
+                x = designs[first if len(rows) == 1 else rows]
+                self.failures.report(result, x, raw[first])
+        else:
+            raise_if_failed(result)
+            values, reached, reasons, seen, skipped, raised = result
+            self.model.outputs.merge(seen[0], seen[1], values)
+            if len(reasons) > 1:
+                codes = np.array([self.failures.code(reason) for reason in reasons])
+                values[:, RAW_REASON] = codes[values[:, RAW_REASON].astype(int)]
+            raw[rows], outcome[rows] = values, reached
+            seconds = values[:, RAW_SECONDS].sum()
+            self._seconds_each = max(1e-9, seconds / max(1, np.count_nonzero(reached)))
+            if skipped is not None and self.failures.first is None:
+                self.failures.first = skipped.error
+            if raised is not None:
+                raise raised.error
 
     def close(self) -> None:
         self.pool.close()

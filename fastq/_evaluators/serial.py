@@ -1,9 +1,12 @@
 """Python functions, called for one design after another."""
 
+from time import monotonic, perf_counter
+from typing import Any
+
 import numpy as np
 
 from .._problem.outputs import scalar
-from ..kernels.engine.link import CRASHED, DONE, EvaluatorLink
+from ..kernels.engine.link import CRASHED, DONE, RAW_SECONDS, SLOW, EvaluatorLink
 from .base import Evaluator
 
 
@@ -12,33 +15,30 @@ class SerialEvaluator(Evaluator):
         link.divisible = True
 
     def evaluate(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> None:
-        if raw.shape[1] == 1 and not self.model.constraints:
-            self._evaluate_objective(designs, raw, outcome)
-            return
-        evaluate = self.model.evaluate
-        for i, x in enumerate(designs):
-            outcome[i], error = evaluate(x, raw[i])
-            if error is not None:
-                self.failures.report(error, x)
-
-    def _evaluate_objective(
-        self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray
-    ) -> None:
-        """The same without constraints, where the loop's own cost can exceed the objective's."""
-        objective = self.model.objective
-        values: list[float] = []
-        crashed = []
-        try:
-            for x in designs.copy():  # the function may keep or change its row
+        """This loop can cost more than the objective, so it writes through memoryviews."""
+        model, is_plain = self.model, self.model.is_plain
+        objective = model.objective
+        out: Any = raw.data
+        outcomes: Any = outcome.data
+        began = perf_counter()
+        end = self.deadline - monotonic() + began
+        # The function may keep or change its row.
+        for i, x in enumerate(designs.copy() if is_plain else designs):
+            if is_plain:
                 try:
                     value = objective(x)
-                    values.append(value if isinstance(value, float) else scalar(value))
-                except Exception as error:
-                    crashed.append(len(values))
-                    values.append(np.nan)
-                    self.failures.report(error, designs[crashed[-1]])
-        finally:
-            raw[: len(values), 0] = values
-            outcome[: len(values)] = DONE
-            if crashed:
-                outcome[crashed] = CRASHED
+                    out[i, 0] = value if isinstance(value, float) else scalar(value)
+                    reached, error = DONE, None
+                except Exception as raised:
+                    reached, error = CRASHED, raised
+            else:
+                reached, error = model.evaluate(x, raw[i])
+            now = perf_counter()
+            out[i, RAW_SECONDS] = seconds = now - began
+            outcomes[i], began = reached, now
+            if error is not None:
+                self.failures.report(error, designs[i], raw[i])
+            if seconds >= SLOW or now >= end:
+                if not self.tick():
+                    return
+                began = perf_counter()

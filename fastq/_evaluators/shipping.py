@@ -4,20 +4,30 @@ Nothing is pickled unless it really leaves the process, so threads share the ori
 """
 
 import functools
+import hashlib
 import pickle
 import traceback
 from collections.abc import Callable
 from typing import Any
 
+_LARGE_BYTES = 2**16  # a larger task is sent to each worker once, and from then on only named
+_MOST_KEPT = 4
+
+#: In a worker: the latest tasks by digest, so that an @njit function compiles once.
+_received: dict[bytes, "Task"] = {}
+
 
 class Task:
     """A function of one argument that any pool can send, be it a lambda or a closure.
 
-    It returns a `Raised` in place of raising.
+    It returns a `Raised` in place of raising. `prepare` is for slow work that must not count
+    against a time limit, and is called once in each process that the task reaches.
     """
 
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self.function = function
+    def __init__(
+        self, function: Callable[[Any], Any], prepare: Callable[[], Any] | None = None
+    ) -> None:
+        self.function, self.prepare = function, prepare
 
     def __call__(self, item: Any) -> Any:
         try:
@@ -30,22 +40,57 @@ class Task:
         import cloudpickle
 
         try:
-            return bytes(cloudpickle.dumps(self.function))
+            return bytes(cloudpickle.dumps((self.function, self.prepare)))
         except Exception as error:
             raise TypeError(
                 "with workers in other processes, fun, args and the constraints must be picklable; "
                 f"got: {error}. A ThreadPoolExecutor needs no pickling."
             ) from error
 
+    @functools.cached_property
+    def digest(self) -> bytes:
+        return hashlib.sha256(self.pickled).digest()
+
     def __reduce__(self) -> Any:
-        return _unpack_task, (self.pickled,)
+        return _unpack_task, (self.digest, self.pickled)
 
 
-@functools.lru_cache(maxsize=2)  # once in each worker, so an @njit function compiles once
-def _unpack_task(pickled: bytes) -> Task:
-    task = Task(pickle.loads(pickled))
-    task.pickled = pickled
+def _unpack_task(digest: bytes, pickled: bytes) -> Task:
+    task = _received.get(digest)
+    if task is None:
+        task = Task(*pickle.loads(pickled))
+        task.digest, task.pickled = digest, pickled
+        if task.prepare is not None:
+            task.prepare()
+        for old in list(_received)[: 1 - _MOST_KEPT]:
+            _received.pop(old, None)
+        _received[digest] = task
     return task
+
+
+class Named:
+    """A task that travels without its contents if those are large. In a worker that has not
+    received them it returns `NotReceived`."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+
+    def __call__(self, item: Any) -> Any:
+        return self.task(item)
+
+    def __reduce__(self) -> Any:
+        if len(self.task.pickled) < _LARGE_BYTES:
+            return self.task.__reduce__()
+        return functools.partial, (_call_received, self.task.digest)
+
+
+class NotReceived:
+    """The result of a `Named` task that must be sent again, whole."""
+
+
+def _call_received(digest: bytes, item: Any) -> Any:
+    task = _received.get(digest)
+    return NotReceived() if task is None else task(item)
 
 
 class WorkerTraceback(Exception):

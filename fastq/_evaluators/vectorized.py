@@ -1,25 +1,32 @@
 """Functions that take a whole batch, as an array of shape (n, S)."""
 
+import time
+
 import numpy as np
 
 from .._problem.outputs import OutputError
-from ..kernels.engine.link import CRASHED_EARLY
+from ..kernels.engine.link import CRASHED_EARLY, RAW_SECONDS
 from .base import Evaluator
 
 
 class VectorizedEvaluator(Evaluator):
     def evaluate(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> None:
         """With `on_error="skip"`, a call that raises is repeated on halves of its batch, so that
-        only the designs at fault fail. Each design still counts once."""
-        reached = np.full(len(designs), CRASHED_EARLY)
+        only the designs at fault fail. Each design still counts once, and has an equal share of
+        its call's time."""
+        reached, began = np.full(len(designs), CRASHED_EARLY), time.perf_counter()
         try:
             self.model.evaluate_batch(designs, raw, reached)
         except Exception as error:
+            raw[:, RAW_SECONDS] = (time.perf_counter() - began) / len(designs)
             half = len(designs) // 2
             if self.failures.skips and half and not isinstance(error, OutputError):
                 self.evaluate(designs[:half], raw[:half], outcome[:half])
-                self.evaluate(designs[half:], raw[half:], outcome[half:])
+                if self.tick():
+                    self.evaluate(designs[half:], raw[half:], outcome[half:])
                 return
             outcome[:] = reached
-            self.failures.report(error, designs if half else designs[0])
-        outcome[:] = reached
+            self.failures.report(error, designs if half else designs[0], raw)
+        else:
+            raw[:, RAW_SECONDS] = (time.perf_counter() - began) / len(designs)
+            outcome[:] = reached

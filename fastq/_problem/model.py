@@ -1,7 +1,6 @@
 """The user's functions, called from Python. A `Model` can be sent to another process."""
 
-import inspect
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,9 @@ from ..kernels.engine.link import CRASHED, CRASHED_EARLY, DONE, SCREENED
 from ..kernels.numerics.vectors import multiply
 from .constraints import Constraint, dense
 from .domain import Domain
+from .keywords import ByKeyword, named_if_wanted
 from .native import PointFunction
-from .outputs import numbers, scalar, split, store_matrix, store_vector
+from .outputs import OutputError, Outputs, numbers, store_matrix, store_vector
 
 
 def is_compiled(fun: Any, constraints: Iterable[Constraint]) -> bool:
@@ -48,13 +48,17 @@ class Model:
             last = first + (constraint.size or 0)
             self.constraints.append((constraint, slice(first, last)))
             first = last
+        self.outputs = Outputs(n_ineq, n_eq)
+        self.is_compiled = not vectorized and is_compiled(fun, constraints)
+        self.is_plain = limits.n_raw == 1 and not constraints  # there is only f
         self.objective = self._bound()
 
     def _bound(self) -> Callable[[np.ndarray], Any]:
         """`fun` as a function of x alone."""
         fun, args = self.fun, self.args
+        self._jac = named_if_wanted(self.jac, args, self.domain)
         if self.domain.by_keyword and not (is_jitted(fun) or isinstance(fun, PointFunction)):
-            return _ByKeyword(fun, args, self.domain)
+            return ByKeyword(fun, args, self.domain)
         return (lambda x: fun(x, *args)) if args else fun
 
     def with_args(self, args: tuple[Any, ...]) -> "Model":
@@ -80,7 +84,7 @@ class Model:
             if self.constraints and self.limits.screens and is_screened(self.limits, raw):
                 return SCREENED, None
             outcome = CRASHED
-            self.store(self.objective(x.copy()), raw)
+            self.outputs.store(self.objective(x.copy()), raw)
         except Exception as error:
             return outcome, error
         return DONE, None
@@ -103,67 +107,52 @@ class Model:
             reached[called] = DONE
 
     def _objective_batch(self, designs: np.ndarray) -> np.ndarray:
-        n_ineq, n_eq = self.n_ineq, self.n_eq
-        out = np.empty((1 + n_ineq + n_eq, len(designs)))
-        value = self.objective(designs.T.copy())
-        if n_ineq or n_eq:
-            value, g, h = split(value, n_ineq, n_eq)
-            store_matrix("g (n_ineq)", g, out[1 : 1 + n_ineq])
-            store_matrix("h (n_eq)", h, out[1 + n_ineq :])
-        store_matrix("with vectorized=True, the value of fun", value, out[:1])
+        out = np.empty((self.limits.n_own, len(designs)))
+        self.outputs.store_batch(self.objective(designs.T.copy()), out)
         return out
-
-    def store(self, value: Any, raw: np.ndarray) -> None:
-        """Put what `fun` returned for one design into `raw`."""
-        n_ineq, n_eq = self.n_ineq, self.n_eq
-        if n_ineq or n_eq:
-            value, g, h = split(value, n_ineq, n_eq)
-            store_vector("g (n_ineq)", g, raw[1 : 1 + n_ineq])
-            store_vector("h (n_eq)", h, raw[1 + n_ineq : 1 + n_ineq + n_eq])
-        raw[0] = value if isinstance(value, float) else scalar(value)
 
     def differentiate(self, x: np.ndarray, derivatives: np.ndarray) -> None:
         """Fill the rows of `derivatives`, one for each raw column, that the user gives."""
-        if self.jac is not None:
-            store_vector("the value of jac", dense(self.jac(x.copy(), *self.args)), derivatives[0])
+        if self._jac is not None:
+            value = self._by_variable("jac", self._jac(x.copy(), *self.args))
+            store_vector("the value of jac", value, derivatives[0])
         for constraint, rows in self.constraints:
             if constraint.matrix is not None:
                 derivatives[rows] = constraint.matrix
             elif constraint.jac is not None:
-                value = dense(constraint.jac(x.copy(), *constraint.args))
+                value = self._by_variable(
+                    constraint.name, constraint.jac(x.copy(), *constraint.args)
+                )
                 store_matrix(f"the jac of {constraint.name}", value, derivatives[rows])
 
+    def _by_variable(self, name: str, value: Any) -> Any:
+        """Derivatives with a last axis along x. In a dict, a variable that is left out has none."""
+        names = self.domain.names
+        if not isinstance(value, Mapping) or names is None:
+            return dense(value)
+        if not value.keys() <= set(names) or not value:
+            raise OutputError(
+                f"the derivatives of {name} must have keys of {names}; got {list(value)}"
+            )
+        parts = {
+            place.start: numbers(f"the derivatives of {name}", value[key]).reshape(
+                -1, place.stop - place.start
+            )
+            for key, place in zip(names, self.domain.places)
+            if key in value
+        }
+        out = np.zeros((max(map(len, parts.values())), self.domain.size))
+        for first, part in parts.items():
+            out[:, first : first + part.shape[1]] = part
+        return out
 
-class _ByKeyword:
-    """Calls `fun` with a keyword for each variable; `args` fill its other parameters in order."""
 
-    def __init__(self, fun: Any, args: tuple[Any, ...], domain: Domain) -> None:
-        self.fun, self.args, self.domain = fun, args, domain
-        self.others: dict[str, Any] = {}
-        names = domain.names or ()
-        try:
-            signature = inspect.signature(fun)
-        except (TypeError, ValueError):
-            return
-        parameters = list(signature.parameters)
-        if set(parameters[: len(args)]) & set(names):
-            others = [name for name in parameters if name not in names]
-            if len(others) >= len(args):
-                self.others, self.args = dict(zip(others, args)), ()
-        try:
-            signature.bind(*self.args, **self.others, **dict.fromkeys(names))
-        except TypeError as error:
-            raise TypeError(
-                f"bounds is a dict, so fun must take the keywords {', '.join(names)}; "
-                f"got a function of {signature}: {error}"
-            ) from None
-
-    def __call__(self, x: np.ndarray) -> Any:
-        if x.ndim == 1:
-            return self.fun(*self.args, **self.others, **self.domain.params(x))
-        rows = [self.domain.params(design) for design in x.T]
-        columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-        return self.fun(*self.args, **self.others, **columns)
+def with_keywords(constraint: Constraint, domain: Domain) -> Constraint:
+    """`constraint`, with those of its functions that want keywords called so."""
+    fun, jac = (
+        named_if_wanted(f, constraint.args, domain) for f in (constraint.fun, constraint.jac)
+    )
+    return constraint._replace(fun=fun, jac=jac)
 
 
 class _Primed:

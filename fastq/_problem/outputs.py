@@ -1,10 +1,17 @@
 """Reading what the user's functions return."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .._checks import real_array, shown
+from .._checks import real_array, shown, warn
+
+COMPARISON = (
+    "g holds True or False, which are read as 1 (violated) and 0 (met), and which do not show the "
+    "search how far it is from the limit. Return a margin that is <= 0 where the design is "
+    "acceptable: stress - limit, not stress <= limit."
+)
 
 
 class OutputError(ValueError):
@@ -15,13 +22,34 @@ def numbers(name: str, value: Any) -> np.ndarray:
     if type(value) is np.ndarray and value.dtype == np.float64:
         return value
     try:
-        return real_array(name, value)
+        if type(value) is not dict:
+            return real_array(name, value)
     except TypeError:
         pass
-    try:  # a list of scalars and small arrays
-        return np.concatenate([real_array(name, item).ravel() for item in value])
+    try:
+        return _unusual_numbers(name, value)
     except (TypeError, ValueError):
         raise OutputError(f"{name} must be real and numeric; got {shown(value)}") from None
+
+
+def _unusual_numbers(name: str, value: Any) -> np.ndarray:
+    if type(value).__name__ == "NAType":  # pandas' missing value
+        return np.array(np.nan)
+    if isinstance(value, (complex, np.generic, np.ndarray)) and np.iscomplexobj(value):
+        array = np.asarray(value)
+        if not (np.isnan(array) | (array.imag == 0)).all():
+            raise ValueError
+        return np.where(np.isnan(array), np.nan, array.real).astype(float)
+    if isinstance(value, (str, bytes)):
+        raise TypeError
+    items = [numbers(name, item) for item in (value.values() if _is_dict(value) else value)]
+    if len({item.shape for item in items}) == 1:
+        return np.array(items)
+    return np.concatenate([item.ravel() for item in items])  # scalars and small arrays
+
+
+def _is_dict(value: Any) -> bool:
+    return type(value) is dict or isinstance(value, Mapping)
 
 
 def scalar(value: Any) -> float:
@@ -58,14 +86,132 @@ def store_matrix(name: str, value: Any, out: np.ndarray) -> None:
     out[:] = array.reshape(out.shape)
 
 
-def split(value: Any, n_ineq: int, n_eq: int) -> tuple[Any, Any, Any]:
-    """`(f, g, h)` from a function that returns its constraints too."""
-    if not (isinstance(value, (tuple, list)) and len(value) in ((3,) if n_eq else (2, 3))):
+def _has_names(value: Any) -> bool:
+    """A dict, or a pandas Series that is labelled with text."""
+    if type(value) in (list, tuple, np.ndarray) or not hasattr(value, "items"):
+        return False
+    return _is_dict(value) or all(isinstance(key, str) for key, _ in value.items())
+
+
+def _is_comparison(value: Any) -> bool:
+    if isinstance(value, (list, tuple)) or _is_dict(value):
+        return any(map(_is_comparison, value.values() if _is_dict(value) else value))
+    return isinstance(value, bool) or getattr(getattr(value, "dtype", None), "kind", "") == "b"
+
+
+class Outputs:
+    """Reads `(f, g, h)`, and remembers what their form has shown."""
+
+    def __init__(self, n_ineq: int, n_eq: int) -> None:
+        self.n_ineq, self.n_eq = n_ineq, n_eq
+        self.columns = {"g": slice(1, 1 + n_ineq), "h": slice(1 + n_ineq, 1 + n_ineq + n_eq)}
+        #: For "g" and "h", the keys of the first dict. Later ones may have another order.
+        self.names: dict[str, list[str]] = {}
+        #: Those whose names were taken from spare columns of `known`, and may be mistakes.
+        self.presumed: set[str] = set()
+        #: Whether the first `g` held True or False; None before that.
+        self.compares: bool | None = None
+
+    def store(self, value: Any, raw: np.ndarray) -> None:
+        """Put what `fun` returned for one design into `raw`."""
+        if self.n_ineq or self.n_eq:
+            value, g, h = self._split(value, raw[: self.columns["h"].stop])
+            if value is _FAILED:
+                return
+            store_vector("g (n_ineq)", self.in_order("g", g), raw[self.columns["g"]])
+            if self.n_eq or h is not None:
+                store_vector("h (n_eq)", self.in_order("h", h), raw[self.columns["h"]])
+        raw[0] = value if isinstance(value, float) else scalar(value)
+
+    def store_batch(self, value: Any, out: np.ndarray) -> None:
+        """The same for a vectorised `fun`. `out` has a column for each design."""
+        if self.n_ineq or self.n_eq:
+            value, g, h = self._split(value, out)
+            if value is _FAILED:
+                return
+            size = out.shape[1]
+            store_matrix("g (n_ineq)", self.in_order("g", g, size), out[self.columns["g"]])
+            store_matrix("h (n_eq)", self.in_order("h", h, size), out[self.columns["h"]])
+        store_matrix("with vectorized=True, the value of fun", value, out[:1])
+
+    def _split(self, value: Any, out: np.ndarray) -> tuple[Any, Any, Any]:
+        if isinstance(value, (tuple, list)):
+            if len(value) == 3:
+                return value[0], value[1], value[2]
+            if len(value) == 2 and not self.n_eq:
+                return value[0], value[1], None
+            if len(value) == 2 and not self.n_ineq:
+                return value[0], None, value[1]
+        elif _is_failure(value, out.shape[1:]):
+            out[:] = np.nan
+            return _FAILED, None, None
+        forms = "(f, g, h)" if self.n_ineq and self.n_eq else "(f, g) or (f, g, h)"
         raise OutputError(
-            f"with n_ineq={n_ineq} and n_eq={n_eq}, fun must return "
-            f"{'(f, g, h)' if n_eq else '(f, g) or (f, g, h)'}; got {shown(value)}"
+            f"with n_ineq={self.n_ineq} and n_eq={self.n_eq}, fun must return "
+            f"{forms if self.n_ineq else '(f, h) or (f, g, h)'}; got {shown(value)}"
         )
-    return value[0], value[1], value[2] if len(value) == 3 else None
+
+    def in_order(self, kind: str, value: Any, size: int | None = None) -> Any:
+        """`g` or `h`; a dict becomes an array, with `size` columns if it is for a batch."""
+        if self.compares is None and kind == "g":
+            self.compares = _is_comparison(value)
+        if not _has_names(value):
+            if kind in self.presumed:
+                raise OutputError(
+                    f"{kind} is not a dict, so known must have the columns {kind}0, ...; "
+                    f"got {', '.join(self.names[kind])}"
+                )
+            return value
+        found: dict[str, Any] = {}
+        for key, item in value.items():
+            if size is None and isinstance(item, float):
+                found[str(key)] = item
+                continue
+            array = numbers(f"{kind}[{key!r}]", item)
+            if size is not None and array.shape[-1:] != (size,) and array.size != size:
+                raise OutputError(
+                    f"{kind}[{key!r}] must have a value for each of {size} designs; "
+                    f"got shape {array.shape}"
+                )
+            rows = array.ravel() if size is None else array.reshape(-1, size)
+            labels = [f"{key}[{k}]" for k in range(len(rows))] if len(rows) != 1 else [str(key)]
+            found.update(zip(labels, rows))
+        count = self.n_ineq if kind == "g" else self.n_eq
+        if len(found) != count:
+            raise OutputError(
+                f"{kind} must have length {count}, which is {'n_ineq' if kind == 'g' else 'n_eq'}; "
+                f"got {len(found)}: {shown(list(found))}"
+            )
+        return np.array([found[name] for name in self.agreed(kind, list(found))], dtype=float)
+
+    def agreed(self, kind: str, given: list[str]) -> list[str]:
+        """The names of `kind`, which must be those `given` in some order."""
+        names = self.names.setdefault(kind, given)
+        if names != given and set(names) != set(given):
+            raise OutputError(
+                f"{kind} must have the keys {names}, as before or in known; got {given}"
+            )
+        return names
+
+    def merge(self, names: dict[str, list[str]], compares: bool | None, raw: np.ndarray) -> None:
+        """Take over what a copy in a worker has seen, and put its rows `raw` in our order."""
+        self.compares = self.compares or compares
+        for kind, theirs in names.items():
+            if (ours := self.agreed(kind, theirs)) != theirs:
+                columns = raw[:, self.columns[kind]]
+                columns[:] = columns[:, [theirs.index(name) for name in ours]]
+
+
+_FAILED = object()
+
+
+def _is_failure(value: Any, batch: tuple[int, ...]) -> bool:
+    """Whether this is NaN or infinity alone, the short way to say that a point has failed."""
+    try:
+        array = numbers("", value)
+    except OutputError:
+        return False
+    return (array.size == 1 or array.shape == batch) and not np.isfinite(array).any()
 
 
 def note_design(error: BaseException, x: np.ndarray) -> None:
@@ -74,3 +220,11 @@ def note_design(error: BaseException, x: np.ndarray) -> None:
         error.add_note(f"fastq: this happened at x = {x.tolist()}")
     else:
         error.add_note(f"fastq: this happened at x = {x.T!r}")
+
+
+def warn_of_comparison(fun: Any) -> None:
+    """What a compiled function returns shows in its type."""
+    for signature in getattr(fun, "nopython_signatures", ())[-1:]:
+        returned: Any = getattr(signature.return_type, "types", ())
+        if len(returned) > 1 and "bool" in str(returned[1]):
+            warn(COMPARISON)

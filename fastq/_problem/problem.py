@@ -18,7 +18,7 @@ from ..kernels.engine.limits import EQ_TOL, Limits
 from .constraints import Constraint, build_limits, parse_constraints
 from .domain import Domain
 from .foreign import as_point_function
-from .model import Model, is_compiled, sized
+from .model import Model, is_compiled, sized, with_keywords
 from .outputs import note_design
 from .tolerances import fit_tolerances
 
@@ -130,7 +130,8 @@ class Problem:
 
     def _model(self, measure: Callable[[Constraint], Constraint]) -> Model:
         """The functions, ready to call. `measure` finds the size of a constraint that lacks it."""
-        constraints = [c if c.size is not None else measure(c) for c in self._constraints]
+        constraints = [with_keywords(c, self._domain) for c in self._constraints]
+        constraints = [c if c.size is not None else measure(c) for c in constraints]
         self._constraints = [
             given._replace(size=c.size) for given, c in zip(self._constraints, constraints)
         ]

@@ -9,11 +9,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._evaluators.base import Evaluator, Failures
+from .._evaluators.choice import choose_pool
 from .._evaluators.compiled import CompiledEvaluator
 from .._evaluators.pooled import PooledEvaluator, call_in, local_evaluator
-from .._evaluators.pools import Pool, ProcessPool, users_pool, worker_count
+from .._evaluators.pools import LateError, Pool
 from .._problem.constraints import Constraint
 from .._problem.model import sized
+from .._problem.outputs import warn_of_comparison
 from .._problem.problem import Problem
 from ..kernels.engine.gate import ABORTED, CALLBACK
 from ..kernels.numerics.random import Stream, fill_uniform
@@ -26,7 +28,10 @@ _SIZING_TRIES = 100
 
 
 class Saver(Protocol):
-    """Advances a search in its place, and keeps what it does."""
+    """Advances a search in its place: to keep what it does, or to keep its workers busy."""
+
+    @property
+    def running(self) -> bool: ...
 
     def advance(self, steps: int = ..., until: int = ...) -> None: ...
 
@@ -41,19 +46,15 @@ def open_search(
     on_error: str = "raise",
     log: int = 0,
 ) -> Search:
-    failures, count = Failures(on_error), worker_count(workers)
-    compiled = problem._is_compiled
-    pool = None
-    if count is None:
-        pool = users_pool(workers)
-    elif count > 1 and not compiled:
-        pool = ProcessPool(count, failures.skips)
+    failures, parallel = Failures(on_error), settings.options.get("parallel") or 1
+    pool, threads = choose_pool(problem, workers, settings.timeout, settings.asynchronous, parallel)
     try:
         model = problem._model(partial(_measure, problem, settings, seed, pool, failures))
         if pool is not None:
             evaluator: Evaluator = PooledEvaluator(model, failures, pool)
-        elif compiled:
-            evaluator = CompiledEvaluator(model, failures, count or 1)
+        elif model.is_compiled:
+            evaluator = CompiledEvaluator(model, failures, threads)
+            warn_of_comparison(model.fun)
         else:
             evaluator = local_evaluator(model, failures)
         return Search(evaluator, settings, seed, log)
@@ -77,8 +78,11 @@ def _measure(
         try:
             return sized(constraint, x, problem._vectorized, call)
         except Exception as error:
+            if isinstance(error, LateError):
+                failures.note(error, x)
+                continue
             if not failures.skips:
-                _attach(error, nothing_evaluated(problem._domain))
+                _attach(error, nothing_evaluated(problem._domain, settings.maximizes))
             failures.report(error, x)
     raise RuntimeError(
         f"{constraint.name} raised at each of {_SIZING_TRIES} points, so the number of its "
@@ -108,34 +112,42 @@ def drive(
     open_saver: Callable[[Search], Saver] | None = None,
 ) -> Result:
     """Run `search` until it stops. An exception leaves with the best so far as its `result`."""
-    gate, saver = search.gate, None
+    saver = None
     try:
         if open_saver is not None:
             saver = open_saver(search)
-        advance = search.advance if saver is None else saver.advance
-        if search.settings.maxtime < np.inf:
-            search.advance(steps=0)  # compiling does not count against the time
+        gate, runner = search.gate, saver or search
+        if search.settings.maxtime < np.inf or progress:
+            runner.advance(steps=0)  # compiling does not count against the time
             search.deadline = time.monotonic() + search.settings.maxtime
         with progress_bar(search) if progress else contextlib.nullcontext():
-            while search.running:
+            while runner.running:
                 if callback is None:
-                    advance()
+                    runner.advance()
                     continue
                 done = gate.nit
-                advance(until=done + 1)
+                runner.advance(until=done + 1)
                 if gate.nit > done and _wants_to_stop(callback, search) and search.running:
                     gate.stop = CALLBACK
     except BaseException as error:
-        gate.stop = ABORTED
-        _attach(error, search.result())
+        search.gate.stop = ABORTED
+        _attach(error, _final_result(search))
         raise
     finally:
-        search.evaluator.close()
-        if saver is not None:
-            saver.close()
+        try:
+            if saver is not None:
+                saver.close()
+        finally:
+            search.evaluator.close()
     if search.method.review:
         search.method.review(search.state)
-    return search.result()
+    return _final_result(search)
+
+
+def _final_result(search: Search) -> Result:
+    result = search.result()
+    result.get("evaluations")  # now, so that the run's memory is not kept for it
+    return result
 
 
 def _wants_to_stop(callback: Callable[[Result], Any], search: Search) -> bool:

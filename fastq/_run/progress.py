@@ -32,14 +32,17 @@ def progress_bar(search: Search) -> Iterator[None]:
     from tqdm.auto import tqdm
 
     gate = search.gate
-    total = gate.maxfev if gate.maxfev < UNLIMITED else None
-    with tqdm(desc=search.settings.method, total=total, initial=gate.npoints, unit=" evals") as bar:
+    total = search.budget if search.budget < UNLIMITED else None
+    spent = gate.npoints - gate.excused
+    with tqdm(desc=search.settings.method, total=total, initial=spent, unit=" evals") as bar:
 
         def update() -> None:
             f, violation = gate.best_values[[F, V]]
-            text = f"best {f:.8g}" + (f", violation {violation:.2g}" if violation else "")
+            text = f"best {-f if gate.maximizes else f:.8g}" + (
+                f", violation {violation:.2g}" if violation else ""
+            )
             bar.set_postfix_str(text if gate.npoints else "", refresh=False)
-            bar.update(gate.npoints - bar.n)
+            bar.update(gate.npoints - gate.excused - bar.n)
 
         search.on_beat.append(update)
         try:

@@ -1,7 +1,8 @@
 """The result of a run."""
 
 import math
-import traceback
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -10,7 +11,10 @@ from .._problem.domain import Domain
 from ..kernels.engine import gate as stops
 from ..kernels.engine.gate import Gate
 from ..kernels.engine.penalty import C, F, V
+from . import summary
+from .named import named
 from .noise import fun_error, noise_report
+from .table import USUAL_BYTES, Columns
 
 _HISTORY = np.dtype([("nfev", np.int64), ("fun", float), ("violation", float)])
 
@@ -41,6 +45,9 @@ class Result(OptimizeResult):
         the design judged best in truth, and where repeats differ `fun` is a mean of fresh values.
     params
         The design as a dict. Present if the variables have names.
+    g, h
+        The constraints' values at `x`, as `g <= 0` and `h = 0`: first those that `fun` returns,
+        then those of `constraints`. If `fun` returns dicts, their keys work here too.
     success
         The point is feasible, its value is finite, and no exception ended the run.
     feasible, maxcv
@@ -54,36 +61,75 @@ class Result(OptimizeResult):
     history
         A structured array with the `nfev`, `fun` and total `violation` of improvements of the
         best point. It is thinned to at most 512 rows, and the last is the result.
+    evaluations
+        A structured array with a row for each call of `fun`, which `pandas.DataFrame` takes as it
+        is: the variables, `fun`, the constraints, `feasible`, `seconds`, and `error`, which is
+        empty or says why the point failed. None if the run was not recorded.
     """
 
+    # During a run, the table is made only if it is looked at.
 
-def _advice(gate: Gate, f: float, maxcv: float, first_error: BaseException | None) -> str:
-    if gate.npoints == 0:
+    def __missing__(self, key: str) -> Any:
+        if key != "evaluations" or "_tabulate" not in vars(self):
+            raise KeyError(key)
+        self[key] = vars(self)["_tabulate"]()
+        self.__dict__.pop("_tabulate", None)
+        return self[key]
+
+    def __contains__(self, key: Any) -> bool:
+        return super().__contains__(key) or (key == "evaluations" and "_tabulate" in vars(self))
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self[key] if key in self else default  # noqa: SIM401
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        self.get("evaluations")
+        return super().__reduce_ex__(protocol)
+
+    def __repr__(self) -> str:
+        return summary.as_text(self) if self._is_whole() else super().__repr__()
+
+    def _repr_html_(self) -> str | None:
+        return summary.as_html(self) if self._is_whole() else None
+
+    def _is_whole(self) -> bool:
+        has_all = all(key in self for key in ("x", "fun", "feasible", "nfev", "message"))
+        return has_all and np.ndim(self["fun"]) == 0
+
+
+def _advice(gate: Gate, f: float, maxcv: float, first_error: str | None) -> str:
+    if gate.npoints == 0 and f == math.inf:
         return " Nothing has been evaluated."
     if f == math.inf and gate.nfev == 0 and gate.nfailed < gate.npoints:
         return " No point met the keep_feasible constraints, so fun was never called."
     if f == math.inf:
         text = " Every point failed: no finite value was seen."
-        if first_error is not None:
-            summary = "".join(traceback.format_exception_only(first_error)).strip()
-            text += f" The first error was {summary}"
-        return text
+        if gate.stop == stops.CONVERGED and gate.ncrashed == gate.npoints:
+            text += " The search gave up; with maxfev it goes on."
+        return text if first_error is None else f"{text} The first error was {first_error}"
     if maxcv > 0:
         return (
             f" No feasible point was found; x violates the constraints least (maxcv = {maxcv:.3g})."
             " Check that they can be met, or allow more evaluations."
+        )
+    if gate.stop == stops.MAXFEV and gate.excused >= gate.most_excused > 0:
+        return (
+            f" {gate.npoints - gate.nfev:,} designs were known already or broke a keep_feasible"
+            " constraint, so many that the last of them counted against maxfev."
         )
     if gate.worst_f == f and gate.nfev - gate.nfailed > 1:
         return " The function was flat: it had the same value at every point tried."
     return ""
 
 
-def nothing_evaluated(domain: Domain) -> Result:
+def nothing_evaluated(domain: Domain, maximizes: bool) -> Result:
     """The result of a run that an exception ended before it began."""
     status, message = _ENDINGS[stops.ABORTED]
     return Result(
         x=np.full(domain.size, np.nan),
-        fun=math.inf,
+        fun=-math.inf if maximizes else math.inf,
+        g=np.empty(0),
+        h=np.empty(0),
         fun_error=0.0,
         success=False,
         status=status,
@@ -94,27 +140,51 @@ def nothing_evaluated(domain: Domain) -> Result:
         maxcv=math.inf,
         nfailed=0,
         history=np.empty(0, _HISTORY),
+        evaluations=None,
     )
 
 
-def make_result(gate: Gate, domain: Domain, first_error: BaseException | None) -> Result:
-    values, limits = gate.best_values.tolist(), gate.limits
-    f, feasible, maxcv = values[F], values[V] == 0, 0.0
+def make_result(
+    gate: Gate,
+    columns: Columns,
+    first_error: str | None,
+    tabulate: Callable[[], np.ndarray] | None,
+    is_full: bool = False,
+) -> Result:
+    """`tabulate` makes the table of evaluations, when it is first wanted."""
+    domain, values, n_ineq = columns.domain, gate.best_values, columns.n_ineq
+    f, feasible, maxcv = float(values[F]), bool(values[V] == 0), 0.0
+    constraints = values[C:].copy() if f < math.inf else np.full(len(values) - C, np.nan)
+    g, h = constraints[:n_ineq], constraints[n_ineq:]
     if not feasible:
-        g, h = values[C : C + limits.n_ineq], values[C + limits.n_ineq :]
-        maxcv = max([0.0, *g, *(abs(value) - limits.eq_tol for value in h)])
+        misses = abs(values[C + n_ineq :]) - columns.tolerance[n_ineq:]
+        maxcv = max([0.0, *values[C : C + n_ineq].tolist(), *misses.tolist()])
     stop = stops.EXHAUSTED if domain.all_fixed and gate.stop == stops.MAXFEV else gate.stop
     status, message = _ENDINGS[stop]
+    message += _advice(gate, f, maxcv, first_error) + noise_report(gate)
+    if runaways := [domain.columns[i] for i in domain.runaways(gate.best_design)]:
+        message += (
+            f" {', '.join(runaways)} ran off along an open side: there may be no finite optimum."
+        )
+    if is_full:
+        message += (
+            f" The table of evaluations reached {USUAL_BYTES // 2**20} MiB and later rows were "
+            "dropped; record=True keeps all."
+        )
     rows = gate.history[: gate.recorded]
     history = np.empty(len(rows), _HISTORY)
     history["nfev"], history["fun"], history["violation"] = rows.T
+    if gate.maximizes:
+        history["fun"] *= -1.0
     result = Result(
         x=gate.best_design.copy(),
-        fun=f,
+        fun=-f if gate.maximizes else f,
+        g=named(g, columns.constraints("g")) if "g" in columns.given else g,
+        h=named(h, columns.constraints("h")) if "h" in columns.given else h,
         success=feasible and f < math.inf and stop != stops.ABORTED,
         status=status,
         fun_error=fun_error(gate),
-        message=message + _advice(gate, f, maxcv, first_error) + noise_report(gate),
+        message=message,
         nfev=gate.nfev,
         nit=gate.nit,
         feasible=feasible,
@@ -124,4 +194,13 @@ def make_result(gate: Gate, domain: Domain, first_error: BaseException | None) -
     )
     if domain.names is not None:
         result["params"] = domain.params(result["x"])
+    notes = result.__dict__  # for the summary and the plots, and not fields
+    notes["_maximizes"] = gate.maximizes
+    if len(constraints):
+        notes["_first_values"] = gate.first_values[: gate.n_first, C:].copy()
+        notes["_tolerance"] = columns.tolerance
+    if tabulate is None:
+        result["evaluations"] = None
+    else:
+        notes["_tabulate"] = tabulate
     return result

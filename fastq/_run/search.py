@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import MAX_STATE_BYTES
-from .._evaluators.base import Evaluator
+from .._checks import MAX_STATE_BYTES, warn
+from .._evaluators.base import Evaluator, summary
 from .._methods import get_method
+from .._problem.outputs import COMPARISON
 from ..kernels.compiler.struct import TooLargeError, allocate
 from ..kernels.engine import link as requests
 from ..kernels.engine.gate import (
@@ -27,11 +28,18 @@ from ..kernels.engine.gate import (
     seed_gate,
 )
 from ..kernels.engine.link import EvaluatorLink, reserve_link
+from ..kernels.engine.lookup import index_rows
+from .given import count_guides, give_known, give_starts
+from .known import Known, read_known
 from .result import Result, make_result
 from .settings import Settings
+from .table import Columns, Table
 
 _BEAT_SECONDS = 0.03
 _BATCH_WORDS = 2**21  # a larger batch is evaluated in pieces, so that memory stays bounded
+# Screened and known designs cost nothing, up to so many for each of the budget and so many more.
+# A run in which every design is one of those must still end.
+_EXCUSED_EACH, _EXCUSED_ANYWAY = 100, 50_000
 
 
 class Search:
@@ -43,43 +51,92 @@ class Search:
     """
 
     def __init__(self, evaluator: Evaluator, settings: Settings, seed: int, log: int = 0) -> None:
-        self.evaluator, self.settings = evaluator, settings
-        self.domain, limits = evaluator.model.domain, evaluator.model.limits
+        self.evaluator, self.settings, self.seed, self._log = evaluator, settings, seed, log
+        model = evaluator.model
+        self.domain, limits = model.domain, model.limits
         self.method = get_method(settings.method)
+        self.columns = Columns(self.domain, limits.n_ineq, limits.tolerance, model.outputs.names)
+        self.budget = 1 if self.domain.all_fixed else settings.maxfev
+        self.records = not model.is_compiled if settings.record is None else settings.record
         self.on_beat: list[Callable[[], None]] = []
         self.on_log: Callable[[np.ndarray, np.ndarray], None] | None = None
+        self.on_tick: Callable[[], None] | None = None  # evaluations may just have ended
         self.error: BaseException | None = None  # the kernels put an exception here
-        self.deadline = math.inf
+        self._deadline, self._is_quiet = math.inf, False
+        self._functions = evaluator  # a journal may come to stand before it
+        evaluator.tick = functools.partial(_tick, weakref.ref(self))
+        known = None
+        if settings.known is not None:
+            known = read_known(settings.known, model, self.columns, settings.maximizes)
+        starts = [] if settings.start is None else [settings.start, *settings.other_starts]
+        self.build(starts, known)
 
+    def build(
+        self, starts: list[tuple[np.ndarray, np.ndarray]], known: Known | None, guides: int = -1
+    ) -> None:
+        """Lay the run out afresh. The method sees the best `guides` of `known`."""
+        settings, limits = self.settings, self.evaluator.model.limits
+        self.known = known
+        excused = min(_EXCUSED_EACH * self.budget + _EXCUSED_ANYWAY, UNLIMITED)
         self.gate = gate = Gate(
             space=self.domain.space,
             limits=limits,
-            maxfev=1 if self.domain.all_fixed else settings.maxfev,
+            maxfev=self.budget,
+            most_excused=0 if self.domain.all_fixed else excused,
             maxiter=settings.maxiter,
+            maximizes=settings.maximizes,
             f_target=settings.f_target,
             open_ended=settings.open_ended,
             noisy={None: FIND_OUT, True: SAID_NOISY, False: SAID_EXACT}[settings.noisy],
+            n_starts=len(starts),
+            n_known=0 if known is None else count_guides(known) if guides < 0 else guides,
         )
-        gate.stream.counter = seed
+        gate.stream.counter = self.seed
         allocate(gate, reserve_gate)
-        if settings.start is not None:
-            gate.has_x0 = True
-            gate.start[0], gate.x0[:] = settings.start
-        self.state = self._allocate(
+        if starts:
+            give_starts(gate, starts)
+        if known is not None:
+            give_known(gate, self.domain, known)
+        self.state = self.allocate(
             self.method.state(settings.options, gate), self.method.reserve, gate
         )
+        self.connect(known)
 
-        variables = self.domain.size
+    def connect(self, known: Known | None) -> None:
+        """Give the run a new link, through which `known` is recalled, and an empty table."""
+        evaluator, gate, variables = self._functions, self.gate, self.domain.size
+        self.known, limits = known, gate.limits
         batch = max(1, min(gate.batch, _BATCH_WORDS // (variables + limits.n_raw)))
         matrix_rows = np.array(evaluator.matrix_rows, dtype=np.int64)
-        gate.link = self.link = link = self._allocate(
-            EvaluatorLink(host=id(self)), reserve_link, limits, variables, batch, log, matrix_rows
+        header = EvaluatorLink(host=id(self), n_known=0 if known is None else len(known.designs))
+        gate.link = self.link = link = self.allocate(
+            header, reserve_link, limits, variables, batch, self._log, matrix_rows
         )
-        self._designs, self._raw, self._outcome = link.designs, link.raw[:, :-2], link.outcome
+        if known is not None:
+            link.known_designs[:], link.known_values[:] = known
+            index_rows(link.known_designs, link.known_slots)
+        self._designs, self._raw, self._outcome = link.designs, link.raw, link.outcome
+        self._recalls = link.n_known > 0
         evaluator.configure(link)
-        evaluator.tick = functools.partial(_tick, weakref.ref(self))
+        self._open_table()
 
-    def _allocate(self, header: Any, reserve: Callable[..., None], *args: Any) -> Any:
+    def _open_table(self) -> None:
+        self.table = None
+        if self.records:
+            self.table = Table(self.link, self.columns.width, not self.settings.record)
+            self.link.timed = True
+
+    @property
+    def deadline(self) -> float:
+        """The moment of `time.monotonic` after which no evaluation begins."""
+        return self._deadline
+
+    @deadline.setter
+    def deadline(self, moment: float) -> None:
+        self._deadline = self._functions.deadline = self.link.deadline = moment
+        self.link.timed |= moment < math.inf
+
+    def allocate(self, header: Any, reserve: Callable[..., None], *args: Any) -> Any:
         try:
             return allocate(header, reserve, *args, limit=MAX_STATE_BYTES)
         except TooLargeError as error:
@@ -98,6 +155,10 @@ class Search:
         """Take steps, as `loop_of` describes, and raise what was raised meanwhile."""
         self.link.next_beat = min(time.monotonic() + _BEAT_SECONDS, self.deadline)
         self.method.advance(self.state, self.gate, steps, until)
+        self.raise_error()
+
+    def raise_error(self) -> None:
+        """After a kernel has returned: raise what its requests to Python raised."""
         error, self.error = self.error, None
         if error is not None:
             self.gate.stop = ABORTED
@@ -116,22 +177,36 @@ class Search:
         """Become a new search of the same shape, from a snapshot taken before the first step."""
         self.restore(fresh)
         seed_gate(self.gate, seed)
-        self.evaluator = evaluator
+        self.evaluator = self._functions = evaluator
         evaluator.configure(self.link)
+        self._open_table()
 
     def result(self) -> Result:
-        return make_result(self.gate, self.domain, self.evaluator.failures.first)
+        """It takes the same time however long the run: the table is made when it is first read."""
+        failures, table, tabulate = self.evaluator.failures, self.table, None
+        if table is not None:
+            tabulate = functools.partial(self.columns.table, table.records, failures.reasons)
+        is_full = table is not None and table.is_full
+        return make_result(self.gate, self.columns, failures.first_text, tabulate, is_full)
 
     def __call__(self, request: int, count: int) -> None:
         """Answer a kernel; see `kernels.engine.link`."""
         if request == requests.EVALUATE:
-            self.evaluator.evaluate(self._designs[:count], self._raw[:count], self._outcome[:count])
+            evaluator, outcome = self.evaluator, self._outcome[:count]
+            evaluate = evaluator.evaluate_pending if self._recalls else evaluator.evaluate
+            evaluate(self._designs[:count], self._raw[:count], outcome)
+            if not self._is_quiet:
+                self.warn_early(outcome)
         elif request == requests.HEARTBEAT:
-            self._beat()
+            self.beat()
+        elif request == requests.TABLE_FULL and self.table is not None:
+            self.table.grow()
         elif request == requests.DIFFERENTIATE:
             self._differentiate()
         elif request == requests.CRASH:
             self.evaluator.crashed(self._designs[count].copy(), self._raw[count])
+            if not self._is_quiet:
+                self.warn_early(self._outcome[:count])
         elif request == requests.LOAD:
             began = time.monotonic()
             self.link.entries[count] = self.method.parts[count]()
@@ -139,8 +214,19 @@ class Search:
         elif self.on_log is not None:
             self.on_log(self.link.log_designs, self.link.log_values)
 
-    def _beat(self) -> None:
-        if time.monotonic() >= self.deadline:
+    def warn_early(self, outcome: np.ndarray) -> None:
+        """Say, once, what the run's first evaluations show to be amiss."""
+        failures, compares = self.evaluator.failures, self.evaluator.model.outputs.compares
+        self._is_quiet = self.gate.nfev > self.gate.ncrashed or (outcome == requests.DONE).any()
+        if compares:
+            self._is_quiet = True
+            warn(COMPARISON)
+        elif failures.first is not None and not (self._is_quiet or failures.has_warned):
+            failures.has_warned = True
+            warn(f"the first evaluation failed, and was skipped: {summary(failures.first)}")
+
+    def beat(self) -> None:
+        if time.monotonic() >= self.deadline and self.running:
             self.gate.stop = MAXTIME
         for listener in self.on_beat:
             listener()
@@ -159,6 +245,10 @@ def _tick(reference: "weakref.ref[Search]") -> bool:
     """A heartbeat from within an evaluator. The reference is weak so that a run's memory is freed
     at once, without waiting for the garbage collector."""
     search = reference()
-    if search is not None and time.monotonic() >= search.link.next_beat:
-        search._beat()
-    return search is not None and search.running
+    if search is None:
+        return False
+    if search.on_tick is not None:
+        search.on_tick()
+    if time.monotonic() >= search.link.next_beat:
+        search.beat()
+    return search.running

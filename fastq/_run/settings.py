@@ -1,5 +1,6 @@
 """The arguments that decide the course of a search, checked."""
 
+import datetime
 import math
 from typing import Any, NamedTuple
 
@@ -11,18 +12,27 @@ from .._problem.domain import Domain
 from ..kernels.engine.gate import UNLIMITED
 
 #: The keywords of `check_settings`.
-SETTING_KEYS = ("method", "options", "x0", "maxfev", "maxiter", "maxtime", "f_target", "noisy")
+SETTING_KEYS = (
+    *("method", "options", "x0", "maxfev", "maxiter", "maxtime", "f_target", "noisy"),
+    *("record", "known", "timeout"),
+)
 
 
 class Settings(NamedTuple):
     method: str
     options: dict[str, Any]
-    start: tuple[np.ndarray, np.ndarray] | None  # x0 in the unit cube, and as a design
+    start: tuple[np.ndarray, np.ndarray] | None  # the first x0 in the unit cube, and as a design
     maxfev: int
     maxiter: int
     maxtime: float
-    f_target: float
+    f_target: float  # as the gate sees it, for a minimum
     noisy: bool | None
+    other_starts: tuple[tuple[np.ndarray, np.ndarray], ...] = ()
+    record: bool | None = False
+    known: Any = None  # as given: only a run knows how many constraints there are
+    timeout: float = math.inf
+    maximizes: bool = False
+    asynchronous: bool = False
 
     @property
     def open_ended(self) -> bool:
@@ -49,15 +59,32 @@ def check_settings(
     maxtime: Any = None,
     f_target: Any = None,
     noisy: Any = None,
+    record: Any = False,
+    known: Any = None,
+    timeout: Any = None,
+    maximizes: Any = False,
+    asynchronous: Any = False,
 ) -> Settings:
-    name = method_name(method)
+    name, sign = method_name(method), -1.0 if maximizes else 1.0
+    starts = [] if x0 is None else [domain.locate("x0", row) for row in domain.rows("x0", x0)]
+    starts = list({design.tobytes(): (point, design) for point, design in starts}.values())
+    if isinstance(timeout, datetime.timedelta):
+        timeout = timeout.total_seconds()
+    if not _is(timeout, math.inf) and real_number("timeout", timeout) <= 0:
+        raise ValueError(f"timeout must be a positive number of seconds or None; got {timeout}")
     return Settings(
         name,
         get_method(name).checked(name, options),
-        None if x0 is None else domain.locate("x0", x0),
+        starts[0] if starts else None,
         _count_limit("maxfev", maxfev, 1),
         _count_limit("maxiter", maxiter, 0),
         math.inf if _is(maxtime, math.inf) else real_number("maxtime", maxtime, 0),
-        -math.inf if _is(f_target, -math.inf) else real_number("f_target", f_target),
+        -math.inf if _is(f_target, -sign * math.inf) else sign * real_number("f_target", f_target),
         None if noisy is None else flag("noisy", noisy),
+        tuple(starts[1:]),
+        None if record is None else flag("record", record),
+        known,
+        math.inf if timeout is None else float(timeout),
+        maximizes,
+        flag("asynchronous", asynchronous),
     )

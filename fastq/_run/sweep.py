@@ -11,7 +11,9 @@ from functools import partial
 from typing import Any
 
 from .._evaluators.compiled import CompiledEvaluator
-from .._evaluators.pools import ProcessPool, users_pool, worker_count
+from .._evaluators.executors import users_pool
+from .._evaluators.pools import worker_count
+from .._evaluators.processes import ProcessPool
 from .._evaluators.shipping import Task, raise_if_failed
 from ..kernels.engine.gate import CALLBACK
 from .driver import drive
@@ -93,7 +95,7 @@ def sweep(
             if count == 1 or (compiled and count):
                 _run_in_threads(runner, jobs, count or 1, deliver)
             else:
-                pool = ProcessPool(count, skips=False) if count else users_pool(workers)
+                pool = ProcessPool(count) if count else users_pool(workers)
                 stack.callback(pool.close)
                 for index, result in pool.run(Task(runner.run), jobs):
                     if index >= 0:

@@ -1,104 +1,158 @@
 """`checkpoint=`: when a run is saved, and how it resumes."""
 
 import time
-import warnings
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from .._run.search import Search
 from ..kernels.engine import gate as stops
+from ..kernels.engine.records import NUMBER, REASON
 from . import storage
-from .replay import Replay, saved_scalar
+from .journal import Entries
+from .replay import Replay
+from .resume import Resumption
+from .stored import Stored, layout
+from .writer import Writer
 
-_LEAST_INTERVAL = 1.0  # seconds between writes
+_LEAST_INTERVAL = 1.0  # seconds between snapshots
 _USUAL_INTERVAL = 4.0  # exceeded only where writing would take over 1/60 of the time
 _QUICK = 1e-4  # seconds; compiled evaluations that take less are cheaper to repeat than to keep
 _STEP_BATCHES = 8  # no step evaluates more than so many of its largest batch
 
 
+class Keeper:
+    """Writes a run's evaluations as they come, and its state when that is due."""
+
+    def __init__(self, replay: Replay, path: Path) -> None:
+        self.replay, self.writer, self.due = replay, Writer(path), 0.0
+        self._news: dict[str, Any] = {}
+
+    def begin(self, stored: Stored, earlier: Stored | None) -> None:
+        """Write the file anew."""
+        if earlier is None:  # if it cannot be written, better to know before any evaluation
+            storage.write(self.writer.path, stored)
+        else:
+            stored.header["records"] |= earlier.header["records"]
+            self.writer.replace(stored)
+            self.writer.flush()
+        self.due = time.monotonic() + _LEAST_INTERVAL
+
+    def add(self, entries: Entries) -> None:
+        replay, records = self.replay, self.replay.search.records
+        news = replay.news() | ({"records": True} if records else {}) | {"raised": []}
+        blocks = storage.blocks_of(replay.rows(entries), replay.journal.failures.reasons, records)
+        self.writer.add(blocks, news if news != self._news else {})
+        self._news = news
+
+    def snapshot(
+        self, header: dict[str, Any], arrays: dict[str, np.ndarray], first: int, is_last: bool
+    ) -> None:
+        began = time.monotonic()
+        self.writer.snapshot(self.replay.news() | header, self.replay.arrays() | arrays, first)
+        self.writer.flush(is_last)
+        cost = (now := time.monotonic()) - began
+        self.due = now + max(_LEAST_INTERVAL, min(250 * cost, _USUAL_INTERVAL), 60 * cost)
+
+
 class Checkpoint:
     """Advances a search in place of `Search.advance`, and saves it as it goes."""
 
-    def __init__(self, search: Search, path: Path, name: str | None) -> None:
-        self.search, self.path = search, path
-        self.replay = Replay(search, name)
+    def __init__(self, search: Search, path: Path, stored: Stored | None, name: str | None) -> None:
+        self.search, self.replay = search, Replay(search, name)
+        self.keeper, self.journal = Keeper(self.replay, path), self.replay.journal
         self._compiled = search.link.compiled
         self._is_quick = self._is_over = False
-        self._due = 0.0
-        if path.exists():
-            self._resume(storage.read(path))
+        if stored is None:
+            self.keeper.begin(
+                self.replay.stored(self.replay.rows(self.journal.entries()), {}, {}), None
+            )
         else:
-            self._write()  # if it cannot be written, better to know before any evaluation
+            self._resume(Resumption(self.replay, stored, path))
         search.on_beat.append(self._beat)
+        search.on_tick = self._tick
 
-    def _resume(self, stored: storage.Stored) -> None:
-        gate = self.search.gate
-        stop = saved_scalar(stored, "stop")
-        if stop == stops.CONVERGED:
-            self._is_over = gate.open_ended
-        elif stop == stops.TARGET:
-            self._is_over = gate.f_target >= saved_scalar(stored, "f_target")
-        limits = {stops.MAXFEV: (gate.maxfev, "npoints"), stops.MAXITER: (gate.maxiter, "nit")}
-        for reason, (limit, count) in limits.items():
-            if saved_scalar(stored, "npoints") > 0 and limit <= saved_scalar(stored, count):
-                self._is_over, stop = True, stop if self._is_over else reason
-        self._is_over |= stop == stops.EXHAUSTED
-        self.replay.check(stored, self.path)
-        if self._is_over:
-            self.replay.adopt_gate(stored, stored.latest)
-            gate.stop = stop
-        else:
-            self.replay.load(stored, self.path)
+    def _resume(self, saved: Resumption) -> None:
+        replay, stop = self.replay, saved.ending()
+        if stop != stops.RUNNING:
+            self._is_over = True
+            saved.end(stop)
+            return
+        is_exact = saved.go_on()
+        if not is_exact or not _can_be_added_to(saved):
+            stored = replay.stored(saved.rows, {}, {})
+            if is_exact:  # its gate is back at the snapshot
+                stored = stored._replace(counted=saved.rows[:, NUMBER] < replay.first)
+            self.keeper.begin(stored, saved.stored)
+
+    @property
+    def running(self) -> bool:
+        return self.search.running
 
     def advance(self, steps: int = stops.UNLIMITED, until: int = stops.UNLIMITED) -> None:
-        search, gate = self.search, self.search.gate
+        search, gate, link = self.search, self.search.gate, self.search.link
         if self._compiled:
             # Quick compiled evaluations bypass the journal, except those near the budget's end.
             safe = (gate.maxfev - gate.npoints) // (_STEP_BATCHES * gate.batch)
-            direct = self._is_quick and safe > 0 and not self.replay.journal.known
-            if search.link.compiled != direct and gate.started:
+            direct = self._is_quick and safe > 0 and not (self.journal.known or search.records)
+            if link.compiled != direct and gate.started:
                 self.replay.mark()
-            search.link.compiled = direct
+            link.compiled, link.timed = direct, not direct or search.deadline < np.inf
             steps = min(steps, safe if direct else 1)
         began, before = time.perf_counter(), gate.npoints
         search.advance(steps, until)
         if gate.npoints > before:
             self._is_quick = time.perf_counter() - began < _QUICK * (gate.npoints - before + 2)
         # These two stops come between steps. Any other may have cut one short.
-        if gate.stop in (stops.CONVERGED, stops.MAXITER):
+        if gate.stop in (stops.CONVERGED, stops.MAXITER) and not stops.is_hopeless(gate):
             self.replay.mark()
-        elif search.running and time.monotonic() >= self._due:
-            self.replay.mark()
-            self._write_or_warn()
+        elif search.running and gate.started:
+            if time.monotonic() >= self.keeper.due:
+                self.replay.mark()
+                self._save(False)
+            elif self.journal.known and max(self.journal.known) < gate.npoints:
+                self.replay.mark()
+
+    def _tick(self) -> None:
+        if self.journal.has_slow():
+            self._save_rows()
 
     def _beat(self) -> None:
-        """A write is due. A step that does not end soon is saved as far as it has come."""
-        overdue = time.monotonic() - self._due
-        if overdue >= 0:
+        """A snapshot is due. A step that does not end soon is saved as far as it has come."""
+        if time.monotonic() >= self.keeper.due:
             if self.search.link.pause and not self.search.link.compiled:
-                self._write_or_warn()
+                self._save_rows()
             self.search.link.pause = True
 
-    def _write(self) -> None:
-        began = time.monotonic()
-        storage.write(self.path, self.replay.stored())
-        cost = (now := time.monotonic()) - began
-        self._due = now + max(_LEAST_INTERVAL, min(250 * cost, _USUAL_INTERVAL), 60 * cost)
+    def _save_rows(self, is_last: bool = False) -> None:
+        new = self.journal.take_new()
+        if len(new.numbers) or is_last:
+            self.keeper.add(new)
+            self.keeper.writer.flush(is_last)
 
-    def _write_or_warn(self) -> None:
-        """A full disk is no reason to lose the run."""
-        try:
-            self._write()
-        except OSError as error:
-            self._due = time.monotonic() + 10 * _LEAST_INTERVAL
-            warnings.warn(f"the checkpoint could not be written: {error}", stacklevel=2)
+    def _save(self, is_last: bool) -> None:
+        if max(self.journal.known, default=-1) >= self.search.gate.npoints:
+            self._save_rows(is_last)  # the file is still ahead of the gate
+            return
+        self.keeper.add(self.journal.take_new())
+        reasons = self.journal.failures.reasons
+        raised = [row for entries in self.journal.raised for row in self.replay.rows(entries)]
+        header = {"raised": [(row.tolist(), reasons[int(row[REASON])]) for row in raised]}
+        self.keeper.snapshot(header, {}, self.replay.first, is_last)
 
     def close(self) -> None:
-        if not self._is_over:
-            self._write_or_warn()
+        try:
+            if not self._is_over:
+                self._save(True)
+        finally:
+            self.search.on_tick = None
+            self.search.on_beat.remove(self._beat)
+            self.keeper.writer.close()
 
 
-def checkpoint_at(path: Path | None, name: str | None) -> Callable[[Search], Checkpoint] | None:
-    """For `drive`. `name` is the problem's, by which the file knows it."""
-    return partial(Checkpoint, path=path, name=name) if path else None
+def _can_be_added_to(saved: Resumption) -> bool:
+    """Whether the file is a whole checkpoint of this format, with this run's layout."""
+    header, search = saved.stored.header, saved.search
+    is_same = header["gate"] == layout(search.gate) and header["state"] == layout(search.state)
+    return is_same and not header.keys() & {"fastq_format", "optimizer", "is_torn"}

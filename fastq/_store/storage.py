@@ -1,77 +1,241 @@
-"""The file that holds a run. docs/pipelines.md describes the format."""
+"""The SQLite file that holds a run. docs/pipelines.md describes the format."""
 
 import contextlib
-import io
 import json
 import os
 import secrets
-import zipfile
+import sqlite3
+import stat
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .journal import Entries
+from .._run.table import are_calls
+from ..kernels.engine.records import NUMBER, REASON
+from . import format1
+from .stored import FORMAT, Stored, in_order
 
-FORMAT = 1
-_BLOCKS = ("gate", "state", "latest")
-
-
-class Stored(NamedTuple):
-    header: dict[str, Any]
-    gate: np.ndarray  # this and `state` are the run at a step boundary
-    state: np.ndarray
-    latest: np.ndarray  # the gate at the moment of saving
-    journal: Entries  # the evaluations in between
-
-
-def to_bytes(stored: Stored) -> bytes:
-    arrays = {name: getattr(stored, name) for name in _BLOCKS} | stored.journal._asdict()
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr("header.json", json.dumps({"fastq_format": FORMAT} | stored.header))
-        for name, array in arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, array, allow_pickle=False)
-    return buffer.getvalue()
+_APPLICATION = int.from_bytes(b"fstq")
+_PART_WORDS = 2**22  # in one blob, well within SQLite's limit
+_BUSY_SECONDS = 10.0  # a reader and the writer wait so long for each other
+_ROW_TABLES = ("evaluations", "journal")
+_SCHEMA = f"""
+PRAGMA auto_vacuum = FULL;
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {FORMAT};
+CREATE TABLE header (key TEXT PRIMARY KEY, value TEXT, crc INTEGER);
+CREATE TABLE arrays (name TEXT, part INTEGER, kind TEXT, shape TEXT, words BLOB);
+""" + "".join(
+    f"CREATE TABLE {name} (id INTEGER PRIMARY KEY, last INTEGER, records BLOB, reasons TEXT, "
+    "crc INTEGER);"
+    for name in _ROW_TABLES
+)
 
 
-def from_bytes(content: bytes, name: Any) -> Stored:
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            header = json.loads(archive.read("header.json"))
-            version = int(header["fastq_format"])
-            if version <= FORMAT:
-                arrays = [
-                    np.load(io.BytesIO(archive.read(f"{member}.npy")), allow_pickle=False)
-                    for member in (*_BLOCKS, *Entries._fields)
-                ]
-    except Exception as error:  # damage can show in any way
-        raise ValueError(
-            f"{name} is damaged or is not a fastq checkpoint ({error}). It was left as it is."
-        ) from error
-    if version > FORMAT:
-        raise ValueError(
-            f"{name} has checkpoint format {version}, which is newer than the {FORMAT} that this "
-            "version of fastq reads. Upgrade fastq. The file was left as it is."
+class Block(NamedTuple):
+    """Records that are written together."""
+
+    table: str
+    last: int  # the largest of their numbers
+    records: bytes
+    reasons: str
+
+
+def blocks_of(rows: np.ndarray, reasons: Sequence[str], records: bool) -> Iterator[Block]:
+    """Calls of `fun` are kept for good if the run `records`; all else only until a snapshot."""
+    kept = are_calls(rows) & records
+    for table, chosen in zip(_ROW_TABLES, (rows[kept], rows[~kept])):
+        step = max(1, _PART_WORDS // rows.shape[1])
+        for first in range(0, len(chosen), step):
+            part = chosen[first : first + step]
+            codes = {int(code) for code in part[part[:, REASON] > 0, REASON]}
+            texts = json.dumps({code: reasons[code] for code in codes})
+            yield Block(table, int(part[:, NUMBER].max()), part.astype("<f8").tobytes(), texts)
+
+
+def put_block(database: sqlite3.Connection, number: int, block: Block) -> None:
+    crc = zlib.crc32(block.reasons.encode(), zlib.crc32(block.records))
+    statement = f"INSERT OR REPLACE INTO {block.table} VALUES (?, ?, ?, ?, ?)"
+    database.execute(statement, (number, *block[1:], crc))
+
+
+def put_header(database: sqlite3.Connection, header: Mapping[str, Any]) -> None:
+    for key, value in header.items():
+        text = json.dumps(value, separators=(",", ":"))
+        row = key, text, zlib.crc32(text.encode())
+        database.execute("INSERT OR REPLACE INTO header VALUES (?, ?, ?)", row)
+
+
+def pack(array: np.ndarray) -> list[bytes]:
+    """A bit for each word, then the words that are not zero: most of a state is never used."""
+    words, parts = np.ascontiguousarray(array).ravel().view(np.int64), []
+    for first in range(0, max(1, len(words)), _PART_WORDS):
+        part = words[first : first + _PART_WORDS]
+        used = part != 0
+        parts.append(
+            zlib.compress(np.packbits(used).tobytes() + part[used].astype("<i8").tobytes(), 1)
         )
-    return Stored(header, arrays[0], arrays[1], arrays[2], Entries(*arrays[3:]))
+    return parts
+
+
+def unpack(kind: str, shape: Sequence[int], parts: Sequence[bytes]) -> np.ndarray:
+    words = np.zeros(int(np.prod(shape)), np.int64)
+    for first, packed in zip(range(0, max(1, len(words)), _PART_WORDS), parts, strict=True):
+        part, content = words[first : first + _PART_WORDS], zlib.decompress(packed)
+        size = -(-len(part) // 8)
+        used = np.unpackbits(np.frombuffer(content, np.uint8, size), count=len(part))
+        part[used.view(bool)] = np.frombuffer(content[size:], "<i8")
+    return words.view(f"{kind}8").reshape(shape)
+
+
+def put_arrays(database: sqlite3.Connection, arrays: Mapping[str, np.ndarray]) -> None:
+    for name, array in arrays.items():
+        database.execute("DELETE FROM arrays WHERE name = ?", (name,))
+        for part, words in enumerate(pack(array)):
+            row = name, part, array.dtype.kind, json.dumps(array.shape), words
+            database.execute("INSERT INTO arrays VALUES (?, ?, ?, ?, ?)", row)
+
+
+def connect(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(path, _BUSY_SECONDS, isolation_level=None, check_same_thread=False)
 
 
 def write(path: Path, stored: Stored) -> None:
     """Replace the file in one step, so that it is whole whenever the process ends."""
-    content = to_bytes(stored)
     temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+    old = path.stat() if path.exists() else None
     try:
-        with open(temporary, "xb") as file:
-            file.write(content)
-            file.flush()
+        os.close(os.open(temporary, os.O_CREAT | os.O_EXCL, 0o666 if old is None else 0o600))
+        with contextlib.closing(connect(temporary)) as database:
+            database.executescript(f"PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;{_SCHEMA}")
+            database.execute("BEGIN")
+            before, since = (
+                list(blocks_of(stored.rows[rows], stored.reasons, stored.header["records"]))
+                for rows in (stored.counted, ~stored.counted)
+            )
+            for number, block in enumerate(before + since, 1):
+                put_block(database, number, block)
+            put_header(database, stored.header | {"counted": len(before)})
+            put_header(database, {"row_width": stored.rows.shape[1]})
+            put_arrays(database, stored.arrays)
+            database.execute("COMMIT")
+        with open(temporary, "rb+") as file:
             os.fsync(file.fileno())
+        if old is not None:
+            with contextlib.suppress(OSError, AttributeError):  # not every system has owners
+                os.chown(temporary, -1, old.st_gid)
+            temporary.chmod(stat.S_IMODE(old.st_mode))
+        # A crash may have left one, which SQLite would play back into the new file.
+        Path(f"{path}-journal").unlink(missing_ok=True)
         os.replace(temporary, path)
+    except sqlite3.Error as error:
+        raise OSError(f"{path}: {error}") from error
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
 
 
 def read(path: Path) -> Stored:
-    return from_bytes(path.read_bytes(), path)
+    if not os.access(path, os.R_OK) or path.is_dir():
+        path.read_bytes()  # for the system's own error
+    with _checked(path):
+        try:
+            with contextlib.closing(connect(path)) as database:
+                version, stored = _read_database(database)
+        except sqlite3.DatabaseError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_NOTADB:
+                raise
+            version, stored = format1.version_and_content(path.read_bytes())
+    return _if_readable(version, stored, path)
+
+
+def _read_database(database: sqlite3.Connection) -> tuple[int, Stored | None]:
+    database.execute("BEGIN")  # one moment of a run that goes on
+    if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
+        raise ValueError("it has no mark of fastq's")
+    if (version := database.execute("PRAGMA user_version").fetchone()[0]) != FORMAT:
+        return version, None
+    entries = database.execute("SELECT * FROM header").fetchall()
+    parts = sorted(database.execute("SELECT * FROM arrays"))
+    blocks = sorted(
+        row for name in _ROW_TABLES for row in database.execute(f"SELECT * FROM {name}")
+    )
+    database.execute("COMMIT")
+
+    if any(zlib.crc32(text.encode()) != crc for _, text, crc in entries):
+        raise ValueError("its header fails its checksum")
+    header = {key: json.loads(text) for key, text, _ in entries}
+    arrays = {
+        name: unpack(kind, json.loads(shape), [row[-1] for row in parts if row[0] == name])
+        for name, part, kind, shape, _ in parts
+        if part == 0
+    }
+    last_counted, width = header.pop("counted"), header.pop("row_width")
+    content, codes, counted = bytearray(), {"": 0}, 0
+    for number, _, records, texts, crc in blocks:
+        if zlib.crc32(texts.encode(), zlib.crc32(records)) != crc:
+            if number == blocks[-1][0] > last_counted:
+                header["is_torn"] = True  # that write alone is lost
+                break
+            raise ValueError("its evaluations fail their checksum")
+        if texts != "{}":
+            rows = np.frombuffer(records, "<f8").reshape(-1, width).copy()
+            now = {
+                int(k): codes.setdefault(text, len(codes)) for k, text in json.loads(texts).items()
+            }
+            rows[:, REASON] = [now.get(code, 0) for code in rows[:, REASON].tolist()]
+            records = rows.tobytes()
+        content += records
+        counted += len(records) // (8 * width) * (number <= last_counted)
+    rows = np.frombuffer(content, "<f8").reshape(-1, width)
+    stored = Stored(header, arrays, rows, np.arange(len(rows)) < counted, list(codes))
+    return version, in_order(stored)
+
+
+def to_state(stored: Stored) -> dict[str, Any]:
+    """For a pickle. It is made of Python's own types, so that no later change can break it."""
+    arrays = stored.arrays | {"rows": stored.rows, "counted": stored.counted.astype(np.int64)}
+    return {
+        "fastq_format": FORMAT,
+        "header": json.dumps(stored.header),
+        "arrays": {name: (a.dtype.kind, a.shape, pack(a)) for name, a in arrays.items()},
+        "reasons": stored.reasons,
+    }
+
+
+def from_state(state: bytes | dict[str, Any], name: str) -> Stored:
+    with _checked(name):
+        if isinstance(state, bytes):
+            version, stored = format1.version_and_content(state)
+        elif (version := state["fastq_format"]) == FORMAT:
+            arrays = {key: unpack(*packed) for key, packed in state["arrays"].items()}
+            rows, counted = arrays.pop("rows"), arrays.pop("counted") > 0
+            stored = Stored(json.loads(state["header"]), arrays, rows, counted, state["reasons"])
+        else:
+            stored = None
+    return _if_readable(version, stored, name)
+
+
+@contextlib.contextmanager
+def _checked(name: Any) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # damage can show in any way
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN):
+            raise OSError(f"{name} cannot be read at present: {error}") from error
+        raise ValueError(
+            f"{name} is damaged or is not a fastq checkpoint ({error}). It was left as it is."
+        ) from error
+
+
+def _if_readable(version: int, stored: Stored | None, name: Any) -> Stored:
+    if stored is None:
+        raise ValueError(
+            f"{name} has checkpoint format {version}, and this version of fastq reads up to "
+            f"{FORMAT}. Upgrade fastq. The file was left as it is."
+        )
+    return stored

@@ -11,6 +11,8 @@ import numpy as np
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.dtype.names:
         return {name: _plain(value[name]) for name in value.dtype.names}
+    if isinstance(value, np.ndarray) and hasattr(value, "items"):  # constraints with names
+        value = dict(value.items())
     if isinstance(value, (np.ndarray, np.generic)):
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -74,3 +74,11 @@ def tabulate(link: EvaluatorLink, limits: Limits, first: int, count: int) -> boo
         write_record(limits, first + i, link.designs[i], link.raw[i], link.outcome[i], record)
         link.table_used += 1
     return True
+
+
+@kernel
+def fill_violations(limits: Limits, values: Matrix) -> None:
+    """Complete value rows that came from elsewhere. Those that failed are infinite already."""
+    for i in range(len(values)):
+        if values[i, F] < inf:
+            values[i, V] = total_violation(limits, values[i])

@@ -10,22 +10,10 @@ from .gate import (
     TARGET,
     Gate,
     account,
-    decode_points,
     halt,
     is_hopeless,
-    recall,
     target_met,
 )
-from .link import PENDING
-
-
-@kernel
-def prepare_designs(gate: Gate, points: Matrix) -> None:
-    """Write the link's design for each point, and its outcome: `PENDING`, or `RECALLED`."""
-    decode_points(gate, points, 0)
-    for i in range(len(points)):
-        gate.link.outcome[i] = PENDING
-    recall(gate, len(points))
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""Designs handed out one by one: `ask(n)`, `tell(x=)` and `asynchronous=True`."""

@@ -1,0 +1,112 @@
+"""`asynchronous=True`: a worker that finishes gets another design at once."""
+
+import itertools
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._evaluators.pooled import PooledEvaluator
+from .._run.search import Search
+from .._store.checkpoint import Keeper
+from .._store.replay import Replay
+from .._store.resume import Resumption
+from .._store.stored import Stored
+from ..kernels.engine.gate import ABORTED, MAXTIME, RUNNING, UNLIMITED
+from ..kernels.engine.link import PENDING, RAW_SECONDS, SLOW
+from .dispatcher import Dispatcher
+
+_FIRST = np.zeros(1, np.int64)
+
+
+class Asynchronous:
+    """Advances a search in place of `Search.advance`, and saves it if there is a `path`."""
+
+    def __init__(
+        self, search: Search, path: Path | None, stored: Stored | None, name: str | None
+    ) -> None:
+        assert isinstance(search.evaluator, PooledEvaluator)
+        self.search, self._evaluator = search, search.evaluator
+        self._sent: dict[int, np.ndarray] = {}
+        self._keys = itertools.count()
+        self._keeper: Keeper | None = None
+        self._dispatcher: Dispatcher | None = None
+        replay = Replay(search, name)
+        rows = replay.rows(replay.journal.entries())
+        if stored is not None:
+            saved = Resumption(replay, stored, path)
+            rows, stop = saved.rows, saved.ending()
+            if stop != RUNNING and not (stored.header.get("dispatch") or {}).get("repeats_due"):
+                saved.end(stop)
+                return
+            if stored.header.get("dispatch"):
+                self._dispatcher = Dispatcher.resumed(saved, goes_on=True)
+            elif saved.go_on():
+                replay.catch_up()
+        self._dispatcher = self._dispatcher or Dispatcher(replay, rows)
+        if path is not None:
+            self._keeper = Keeper(replay, path)
+            self._keeper.begin(replay.stored(rows, *self._dispatcher.saved()), stored)
+
+    @property
+    def running(self) -> bool:
+        """What is out is waited for, since it is paid for, unless time is up."""
+        if self._dispatcher is None or self.search.gate.stop == MAXTIME:
+            return False
+        return bool(self._sent) or not self._dispatcher.done
+
+    def advance(self, steps: int = UNLIMITED, until: int = UNLIMITED) -> None:
+        dispatcher, evaluator, search = self._dispatcher, self._evaluator, self.search
+        if dispatcher is None or not steps:
+            self.running  # noqa: B018  (it asks for the first design, which compiles)
+            return
+        if time.monotonic() >= search.link.next_beat or time.monotonic() >= search.deadline:
+            search.beat()
+            if time.monotonic() >= search.deadline:
+                search.gate.stop = MAXTIME
+                return
+        was_confirming = dispatcher.is_confirming
+        designs = dispatcher.ask(max(0, evaluator.pool.room))
+        if dispatcher.is_confirming and not was_confirming:
+            self._save()
+        for design in designs:
+            self._sent[key := next(self._keys)] = design[None]
+            evaluator.submit(self._sent[key], key)
+        self._take(dispatcher, evaluator.pool.collect())
+        if self._keeper is not None and time.monotonic() >= self._keeper.due:
+            self._save()
+
+    def _take(self, dispatcher: Dispatcher, results: list[tuple[int, Any]]) -> None:
+        errors, has_slow = [], False
+        for key, result in results:
+            design, outcome = self._sent.pop(key), np.full(1, PENDING)
+            raw = np.zeros((1, self.search.gate.limits.n_raw - RAW_SECONDS))
+            try:
+                self._evaluator.store(result, _FIRST, design, raw, outcome)
+            except BaseException as error:  # it stays out, so that a resumed run tries it again
+                errors.append(error)
+                continue
+            told = dispatcher.tell(design, raw, outcome)
+            has_slow |= not raw[0, RAW_SECONDS] < SLOW
+            if self._keeper is not None:
+                self._keeper.add(told)
+        if has_slow and self._keeper is not None:
+            self._keeper.writer.flush()
+        if errors:
+            raise errors[0]
+
+    def _save(self, is_last: bool = False) -> None:
+        if self._keeper is not None and self._dispatcher is not None:
+            self._keeper.snapshot(*self._dispatcher.saved(), self.search.gate.npoints, is_last)
+
+    def close(self) -> None:
+        if self._keeper is None:
+            return
+        try:
+            if self.search.gate.stop == ABORTED:  # perhaps in the middle of a kernel
+                self._keeper.writer.flush(True)
+            else:
+                self._save(True)
+        finally:
+            self._keeper.writer.close()

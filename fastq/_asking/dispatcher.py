@@ -1,0 +1,274 @@
+"""The account of a run whose designs go out and come back in any order."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from .._store.journal import Entries
+from .._store.replay import Replay
+from .._store.resume import Resumption, reopen
+from .._store.stored import fields
+from ..kernels.engine import gate as stops
+from ..kernels.engine.answer import hold_back_repeats, pin_answer
+from ..kernels.engine.gate import RUNNING, halt, recall
+from ..kernels.engine.link import PENDING, RECALLED
+from ..kernels.engine.penalty import F, V
+from ..kernels.engine.told import account_told
+from .generations import Generations
+from .sources import Scheduled
+
+#: After these a noisy run still confirms its answer.
+_ORDERLY = (stops.CONVERGED, stops.MAXFEV, stops.MAXITER, stops.TARGET)
+_ROUNDED = 1e-5  # a told design so near to one that is out is that one, as six digits would give
+
+
+class Dispatcher:
+    """It keeps the budget, knows what is out, and passes every value through the gate."""
+
+    def __init__(self, replay: Replay, rows: np.ndarray, saved: Resumption | None = None) -> None:
+        """The gate must show all that is known. `rows` are the records that have been kept."""
+        self.replay, self.search = replay, replay.search
+        self.gate, link = self.search.gate, self.search.link
+        self._link_rows, self._recalls = (link.designs, link.raw, link.outcome), link.n_known > 0
+        self._values = np.empty((len(link.designs), self.gate.width))
+        self._out: dict[bytes, list[np.ndarray]] = {}  # the points that were asked, by design
+        self.n_out = 0
+        self._ready: deque[np.ndarray] = (
+            deque()
+        )  # designs that count as out, and are handed out next
+        self._repeats: list[np.ndarray] = []  # value rows of the best point, at the very end
+        self._repeats_due = 0
+        self._recovered: dict[bytes, np.ndarray] = {}
+        if self.gate.noisy == stops.SAID_NOISY:
+            hold_back_repeats(self.gate)
+        kernels = self.search.method.scheduler
+        self.source: Scheduled | Generations = (
+            Scheduled(replay, kernels, saved)
+            if kernels
+            else Generations(replay, replay.entries(rows), saved)
+        )
+
+    @property
+    def is_confirming(self) -> bool:
+        return self._repeats_due > 0
+
+    @property
+    def done(self) -> bool:
+        if not self.n_out:  # only asking shows whether the method has more
+            self._ready.extend(self.ask(1))
+        gate = self.gate
+        is_over = gate.stop != RUNNING and not self._repeats_due
+        return is_over and not (gate.held_back and gate.stop in _ORDERLY)
+
+    def ask(self, count: int) -> np.ndarray:
+        gate, parts = self.gate, []
+        if gate.stop != RUNNING and not self._repeats_due:
+            while self._ready:
+                self._take_back(self._ready.pop())
+        while self._ready and count:
+            parts.append(self._ready.popleft()[None])
+            count -= 1
+        while count and gate.stop == RUNNING:
+            left = gate.maxfev - gate.held_back - gate.npoints - self.n_out
+            if left <= 0:
+                halt(gate, RUNNING if self.n_out else stops.MAXFEV)
+                break
+            points, designs = self.source.ask(min(count, left, len(self._values)), self._out)
+            if not len(designs):
+                ending = stops.CONVERGED if gate.space.n_real else stops.EXHAUSTED
+                halt(gate, RUNNING if self.n_out else ending)
+                break
+            if self._recalls or self._recovered:
+                points, designs = self._without_known(points, designs)
+            self.hand_out(points, designs)
+            parts.append(designs)
+            count -= len(designs)
+        if count and gate.held_back and not self.n_out and gate.stop in _ORDERLY:
+            self._begin_repeats()
+            return np.concatenate([*parts, self.ask(count)])
+        return parts[0] if len(parts) == 1 else np.concatenate([self._link_rows[0][:0], *parts])
+
+    def hand_out(self, points: np.ndarray, designs: np.ndarray) -> None:
+        for point, design in zip(points, designs):
+            self._out.setdefault(design.tobytes(), []).append(point)
+        self.n_out += len(designs)
+
+    def _take_back(self, design: np.ndarray) -> np.ndarray | None:
+        points = self._out.get(key := design.tobytes())
+        if points is None:
+            return None
+        if len(points) == 1:
+            del self._out[key]
+        self.n_out -= 1
+        return points.pop(0)
+
+    def _without_known(self, points: np.ndarray, designs: np.ndarray) -> tuple[Any, Any]:
+        count, (link_designs, raw, outcome) = len(designs), self._link_rows
+        link_designs[:count], outcome[:count] = designs, PENDING
+        recall(self.gate, count)
+        known = outcome[:count] == RECALLED
+        if known.any():
+            told = Entries(outcome[:0], designs[known], raw[:count][known], outcome[:count][known])
+            self._account(points[known], told)
+        for i in np.flatnonzero(~known) if self._recovered else ():
+            if (values := self._recovered.pop(designs[i].tobytes(), None)) is not None:
+                self.source.tell(points[i : i + 1], self.replay.journal.entries(), values[None])
+                known[i] = True
+        return points[~known], designs[~known]
+
+    def out_of(self, designs: np.ndarray) -> np.ndarray:
+        """Those of `designs` that are out, each as often as it is."""
+        left = {key: len(points) for key, points in self._out.items()}
+        rows = []
+        for i, design in enumerate(designs):
+            key = design.tobytes()
+            left[key] = left.get(key, 0) - 1
+            rows += [i] * (left[key] >= 0)
+        return designs[rows]
+
+    def are_out(self, designs: np.ndarray) -> bool:
+        return all(design.tobytes() in self._out for design in designs)
+
+    def tell(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> Entries:
+        """Take values for designs of the domain; return them with their numbers in the run."""
+        gate, room = self.gate, len(self._values)
+        points, asked = np.empty((len(designs), gate.n)), designs
+        for i, design in enumerate(designs):
+            point = self._take_back(design)
+            if point is None:
+                asked = asked.copy() if asked is designs else asked
+                point, asked[i] = self._unasked(design)
+            elif self._ready and design.tobytes() not in self._out:
+                self._ready = deque(d for d in self._ready if d.tobytes() != design.tobytes())
+            points[i] = point
+        told = Entries(np.arange(gate.npoints, gate.npoints + len(designs)), designs, raw, outcome)
+        if len(designs) <= room:
+            self._account(points, told, asked)
+        else:
+            for first in range(0, len(designs), room):
+                rows = slice(first, first + room)
+                self._account(
+                    points[rows], Entries(*(column[rows] for column in told)), asked[rows]
+                )
+        if gate.npoints >= gate.maxfev - gate.held_back:
+            halt(gate, stops.MAXFEV)
+        return told
+
+    def _unasked(self, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Its point, and the design that it stands for: itself, unless a file has rounded it."""
+        point = self.search.domain.nearest_point(design)
+        if self._out:
+            others = np.frombuffer(b"".join(self._out)).reshape(len(self._out), -1)
+            gaps = np.abs([points[0] for points in self._out.values()] - point)
+            is_near = (gaps <= _ROUNDED**2) | np.isclose(others, design, _ROUNDED, 0.0)[
+                :, self.gate.space.variable
+            ] & (self.gate.space.levels == 0)
+            if (candidates := is_near.all(axis=1)).any():
+                nearest = others[np.where(candidates, gaps.max(axis=1), np.inf).argmin()]
+                self._ready = deque(d for d in self._ready if d.tobytes() != nearest.tobytes())
+                return self._take_back(nearest), nearest  # type: ignore[return-value]
+        return point, design
+
+    def _account(self, points: np.ndarray, told: Entries, asked: np.ndarray | None = None) -> None:
+        search, count = self.search, len(points)
+        (designs, raw, outcome), values = self._link_rows, self._values[:count]
+        designs[:count], raw[:count], outcome[:count] = told[1:]
+        search.warn_early(told.outcome)
+        account_told(self.gate, points, values)
+        search.raise_error()
+        if not self._repeats_due:
+            self.source.tell(
+                points, told if asked is None else told._replace(designs=asked), values
+            )
+            return
+        for point, row in zip(points, values):
+            if self._repeats_due and (point == self.gate.best_point).all():
+                self._repeats.append(row.copy())
+                self._repeats_due -= 1
+        if not self._repeats_due:
+            self._confirm()
+
+    def _begin_repeats(self) -> None:
+        """Under noise the lowest value is the luckiest, so the answer is a mean of new ones."""
+        gate = self.gate
+        count = max(0, min(gate.held_back, gate.maxfev - gate.npoints))
+        gate.held_back, gate.confirmed, gate.was_pinned = 0, True, gate.pinned
+        if gate.best_values[F] < math.inf:
+            gate.pinned, self._repeats, self._repeats_due = True, [], count
+            designs = np.tile(gate.best_design, (count, 1))
+            self.hand_out(np.tile(gate.best_point, (count, 1)), designs)
+            self._ready.extend(designs)
+
+    def _confirm(self) -> None:
+        gate, design = self.gate, self.gate.best_design.copy()
+        good = np.array([row for row in self._repeats if max(row[F], row[V]) < math.inf])
+        if len(good):
+            gaps = good - good[0]  # so that equal values have exactly their own mean
+            spread = gaps.std(axis=0, ddof=1) if len(good) > 1 else np.zeros(gate.width)
+            spread[V] = 0.0
+            if spread.any():
+                gate.noise_kind, gate.noise[spread > 0] = stops.RANDOM, spread[spread > 0]
+            gate.averaged = len(good)
+            pin_answer(gate, gate.best_point.copy(), good[0] + gaps.mean(axis=0))
+            gate.best_design[:] = design
+
+    def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        header, arrays = self.source.saved()
+        out = [(np.frombuffer(key), point) for key, points in self._out.items() for point in points]
+        size = self.search.domain.size
+        arrays |= {
+            "out_designs": np.reshape([design for design, _ in out], (-1, size)),
+            "out_points": np.reshape([point for _, point in out], (-1, self.gate.n)),
+            "ready": np.reshape(list(self._ready), (-1, size)),
+            "repeats": np.reshape(self._repeats, (-1, self.gate.width)),
+        }
+        return header | {"dispatch": {"repeats_due": self._repeats_due}}, arrays
+
+    @classmethod
+    def resumed(cls, saved: Resumption, goes_on: bool) -> "Dispatcher":
+        """If it `goes_on`, it is a new call with its own limits, and what was out is lost."""
+        stored, replay, search = saved.stored, saved.replay, saved.search
+        arrays, due = stored.arrays, stored.header["dispatch"]["repeats_due"]
+        latest, self = fields(stored, "latest"), None
+        is_same_kind = (search.method.scheduler is None) == (stored.header["scheduler"] is None)
+        is_extended = goes_on and search.budget != saved.latest.budget
+        if is_same_kind and not saved.has_news() and saved.restore():
+            saved.adopt_gate(latest)
+            saved.fill_table(stored.counted)
+            if not goes_on or (due and not is_extended):
+                search.gate.stop = int(latest["stop"]) if not goes_on else stops.MAXFEV
+            else:
+                reopen(search.gate)
+            self = cls(replay, saved.rows[stored.counted], saved)
+        is_exact = self is not None and self.source.fits
+        if self is None or not is_exact:
+            replay.fills_table = True
+            saved.restart()
+            self = cls(replay, saved.rows)
+            if not goes_on and not due:
+                halt(self.gate, saved.latest.stop)
+        designs = arrays["out_designs"]
+        if due and is_exact and not is_extended:
+            self._repeats, self._repeats_due = list(arrays["repeats"]), due
+        elif due and goes_on:
+            designs = designs[:0]
+        self.hand_out(
+            arrays["out_points"] if is_exact else search.domain.nearest_point(designs), designs
+        )
+        self._ready.extend(designs if goes_on else arrays["ready"])
+        recent = replay.entries(saved.rows[~stored.counted])
+        for i, design in enumerate(recent.designs):
+            if not is_exact:  # they are counted already
+                self._take_back(design)
+                continue
+            self.tell(*(column[i : i + 1] for column in recent[1:]))
+            if isinstance(self.source, Scheduled) and not self.gate.held_back:
+                self._recovered[design.tobytes()] = self._values[0].copy()
+        if goes_on:
+            self._ready = deque(np.frombuffer(key) for key, p in self._out.items() for _ in p)
+            room = self.gate.maxfev - self.gate.held_back - self.gate.npoints
+            while self.n_out > max(0, room):
+                self._take_back(self._ready.pop())
+        return self

@@ -1,0 +1,135 @@
+"""Any method as a source of single designs: it keeps its generations, and is replayed for each.
+
+The method has a gate of its own, in `replay.base`, which sees only the designs that it wanted.
+The search's gate counts everything, and is put aside while the method runs.
+"""
+
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._store.journal import Entries
+from .._store.replay import Replay
+from .._store.resume import Resumption
+from ..kernels.engine.answer import hold_back_repeats
+from ..kernels.engine.gate import MAXFEV, RANDOM, RUNNING, SAID_NOISY, UNLIMITED, halt
+from ..kernels.engine.link import RECALLED
+from .sources import Source
+from .spares import spare_designs
+
+_MOST_IDLE = 20  # batches in a row with nothing new, before a call leaves it to the spares
+_REMEMBERED_BYTES, _ENTRY_BYTES = 2**26, 400
+_INNER = tuple(f"method_{name}" for name in Entries._fields)
+
+
+class Generations(Source):
+    fits = True
+
+    def __init__(self, replay: Replay, earlier: Entries, saved: Resumption | None = None) -> None:
+        """The gate shows all that is known. `earlier` is as much of it as has been kept."""
+        self._replay, self._search = replay, replay.search
+        if saved is not None:
+            replay.journal.learn(Entries(*(saved.stored.arrays[name] for name in _INNER)))
+        entry_bytes = _ENTRY_BYTES + 8 * (earlier.designs.shape[1] + earlier.raw.shape[1])
+        self._room = _REMEMBERED_BYTES // entry_bytes
+        self._seen: dict[bytes, tuple[np.ndarray, int]] = {}
+        self._remember(Entries(*(column[-self._room :] for column in earlier)))
+        self._waiting: dict[bytes, list[int]] = {}  # the numbers of what the method wants
+        self._unsent: deque[np.ndarray] = deque()
+        self._has_ended, self._left = False, 0
+        replay.fills_table = False
+        self._refill()
+
+    @property
+    def _is_noisy(self) -> bool:
+        gate = self._search.gate
+        return gate.noisy == SAID_NOISY or gate.noise_kind == RANDOM
+
+    def _remember(self, told: Entries) -> None:
+        if len(self._seen) > self._room:
+            self._seen = dict(list(self._seen.items())[self._room // 2 :])
+        for design, raw, outcome in zip(*told[1:]):
+            self._seen[design.tobytes()] = raw.copy(), outcome
+
+    def _refill(self) -> None:
+        """Run the method until it wants a design whose values are not known."""
+        for _ in range(_MOST_IDLE):
+            if self._waiting or self._has_ended or not self._search.running:
+                return
+            self._unsent.clear()
+            for number, design in zip(*self._wanted()):
+                key = design.tobytes()
+                if key in self._seen and not self._is_noisy:
+                    self._replay.journal.known[int(number)] = design, *self._seen[key]
+                else:
+                    self._waiting.setdefault(key, []).append(int(number))
+                    self._unsent.append(design)
+
+    def _wanted(self) -> tuple[Any, Any]:
+        search, replay = self._search, self._replay
+        gate, link = search.gate, search.link
+        counts, was, self._left = (
+            gate.block.copy(),
+            (link.tabulates, search.on_beat),
+            gate.maxfev - gate.npoints,
+        )
+        link.tabulates, search.on_beat, replay.on_mark = False, [], self._share_budget
+        try:
+            wanted = replay.catch_up()
+            learnt = gate.stop, gate.nit, gate.noise_kind, gate.noise.copy(), gate.ends.copy()
+            pinned = [gate.best_point.copy(), gate.best_design.copy(), gate.best_values.copy()]
+            is_pinned, ends_differ = gate.pinned and not gate.confirmed, gate.ends_differ
+        finally:
+            gate.block[:], (link.tabulates, search.on_beat), replay.on_mark = counts, was, None
+        stop, gate.nit, gate.noise_kind, gate.noise[:], gate.ends[:] = learnt
+        gate.ends_differ |= ends_differ
+        if is_pinned:
+            gate.pinned = True
+            gate.best_point[:], gate.best_design[:], gate.best_values[:] = pinned
+        if gate.noise_kind == RANDOM:
+            hold_back_repeats(gate)
+        self._has_ended = wanted is None
+        if stop not in (RUNNING, MAXFEV):
+            halt(gate, stop)
+        return wanted or ((), ())
+
+    def _share_budget(self) -> None:
+        """The method's schedule follows the run's budget, whoever has spent it."""
+        gate = self._search.gate
+        if gate.maxfev < UNLIMITED:
+            change = self._left - (gate.maxfev - gate.npoints)
+            gate.maxfev, gate.excused = gate.maxfev + change, gate.excused + change
+
+    def ask(self, count: int, out: Mapping[bytes, list[Any]]) -> tuple[np.ndarray, np.ndarray]:
+        self._refill()
+        search, is_noisy = self._search, self._is_noisy
+        chosen: list[np.ndarray] = []
+        taken: dict[bytes, int] = {}
+        while self._unsent and len(chosen) < count:
+            key = (design := self._unsent.popleft()).tobytes()
+            needed = len(self._waiting.get(key, ()))
+            if len(out.get(key, ())) + taken.get(key, 0) < (needed if is_noisy else min(1, needed)):
+                taken[key] = taken.get(key, 0) + 1
+                chosen.append(design)
+        if chosen or not search.running:
+            designs = np.reshape(chosen, (-1, search.domain.size))
+            return search.domain.nearest_point(designs), designs
+        return spare_designs(search, count, () if is_noisy else (out, self._seen), len(out))
+
+    def tell(self, points: np.ndarray, told: Entries, values: np.ndarray) -> None:
+        self._remember(told)
+        for design, raw, outcome in zip(*told[1:]):
+            numbers = self._waiting.get(key := design.tobytes(), [])
+            for _ in numbers[: 1 if self._is_noisy and outcome != RECALLED else None]:
+                self._replay.journal.known[numbers.pop(0)] = design.copy(), raw.copy(), outcome
+            if not numbers:
+                self._waiting.pop(key, None)
+        self._refill()
+
+    def batch(self) -> int:
+        return len(self._unsent) or self._search.gate.n + 1
+
+    def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        return {"scheduler": None}, dict(zip(_INNER, self._replay.journal.entries()))

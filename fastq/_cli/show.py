@@ -1,0 +1,40 @@
+"""Print the result so far of a checkpoint or a saved Optimizer."""
+
+import argparse
+from pathlib import Path
+
+from .._load import load
+from .._text.spreadsheet import write_csv
+from .arguments import UsageError, usage_errors
+
+_ROWS_AT_ONCE = 10_000
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", type=Path, help="its run may still be going on")
+    add("--csv", type=Path, metavar="OUT", help="write the table of evaluations there")
+    add("--plot", type=Path, metavar="OUT", help="draw the convergence and the evaluations there")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with usage_errors():
+        result = load(arguments.file)
+        for file in filter(None, (arguments.csv, arguments.plot)):
+            if file.exists() and file.samefile(arguments.file):
+                raise UsageError(f"{file} is the run itself; give another file to write to")
+        print(result)
+        if arguments.csv:
+            table = result.evaluations
+            if table is None:
+                raise UsageError(f"{arguments.file} has no table; run it with record=True")
+            starts = range(0, len(table), _ROWS_AT_ONCE)
+            rows = (row for i in starts for row in table[i : i + _ROWS_AT_ONCE].tolist())
+            with open(arguments.csv, "w", encoding="utf-8", newline="") as out:
+                write_csv(out, table.dtype.names, rows)
+        if arguments.plot:
+            from .. import plot  # noqa: F401  (it says what to install, if that is missing)
+            from .._run_plots import overview
+
+            overview(result).savefig(arguments.plot)
+    return 0

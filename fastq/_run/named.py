@@ -1,0 +1,51 @@
+"""Constraint values that have names."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+
+class NamedValues(np.ndarray):
+    """An array that can also be read like a dict. What is computed from it is a plain array."""
+
+    names: tuple[str, ...] = ()
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, str):
+            if key not in self.names:
+                raise KeyError(key)
+            key = self.names.index(key)
+        return np.asarray(self)[key]
+
+    def __contains__(self, key: Any) -> bool:
+        return key in (self.names if isinstance(key, str) else np.asarray(self))
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return np.asarray(array)[()] if return_scalar else np.asarray(array)
+
+    def keys(self) -> tuple[str, ...]:
+        return self.names
+
+    def values(self) -> list[float]:
+        return list(self.tolist())
+
+    def items(self) -> Iterator[tuple[str, float]]:
+        return zip(self.names, self.tolist())
+
+    def __repr__(self) -> str:
+        return repr(dict(self.items()) if self.names else np.asarray(self))
+
+    __str__ = __repr__
+
+    def __reduce__(self) -> Any:
+        return named, (np.asarray(self), self.names)
+
+    def __deepcopy__(self, memo: Any) -> Any:
+        return named(np.array(self), self.names)
+
+
+def named(values: np.ndarray, names: Sequence[str]) -> np.ndarray:
+    array = values.view(NamedValues)
+    array.names = tuple(names)
+    return array

@@ -1,0 +1,92 @@
+"""A result in words, for a terminal or a notebook."""
+
+import html
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+_ACTIVE = 1e-5  # of a constraint's usual size
+_MOST_LINES, _MOST_NAMES, _MOST_REASONS = 30, 12, 3
+
+
+def constraint_states(result: Any, first: int = 0) -> list[tuple[str, float, str]]:
+    """The name, value and state of each. Those without a name are numbered from `first`."""
+    if "g" not in result or not np.isfinite(result["fun"]):
+        return []
+    g, h, notes = result["g"], result["h"], vars(result)
+    usual = np.abs(notes.get("_first_values", np.empty((0, len(g)))))
+    tolerance = notes.get("_tolerance", np.zeros(len(g) + len(h)))[len(g) :]
+    states = []
+    for j, value in enumerate(g.tolist()):
+        sizes = usual[np.isfinite(usual[:, j]), j]
+        is_near = value >= -_ACTIVE * (np.median(sizes) if len(sizes) else 1.0)
+        states.append("violated" if value > 0 else "active" if is_near else "slack")
+    states += ["violated" if abs(value) > most else "active" for value, most in zip(h, tolerance)]
+    names = [
+        name
+        for kind, values in (("g", g), ("h", h))
+        for name in getattr(values, "names", None)
+        or (f"{kind}{j + first}" for j in range(len(values)))
+    ]
+    return list(zip(names, [*g.tolist(), *h.tolist()], states))
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return " ".join(np.array2string(value, precision=8, threshold=50, separator=", ").split())
+    return format(value, ".10g") if isinstance(value, float) else str(value)
+
+
+def design_rows(result: Mapping[str, Any], first: int = 0) -> list[tuple[str, str]]:
+    design = result.get("params") or {f"x{j}": x for j, x in enumerate(result["x"].tolist(), first)}
+    return [(name, _shown(value)) for name, value in design.items()]
+
+
+def _shortened(items: list[Any], most: int, rest: Any) -> list[Any]:
+    return items if len(items) <= most else [*items[: most - 1], rest(len(items) - most + 1)]
+
+
+def findings(result: Any, first: int = 0, best: float | None = None, took: str = "") -> list[str]:
+    """The lines that follow the design."""
+    error = f" +- {result['fun_error']:.2g}" if result.get("fun_error") else ""
+    known = "" if best is None else f" (best known {best:.10g})"
+    state = "feasible" if result["feasible"] else "NOT feasible"
+    lines = [f"f = {result['fun']:.10g}{error}{known}, {state}"]
+    if constraints := constraint_states(result, first):
+        active = [name for name, _, state in constraints if state == "active"]
+        active = _shortened(active, _MOST_NAMES, "and {} more".format)
+        lines.append(f"active constraints: {', '.join(active) or 'none'} (of {len(constraints)})")
+    violated = [f"violated: {n} = {v:.4g}" for n, v, state in constraints if state == "violated"]
+    lines += _shortened(violated, _MOST_NAMES, "and {} more are violated".format)
+    if result.get("nfailed"):
+        lines.append(f"{result['nfailed']:,} failed")
+        table = result.get("evaluations")
+        reasons = Counter(() if table is None else filter(None, table[table.dtype.names[-1]]))
+        for reason, count in reasons.most_common(_MOST_REASONS):
+            lines.append(f"  {count:,} with {reason.splitlines()[0][:200]}")
+    return [*lines, f"{result['nfev']:,} evaluations{took}. {result['message']}"]
+
+
+def _few(rows: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    return _shortened(rows, _MOST_LINES, lambda count: ("...", f"{count:,} more"))
+
+
+def design_lines(rows: list[tuple[str, str]]) -> list[str]:
+    width = max(len(name) for name, _ in rows)
+    return [f"  {name:<{width}} = {value}" for name, value in rows]
+
+
+def as_text(result: Any) -> str:
+    return "\n".join(design_lines(_few(design_rows(result))) + findings(result))
+
+
+def as_html(result: Any) -> str:
+    cell = '<td style="text-align: left">{}</td>'.format
+    rows = "".join(
+        f"<tr><th>{html.escape(name)}</th>{cell(html.escape(value))}</tr>"
+        for name, value in _few(design_rows(result))
+    )
+    lines = "<br>".join(map(html.escape, findings(result)))
+    return f'<div><table>{rows}</table><p style="white-space: pre-wrap">{lines}</p></div>'

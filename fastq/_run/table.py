@@ -1,0 +1,127 @@
+"""The table of a run's evaluations: as the kernels' records, and as the user's columns."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._problem.domain import Domain
+from ..kernels.engine.link import CRASHED, DONE, LATE, EvaluatorLink
+from ..kernels.engine.penalty import C, F, V
+from ..kernels.engine.records import DESIGN, OUTCOME, REASON, SECONDS
+
+USUAL_BYTES = 64 * 2**20
+_FIRST_ROWS = 256
+
+
+class Columns(NamedTuple):
+    """What it takes to read a run's records."""
+
+    domain: Domain
+    n_ineq: int
+    tolerance: np.ndarray  # of each constraint
+    given: Mapping[str, Sequence[str]]  # the names of the leading "g" and "h", where there are any
+
+    @property
+    def width(self) -> int:
+        """Of a record."""
+        return DESIGN + self.domain.size + C + len(self.tolerance)
+
+    def designs(self, records: np.ndarray) -> np.ndarray:
+        return records[..., DESIGN : DESIGN + self.domain.size]
+
+    def values(self, records: np.ndarray) -> np.ndarray:
+        return records[..., DESIGN + self.domain.size : self.width]
+
+    def constraints(self, kind: str) -> list[str]:
+        count = self.n_ineq if kind == "g" else len(self.tolerance) - self.n_ineq
+        given = self.given.get(kind, ())
+        return [*given, *(f"{kind}{j}" for j in range(len(given), count))]
+
+    def headings(self) -> list[str]:
+        """The variables, `fun`, the constraints, `feasible`, `seconds` and `error`.
+
+        A name that is taken gains an underscore. The variables choose first, the constraints last.
+        """
+        taken: dict[str, None] = {}
+        own = ["fun", "feasible", "seconds", "error"]
+        for name in (*self.domain.columns, *own, *self.constraints("g"), *self.constraints("h")):
+            while name in taken or not name:
+                name += "_"
+            taken[name] = None
+        names, n = list(taken), self.domain.size
+        return names[: n + 1] + names[n + 4 :] + names[n + 1 : n + 4]
+
+    def has_failed(self, records: np.ndarray) -> np.ndarray:
+        values, outcome = self.values(records), records[:, OUTCOME]
+        lacks_value = ~np.isfinite(values[:, F]) | np.isnan(values[:, C:]).any(axis=1)
+        return (outcome >= CRASHED) | ((outcome == DONE) & lacks_value)
+
+    def table(self, records: np.ndarray, reasons: Sequence[str]) -> np.ndarray:
+        """The structured array that users see."""
+        headings, domain, values = self.headings(), self.domain, self.values(records)
+        columns = [
+            column if is_real else domain.column(i, column)
+            for i, (column, is_real) in enumerate(zip(self.designs(records).T, domain.is_real))
+        ]
+        errors = np.full(len(records), "", dtype=object)
+        outputs = [F, *range(C, values.shape[1])]
+        for i in np.flatnonzero(self.has_failed(records)):
+            errors[i] = reasons[int(records[i, REASON])] or _lacking(
+                values[i, outputs], headings[domain.size :]
+            )
+        columns += [values[:, j] for j in outputs]
+        columns += [values[:, V] == 0, records[:, SECONDS], errors]
+        table = np.empty(len(records), [(n, c.dtype) for n, c in zip(headings, columns)])
+        for name, column in zip(headings, columns):
+            table[name] = column
+        return table
+
+
+def _lacking(outputs: np.ndarray, names: Sequence[str]) -> str:
+    first = int(np.isnan(outputs).argmax()) if np.isfinite(outputs[0]) else 0
+    return f"{names[first]} is {outputs[first]}".replace(" is nan", " is NaN")
+
+
+def are_calls(records: np.ndarray) -> np.ndarray:
+    """Which records are calls of `fun`, and so belong in the table."""
+    outcome = records[:, OUTCOME]
+    return (outcome == DONE) | (outcome == CRASHED) | (outcome == LATE)
+
+
+class Table:
+    """The memory into which the gate writes records. Written rows never move or change, unless a
+    replay writes the same again, so `records` may be kept without a copy."""
+
+    def __init__(self, link: EvaluatorLink, width: int, is_capped: bool) -> None:
+        self._link, self._memory = link, np.empty((0, width))
+        self._most = USUAL_BYTES // (8 * width) if is_capped else 2**62
+        self.is_full = False
+        link.tabulates, link.table_room, link.table_used = True, 0, 0
+
+    def __len__(self) -> int:
+        return self._link.table_used
+
+    @property
+    def records(self) -> np.ndarray:
+        return self._memory[: self._link.table_used]
+
+    def grow(self) -> None:
+        if len(self) >= self._most:
+            self.is_full, self._link.tabulates = True, False
+        else:
+            self._move(self.records, max(_FIRST_ROWS, 2 * len(self)))
+
+    def replace(self, records: np.ndarray) -> None:
+        self._move(records[: self._most, : self._memory.shape[1]], len(records))
+        self.is_full, self._link.tabulates = len(records) > self._most, True
+
+    def cut(self, length: int) -> None:
+        self._link.table_used, self._link.tabulates = length, True
+
+    def _move(self, records: np.ndarray, room: int) -> None:
+        link, memory = self._link, np.empty((min(room, self._most), records.shape[1]))
+        memory[: len(records)] = records
+        link.table_room = link.table_used = 0  # whatever interrupts this, nothing is overrun
+        self._memory, link.table = memory, memory.ctypes.data
+        link.table_room, link.table_used = len(memory), len(records)

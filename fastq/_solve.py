@@ -1,0 +1,50 @@
+"""From checked arguments to a result: what `minimize` and its relatives share."""
+
+import contextlib
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from ._asking.asynchronous import Asynchronous
+from ._checks import as_path, flag, optional_callable, seed_from
+from ._problem.problem import Problem
+from ._run.driver import Saver, drive, open_search
+from ._run.result import Result
+from ._run.search import Search
+from ._run.settings import check_settings
+from ._store import storage
+from ._store.checkpoint import Checkpoint
+from ._store.lock import sole_use
+
+
+def solve(
+    problem: Problem,
+    *,
+    x0: Any = None,
+    rng: Any = None,
+    workers: Any = 1,
+    on_error: str = "raise",
+    checkpoint: Any = None,
+    callback: Any = None,
+    progress: Any = False,
+    record: Any = None,
+    **keywords: Any,
+) -> Result:
+    """`keywords` are those of `check_settings`."""
+    callback, progress = optional_callable("callback", callback), flag("progress", progress)
+    path = None if checkpoint is None else as_path("checkpoint", checkpoint)
+    with contextlib.nullcontext() if path is None else sole_use(path):
+        stored = storage.read(path) if path is not None and path.exists() else None
+        if stored is None or x0 is not None:
+            problem = problem._around(x0)
+        if stored is not None:  # it goes on in the space that its own x0 gave it
+            problem, x0 = problem._with(), None
+            problem._domain = problem._domain.as_described(stored.header["problem"]["bounds"])
+        settings = check_settings(problem._domain, x0=x0, record=record, **keywords)
+        open_saver: Callable[[Search], Saver] | None = None
+        if settings.asynchronous:
+            open_saver = partial(Asynchronous, path=path, stored=stored, name=problem.name)
+        elif path is not None:
+            open_saver = partial(Checkpoint, path=path, stored=stored, name=problem.name)
+        search = open_search(problem, settings, seed_from(rng), workers, on_error)
+        return drive(search, callback, progress, open_saver)

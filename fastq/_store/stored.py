@@ -1,0 +1,117 @@
+"""A saved run in memory, and what can be read from it without running anything."""
+
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._problem.domain import Domain
+from .._run.result import Result, make_result
+from .._run.table import Columns, are_calls
+from ..kernels.compiler.struct import Struct
+from ..kernels.engine.gate import RUNNING, UNLIMITED, Gate
+from ..kernels.engine.link import CRASHED, SCREENED
+from ..kernels.engine.penalty import F, V
+from ..kernels.engine.records import NUMBER, OUTCOME, REASON
+
+FORMAT = 2
+
+
+class Stored(NamedTuple):
+    header: dict[str, Any]
+    #: "gate" and "state" are the run between two steps, and "latest" is the gate when it was saved.
+    arrays: dict[str, np.ndarray]
+    #: Records in the order of their numbers, each followed by the raw values of `constraints`.
+    rows: np.ndarray
+    counted: np.ndarray  # for each row, whether "latest" has seen it
+    reasons: list[str]
+
+
+def layout(struct: Struct) -> dict[str, list[Any]]:
+    """Each field's name -> [its first word in the block, its type, its shape]."""
+    return {
+        name: [(array.ctypes.data - struct.address) // 8, array.dtype.kind, list(array.shape)]
+        for name, array in struct.named_arrays()
+    }
+
+
+def fields(stored: Stored, block: str) -> dict[str, np.ndarray]:
+    """Views of the fields of a saved struct, by name."""
+    places, words = stored.header["gate" if block == "latest" else block], stored.arrays[block]
+    return {
+        name: np.ndarray(shape, f"{kind}8", words, 8 * first if all(shape) else 0)
+        for name, (first, kind, shape) in places.items()
+    }
+
+
+def columns_of(stored: Stored) -> Columns:
+    header, problem = stored.header, stored.header["problem"]
+    domain = Domain.from_description(problem["bounds"], problem["names"], header["labels"])
+    tolerance = np.array(header["tolerance"], dtype=float)
+    return Columns(domain, problem["n_ineq"], tolerance, header["constraint_names"])
+
+
+def value_rows(columns: Columns, rows: np.ndarray, maximizes: bool) -> np.ndarray:
+    """What the gate made of these records."""
+    values = np.array(columns.values(rows))
+    values[:, F] *= -1.0 if maximizes else 1.0
+    values[rows[:, OUTCOME] == SCREENED, F] = np.inf
+    values[np.isnan(values)] = 0.0  # what `fun` would have returned for a screened design
+    values[columns.has_failed(rows)] = np.inf
+    return values
+
+
+def latest_gate(stored: Stored, columns: Columns | None = None) -> Any:
+    """The gate's fields when the run was saved; with `columns`, after the rows that came since.
+
+    A field that the file's release did not have is zero.
+    """
+    saved = {name: a.copy() if a.ndim else a.item() for name, a in fields(stored, "latest").items()}
+    width = len(saved["best_values"])
+    absent = {"noise": np.zeros(width), "first_values": np.zeros((0, width))}
+    gate = SimpleNamespace(**dict.fromkeys(Gate.FIELDS, 0) | absent | saved)
+    gate.budget = gate.maxfev - gate.excused if gate.maxfev < UNLIMITED else UNLIMITED
+    if columns is not None and not stored.counted.all():
+        _count_in(gate, columns, stored.rows[~stored.counted])
+    return gate
+
+
+def _count_in(gate: Any, columns: Columns, rows: np.ndarray) -> None:
+    values, nfev = value_rows(columns, rows, gate.maximizes), gate.nfev + are_calls(rows).cumsum()
+    history = gate.history[: gate.recorded].tolist()
+    for i, (f, violation) in enumerate(values[:, [F, V]].tolist()):
+        best = gate.best_values
+        if f < np.inf and (
+            best[F] == np.inf or (not gate.pinned and (violation, f) < (best[V], best[F]))
+        ):
+            gate.best_values, gate.best_design = values[i], columns.designs(rows[i]).copy()
+            gate.best_point = columns.domain.nearest_point(gate.best_design)
+            history = history[:: 1 + (len(history) == len(gate.history))]
+            history.append([nfev[i], f, violation])
+    gate.recorded = len(history)
+    gate.history[: len(history)] = np.reshape(history, (-1, 3))
+    gate.worst_f = values[values[:, F] < np.inf, F].max(initial=gate.worst_f)
+    gate.nfev, gate.npoints = int(nfev[-1]), gate.npoints + len(rows)
+    gate.excused += np.count_nonzero(rows[:, OUTCOME] == SCREENED)
+    gate.nfailed += np.count_nonzero(columns.has_failed(rows))
+    gate.ncrashed += np.count_nonzero(rows[:, OUTCOME] >= CRASHED)
+    gate.stop = RUNNING
+
+
+def in_order(stored: Stored) -> Stored:
+    order = np.argsort(stored.rows[:, NUMBER], kind="stable")
+    return stored._replace(rows=stored.rows[order], counted=stored.counted[order])
+
+
+def result_of(stored: Stored) -> Result:
+    columns, header, reasons = columns_of(stored), stored.header, list(stored.reasons)
+    rows = stored.rows[:, : columns.width]
+    for record, reason in header.get("raised", ()):  # it is tried again when the run is resumed
+        rows = np.vstack([rows, record[: columns.width]])
+        rows[-1, REASON] = len(reasons)
+        reasons.append(reason)
+    table = columns.table(rows[are_calls(rows)], reasons) if header["records"] else None
+    first_error = header["first_error"] or next(filter(None, stored.reasons), None)
+    result = make_result(latest_gate(stored, columns), columns, first_error, None)
+    result["evaluations"] = table
+    return result
