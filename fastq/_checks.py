@@ -1,11 +1,15 @@
 """Checks of single arguments, and the limits on a problem's size."""
 
+import contextlib
+import inspect
 import math
 import numbers
+import operator
 import os
 import reprlib
 import sys
 import warnings
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -41,9 +45,12 @@ def _span(low: float, high: float) -> str:
 def _number(name: str, value: Any, wanted: str) -> Any:
     if isinstance(value, np.ndarray) and value.shape == ():
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, (int, float, numbers.Real)):
-        raise TypeError(f"{name} must be {wanted}; got {shown(value)}")
-    return value
+    if isinstance(value, (int, float, numbers.Real)) and not isinstance(value, bool):
+        return value
+    if hasattr(value, "__float__") and not isinstance(value, (bool, np.ndarray, np.generic)):
+        with contextlib.suppress(TypeError, ValueError):
+            return float(value)  # a Decimal, say
+    raise TypeError(f"{name} must be {wanted}; got {shown(value)}")
 
 
 def whole_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> int:
@@ -91,6 +98,8 @@ def real_array(name: str, value: Any) -> np.ndarray:
     """`value` as a new array of floats, refusing the text and `None` that NumPy would convert."""
     try:
         array = np.asarray(value)
+        if array.dtype.kind == "c" and not array.imag.any():
+            array = array.real
         numeric = array.dtype.kind in "fiub" or (
             array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat)
         )
@@ -106,6 +115,26 @@ def real_array(name: str, value: Any) -> np.ndarray:
 def as_args(args: Any) -> tuple[Any, ...]:
     """As in SciPy, anything but a tuple is a single argument."""
     return args if isinstance(args, tuple) else (args,)
+
+
+def unpacked_args(args: Any, fun: Any) -> tuple[Any, ...]:
+    """Where SciPy calls `fun(x, *args)` with any iterable. It stays whole if only that can work."""
+    if isinstance(args, (tuple, list, Iterator)):
+        return tuple(args)
+    if not np.iterable(args):
+        return (args,)
+    gives_keys = isinstance(args, (str, bytes, Mapping)) or hasattr(args, "columns")
+    if _takes(fun, 2) and (gives_keys or not _takes(fun, 1 + operator.length_hint(args))):
+        return (args,)
+    return tuple(args)
+
+
+def _takes(fun: Any, count: int) -> bool:
+    try:
+        inspect.signature(fun).bind(*range(count))
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 def as_path(name: str, path: Any) -> Path:

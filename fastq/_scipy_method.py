@@ -1,21 +1,23 @@
 """`fastq.scipy_method`."""
 
-import inspect
-import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba.extending import is_jitted
 from scipy.optimize import Bounds
 
 from ._checks import optional_callable, real_array, seed_from, shown
+from ._conventions import has_settled, takes_result
+from ._problem.native import PointFunction
 from ._problem.problem import Problem
 from ._run.driver import drive, open_search
 from ._run.result import Result
 from ._run.settings import check_settings
+from .kernels.engine.gate import CALLBACK, MAXFEV, MAXITER, MAXTIME, Gate
 
-_WIDENINGS = 8  # of an open side, by a factor of 10 each
-_CALLBACK_STATUS = 6
+_NEAR = 10  # times max(1, |x0|): the function is expected to work at least so far from x0
+_LMFITS_OWN = 1  # evaluations that lmfit makes after the fit, within its limit
 
 
 def scipy_method(
@@ -33,10 +35,11 @@ def scipy_method(
 
     The search ends by itself. `options` may hold `maxfev`, `maxiter` and `maxtime`, which only
     cap it, and `f_target`, `rng`, `eq_tol`, `integrality`, `workers`, `on_error`, `population`,
-    `parallel` and `disp` (a progress bar). Anything else, `tol` and `hess` too, is ignored.
+    `parallel` and `disp` (a progress bar). Anything else, `tol` and `hess` too, is ignored. A run
+    that a cap ends is a success only if its later half gained nothing.
 
-    A global search needs a box. A side without a bound is closed at 10 * max(1, |x0|) from `x0`,
-    and moved out tenfold for as long as the best point lies near it or none is feasible.
+    A side without a bound is searched by decade, out to 1e20 * max(1, |x0|). Beyond
+    10 * max(1, |x0|) from `x0`, an `ArithmeticError` or a `ValueError` only makes a failed point.
 
     >>> from scipy.optimize import minimize, rosen
     >>> minimize(rosen, [-1, 2], method=scipy_method, options={"rng": 0}).x.round(6).tolist()
@@ -46,56 +49,100 @@ def scipy_method(
     if x.ndim != 1 or not np.isfinite(x).all():
         raise ValueError(f"x0 must be a finite vector; got {shown(x.tolist())}")
     lower, upper = _sides(bounds, len(x))
-    centre = x = np.clip(x, lower, upper)
-    reach = 10 * np.maximum(1, np.abs(x))
-    limits = {key: options.get(key) for key in ("maxfev", "maxiter", "maxtime")}
+    x = np.clip(x, lower, upper)
+    problem = Problem(
+        fun,
+        Bounds(lower, upper),
+        args,
+        constraints=constraints,
+        jac=jac if callable(jac) else None,
+        **{key: options[key] for key in ("eq_tol", "integrality") if key in options},
+    )._around(x)
+    domain = problem._domain
+    x = np.where(domain.is_real, x, domain.designs(domain.nearest_point(x[None]))[0])
+    if np.isinf([lower, upper]).any():
+        _guard(problem, x, lower, upper)
+    limits = {key: options.get(key) for key in ("maxfev", "maxiter", "maxtime", "f_target")}
+    if limits["maxfev"] is None:
+        limits["maxfev"] = _lmfits_limit(fun)
     own = {key: options.get(key) for key in ("population", "parallel")}
-    rng = np.random.default_rng(seed_from(options.get("rng", options.get("seed"))) % 2**64)
+    settings = check_settings(domain, "auto", own, x, **limits)
     report = optional_callable("callback", callback) and _reporter(callback)
-    spent = {"nfev": 0, "nit": 0, "nfailed": 0}
+    seed = seed_from(options.get("rng", options.get("seed")))
+    workers, on_error = options.get("workers", 1), options.get("on_error", "raise")
+    search = open_search(problem, settings, seed, workers, on_error)
+    gate = search.gate
+    gate.open_ended = True
+    result = drive(search, report, bool(options.get("disp")))
 
-    for _ in range(_WIDENINGS + 1):
-        low = np.where(np.isinf(lower), centre - reach, lower)
-        high = np.where(np.isinf(upper), centre + reach, upper)
-        problem = Problem(
-            fun,
-            Bounds(low, high),
-            args,
-            constraints=constraints,
-            jac=jac if callable(jac) else None,
-            **{key: options[key] for key in ("eq_tol", "integrality") if key in options},
-        )
-        domain = problem._domain
-        x = np.where(domain.is_real, x, domain.designs(domain.nearest_point(x)[None])[0])
-        settings = check_settings(
-            domain, "auto", own, x, f_target=options.get("f_target"), **limits
-        )
-        workers, on_error = options.get("workers", 1), options.get("on_error", "raise")
-        search = open_search(problem, settings, seed_from(rng), workers, on_error)
-        search.gate.open_ended = True
-        began = time.monotonic()
-        result = drive(search, report, bool(options.get("disp")))
-        used = {"maxfev": search.gate.npoints, "maxiter": result.nit}
-        used["maxtime"] = min(settings.maxtime, time.monotonic() - began)
-        limits = {key: limit and limit - used[key] for key, limit in limits.items()}
-        result["history"]["nfev"] += spent["nfev"]
-        spent = {key: count + result[key] for key, count in spent.items()}
-        result.update(spent)
-
-        x = result.x
-        is_open = np.where(x < centre, np.isinf(lower), np.isinf(upper))
-        at_edge = np.any(is_open & (np.abs(x - centre) > 0.8 * reach))
-        has_room = at_edge or (not result.success and np.isinf([lower, upper]).any())
-        if result.status != 0 or not has_room:
-            break
-        reach = reach * 10
-    else:
-        if at_edge:
-            result.success = False
-            result.message = "The function keeps falling where there are no bounds."
-    if result.status == _CALLBACK_STATUS:
+    if result.success and _keeps_falling(problem, result, x, gate):
+        result.success = False
+        result.message = "The function keeps falling where there are no bounds."
+    elif gate.stop == CALLBACK:
         result.success = False  # as with SciPy's own methods
+    elif result.success and gate.stop in (MAXFEV, MAXITER, MAXTIME):
+        result.success = domain.all_fixed or has_settled(gate)
+        result.message += "" if result.success else " The search had not settled."
     return result
+
+
+def _lmfits_limit(fun: Any) -> int | None:
+    """lmfit passes a method of its `Minimizer`, which counts calls and, past `max_nfev`, aborts the
+    fit with the last point tried as its answer. It does not pass that limit on."""
+    limit = getattr(getattr(fun, "__self__", None), "max_nfev", None)
+    return max(1, int(limit) - _LMFITS_OWN) if limit is not None and limit < np.inf else None
+
+
+def _keeps_falling(problem: Problem, result: Result, x0: np.ndarray, gate: Gate) -> bool:
+    """Whether x has run off along an open side. If that gained nothing, it is brought back."""
+    runaways = problem._domain.runaways(result.x)
+    if not runaways or gate.npoints >= gate.maxfev:
+        return bool(runaways)
+    x = result.x.copy()
+    x[runaways] = x0[runaways]
+    result.nfev += 1
+    try:
+        f, g, h = problem.evaluate(x)
+    except (ArithmeticError, ValueError):
+        return True
+    if f <= result.fun and np.all(g <= 0) and np.all(abs(h) <= gate.limits.eq_tol):
+        result.update(x=x, fun=f, g=g, h=h, message=result.message.partition(".")[0] + ".")
+        return False
+    return True
+
+
+def _guard(problem: Problem, x0: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+    reach = _NEAR * np.maximum(1, np.abs(x0))
+    near = (
+        np.where(np.isinf(lower), x0 - reach, lower),
+        np.where(np.isinf(upper), x0 + reach, upper),
+    )
+
+    def guarded(fun: Any, size: int | None) -> Any:
+        is_python = not (fun is None or is_jitted(fun) or isinstance(fun, PointFunction))
+        return _Guarded(fun, size, x0, *near) if is_python else fun
+
+    problem._fun = guarded(problem._fun, 1)
+    problem._constraints = [c._replace(fun=guarded(c.fun, c.size)) for c in problem._constraints]
+
+
+class _Guarded:
+    """A function written for local methods, which never go far enough from x0 to overflow."""
+
+    def __init__(
+        self, fun: Any, size: int | None, x0: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    ) -> None:
+        self.fun, self.size, self.x0, self.lower, self.upper = fun, size, x0, lower, upper
+
+    def __call__(self, x: np.ndarray, *args: Any) -> Any:
+        if not ((x < self.lower) | (x > self.upper)).any():
+            return self.fun(x, *args)
+        try:
+            with np.errstate(all="ignore"):
+                return self.fun(x, *args)
+        except (ArithmeticError, ValueError):
+            self.size = self.size or np.size(self.fun(self.x0.copy(), *args))
+            return np.full(self.size, np.nan)
 
 
 def _sides(bounds: Any, n: int) -> tuple[np.ndarray, np.ndarray]:
@@ -119,14 +166,6 @@ def _sides(bounds: Any, n: int) -> tuple[np.ndarray, np.ndarray]:
     for i in np.flatnonzero(~((lower <= upper) & (lower < np.inf) & (upper > -np.inf))):
         raise ValueError(f"bounds[{i}] must have lo <= hi; got ({lower[i]}, {upper[i]})")
     return lower, upper
-
-
-def takes_result(callback: Callable[..., Any]) -> bool:
-    """Whether `callback` is of SciPy's newer form, `callback(intermediate_result)`."""
-    try:
-        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
-    except (TypeError, ValueError):
-        return False
 
 
 def _reporter(callback: Any) -> Callable[[Result], None]:

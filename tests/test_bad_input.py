@@ -1,6 +1,7 @@
 """A mistake in the arguments is named before anything is evaluated."""
 
 import itertools
+from functools import partial
 
 import numba
 import numpy as np
@@ -56,6 +57,13 @@ def test_minimize(keywords, named):
         (Real, (-1e308, 1e308), "finite"),
         (Integer, (0, 2**60), r"2\*\*53"),
         (Stepped, (0, 1, 0), "step"),
+        (Stepped, (0, None, 1), "hi"),
+        (Stepped, (2**60, 2**60 + 1024, 1), "tell the values apart"),
+        (Discrete, ([2**60, 2**60 + 1],), "differ as floats"),
+        (partial(Integer, log=True), (0, 9), "positive"),
+        (partial(Real, shape=0), (0, 1), "shape"),
+        (partial(Real, shape=(10**4, 2)), (0, 1), "10,000"),
+        (partial(Real, shape=3), ([0, 0], 1), "arrays of shape"),
         (Discrete, ([],), "at least one"),
         (Discrete, (["a"],), "number"),
         (Categorical, ("abc",), "labels"),

@@ -1,6 +1,8 @@
 """The drop-ins for SciPy, beyond SciPy's own tests."""
 
 import inspect
+import math
+import warnings
 
 import numba
 import numpy as np
@@ -79,7 +81,7 @@ def test_equal_bounds_workers_and_strategy():
 
 
 def test_an_njit_function_runs_without_the_interpreter(monkeypatch):
-    monkeypatch.delattr(SerialEvaluator, "_evaluate_objective")
+    monkeypatch.setattr(SerialEvaluator, "evaluate", None)
     fun = numba.njit(lambda x: (x[0] - 1) ** 2)
     assert differential_evolution(fun, [(-2, 2)], rng=0).x == pytest.approx([1])
 
@@ -119,3 +121,74 @@ def test_scipy_method_callbacks_and_unbounded_problems():
     stopped = through_scipy(callback=stop)
     assert (stopped.nit, stopped.success) == (1, False)
     assert "keeps falling" in through_scipy(np.sum).message
+
+
+def decay(p):
+    t = np.linspace(0, 5, 30)
+    return np.sum((p[0] * np.exp(-p[1] * t) + p[2] - 2.5 * np.exp(-1.3 * t) - 0.5) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("fun", "x0", "bounds"),
+    [
+        (optimize.rosen, [0, 0], [(-1e20, 1e20)] * 2),
+        (decay, [2, 1, 1], [(0, 1e9)] * 3),
+        (decay, [2, 1, 1], None),
+        (lambda x: (x[0] / 3e9 - 1) ** 2 + (x[1] / 2e-9 - 1) ** 2, [1, 1e-8], [(0, None)] * 2),
+    ],
+)
+def test_scipy_method_in_a_vast_box(fun, x0, bounds):
+    with warnings.catch_warnings(action="error"):
+        result = through_scipy(fun, x0, bounds=bounds)
+    assert result.success and result.fun < 1e-12
+
+
+def test_scipy_method_with_functions_that_overflow_far_away():
+    limit = {"type": "ineq", "fun": lambda x: [math.exp(x[0]) - 3, 9 - x[0]]}
+    result = through_scipy(lambda x: math.cosh(x[0]), [2], constraints=limit)
+    assert result.x == pytest.approx([math.log(3)])
+    with pytest.raises(ValueError, match=r"math domain error|positive input"):
+        through_scipy(lambda x: math.log(x[0]), [1])
+
+
+def test_scipy_method_tells_falling_from_level():
+    assert "keeps falling" in through_scipy(lambda x: 1 / x[0], [2], bounds=[(1, None)]).message
+    level = through_scipy(lambda x: abs(x[0] - 1), np.zeros(4))
+    assert level.success and np.abs(level.x).max() < 1e19
+
+
+def test_scipy_method_with_open_integers():
+    options = {"rng": 0, "integrality": [1, 0]}
+    result = optimize.minimize(
+        lambda x: bowl(x - 5000.4), [0.4, 0], method=fastq.scipy_method, options=options
+    )
+    assert result.x == pytest.approx([5001, 5001.4], abs=1e-4)
+
+
+@pytest.mark.parametrize("limit", [{"maxiter": 5}, {"maxiter": 100}, {"maxfev": 300}])
+def test_scipy_method_cut_short(limit):
+    options = {"rng": 0} | limit
+    result = optimize.minimize(
+        optimize.rosen, np.zeros(10), method=fastq.scipy_method, options=options
+    )
+    assert result.success == (result.fun < 1e-12)
+
+
+def test_scipy_method_that_settled_before_its_limit():
+    options = {"rng": 0, "maxfev": 400}
+    assert optimize.minimize(bowl, [0, 0], method=fastq.scipy_method, options=options).success
+
+
+@pytest.mark.parametrize("limits", [{}, {"min": 0}, {"min": 0, "max": 10}])
+def test_lmfit(limits):
+    lmfit = pytest.importorskip("lmfit")
+    t = np.linspace(0, 5, 30)
+
+    def residual(p):
+        return p["a"] * np.exp(-p["k"] * t) + p["c"] - 2.5 * np.exp(-1.3 * t) - 0.5
+
+    params = lmfit.create_params(**{name: {"value": 1} | limits for name in "akc"})
+    fitter = lmfit.Minimizer(residual, params)
+    fit = fitter.scalar_minimize(method=fastq.scipy_method, options={"rng": 0})
+    assert fit.success and not fit.aborted
+    assert fit.params.valuesdict() == pytest.approx({"a": 2.5, "k": 1.3, "c": 0.5}, rel=1e-5)

@@ -16,6 +16,7 @@ from .variables import Categorical, Discrete, Integer, Real, Stepped, Variable
 #: kind, lower, upper, and then the details of `kernels.engine.layout`.
 _Row = tuple[float, ...]
 _NO_DETAILS = (math.nan, 0, 0, 0, 0)
+_FEW = 100
 
 
 def _stepped_row(variable: Stepped) -> _Row:
@@ -96,9 +97,20 @@ class Axes:
         return found
 
     def space(self, starts: dict[int, float]) -> Space:
-        numbers = np.array(self.rows, dtype=float)
-        for i, start in starts.items():
-            numbers[i, 3 + START] = start
-        kind, lower, upper = numbers[:, :3].T.copy()
-        details, table = numbers[:, 3:].ravel(), np.array(self._table, dtype=float)
-        return allocate(Space(), reserve_space, kind, lower, upper, details, table)
+        build = _remembered_space if len(self.rows) + len(self._table) <= _FEW else _space
+        return build(tuple(self.rows), tuple(starts.items()), tuple(self._table))
+
+
+def _space(
+    rows: tuple[_Row, ...], starts: tuple[tuple[int, float], ...], table: tuple[float, ...]
+) -> Space:
+    numbers = np.array(rows, dtype=float)
+    for i, start in starts:
+        numbers[i, 3 + START] = start
+    kind, lower, upper = numbers[:, :3].T.copy()
+    details = numbers[:, 3:].ravel()
+    return allocate(Space(), reserve_space, kind, lower, upper, details, np.array(table, float))
+
+
+# Small problems are solved in loops, where this is a tenth of a call. No run changes its space.
+_remembered_space = functools.lru_cache(maxsize=16)(_space)

@@ -1,15 +1,17 @@
 """SciPy's forms of constraint, turned into one form and then into the kernels' `Limits`."""
 
-import inspect
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import is_jitted
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from .._checks import MAX_CONSTRAINTS, one_of, real_array, shown
+from .._checks import MAX_CONSTRAINTS, one_of, real_array, shown, unpacked_args
 from ..kernels.compiler.struct import allocate
 from ..kernels.engine.limits import Limits, reserve_limits
+from .comparisons import Watched
+from .native import PointFunction
 
 _FORMS = "a NonlinearConstraint, a LinearConstraint, a Bounds or a dict"
 
@@ -68,21 +70,6 @@ def _linear(name: str, given: LinearConstraint | Bounds, n: int) -> Constraint:
     return constraint._replace(matrix=matrix)
 
 
-def _unpacked(args: Any, fun: Any) -> tuple[Any, ...]:
-    """SciPy calls `fun(x, *args)`. An array or the like stays whole if `fun` has room for one."""
-    if isinstance(args, (tuple, list)):
-        return tuple(args)
-    if isinstance(args, (str, bytes, Mapping)) or not np.iterable(args):
-        return (args,)
-    if isinstance(args, Iterator):
-        return tuple(args)
-    try:
-        inspect.signature(fun).bind(None, *args)
-    except (TypeError, ValueError):
-        return (args,)
-    return tuple(args)
-
-
 def _from_dict(name: str, given: Mapping[str, Any]) -> Constraint:
     if not {"type", "fun"} <= given.keys():
         raise ValueError(
@@ -91,8 +78,7 @@ def _from_dict(name: str, given: Mapping[str, Any]) -> Constraint:
         )
     kind = given["type"].lower() if isinstance(given["type"], str) else given["type"]
     upper = 0.0 if one_of(f"{name}['type']", kind, ("eq", "ineq")) == "eq" else np.inf
-    args = given.get("args", ())
-    args = _unpacked(args, given["fun"])
+    args = unpacked_args(given.get("args", ()), given["fun"])
     constraint = _between(name, 0.0, upper, False, None)
     return constraint._replace(fun=given["fun"], args=args, jac=given.get("jac"))
 
@@ -109,6 +95,9 @@ def _constraint(name: str, given: Any, n: int) -> Constraint:
         raise TypeError(f"{name} must be {_FORMS}; got {shown(given)}")
     if not callable(constraint.fun):
         raise TypeError(f"{name} must have a callable fun; got {shown(constraint.fun)}")
+    if not (is_jitted(constraint.fun) or isinstance(constraint.fun, PointFunction)):
+        watched = Watched(constraint.fun, name, constraint.lower, constraint.upper)
+        constraint = constraint._replace(fun=watched)
     return constraint if callable(constraint.jac) else constraint._replace(jac=None)
 
 

@@ -12,9 +12,11 @@ from .._checks import (
     optional_callable,
     real_number,
     shown,
+    warn,
     whole_number,
 )
 from ..kernels.engine.limits import EQ_TOL, Limits
+from .comparisons import comparison_warning, returns_flags
 from .constraints import Constraint, build_limits, parse_constraints
 from .domain import Domain
 from .foreign import as_point_function
@@ -59,7 +61,7 @@ class Problem:
         if not callable(self._fun):
             raise TypeError(f"fun must be callable or a fastq.Problem; got {shown(fun)}")
         self._bounds = bounds
-        self._domain = bounds if isinstance(bounds, Domain) else Domain(bounds, integrality, names)
+        self._domain = Domain(bounds, integrality, names)
         self._args = as_args(args)
         self._constraints = parse_constraints(constraints, self._domain.size)
         self._eq_tol = real_number("eq_tol", eq_tol, 0)
@@ -136,6 +138,9 @@ class Problem:
             given._replace(size=c.size) for given, c in zip(self._constraints, constraints)
         ]
         if self._limits is None:
+            for c in constraints:
+                if returns_flags(c.fun):
+                    warn(comparison_warning(c.name, c.lower, c.upper))
             self._limits = build_limits(
                 constraints, self._n_ineq, self._n_eq, self._eq_tol, self._jac is not None
             )

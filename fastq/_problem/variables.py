@@ -15,6 +15,8 @@ _LARGEST_WHOLE = 2**53  # beyond it, floats skip integers
 
 
 def _end(name: str, value: Any, open_end: float) -> float:
+    if type(value) in (float, int) and abs(value) < 1e308:
+        return float(value)
     if value is None or (isinstance(value, (float, np.floating)) and value == open_end):
         return open_end
     return real_number(name, value)

@@ -1,13 +1,13 @@
 """`differential_evolution`."""
 
-import copy
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from .._checks import optional_callable, real_number, seed_from, whole_number
+from .._checks import optional_callable, seed_from, unpacked_args
 from .._problem.constraints import Constraint
 from .._problem.outputs import OutputError, numbers
 from .._problem.problem import Problem
@@ -17,6 +17,7 @@ from ..kernels.engine.gate import CALLBACK, EXHAUSTED, MAXITER
 from ..kernels.numerics.vectors import multiply
 from . import _arguments, _polish
 from ._generations import Generations
+from ._objective import Mapped, Objective, by_column
 
 # Programs match these texts, so they are SciPy's.
 _SUCCESS = "Optimization terminated successfully."
@@ -24,6 +25,8 @@ _FAILURES = {
     MAXITER: "Maximum number of iterations has been exceeded.",
     CALLBACK: "callback function requested stop early",
 }
+_POPSIZE = 15
+_MOST_LANES = 32
 
 
 def differential_evolution(
@@ -32,7 +35,7 @@ def differential_evolution(
     args: Any = (),
     strategy: Any = "best1bin",
     maxiter: int | None = 1000,
-    popsize: int = 15,
+    popsize: float = _POPSIZE,
     tol: float = 0.01,
     mutation: Any = (0.5, 1),
     recombination: float = 0.7,
@@ -60,7 +63,8 @@ def differential_evolution(
     A generation is S evaluations, where S is the size of SciPy's population, so there are at most
     `(maxiter + 1) * S` before the polish. `population` holds the best S points so far. The run
     succeeds when more restarts are unlikely to help, which a smaller `tol` judges more strictly,
-    and the standard deviation of `population_energies` is within `atol + tol * abs(mean)`. Until
+    and the standard deviation of `population_energies` is within `atol + tol * abs(mean)`. At
+    `maxiter`, it is enough that this holds and that the later half of the run gained nothing. Until
     the polish, `func` is called only at feasible points.
 
     `strategy`, `mutation`, `recombination` and `updating` are checked but have no effect. An
@@ -72,35 +76,44 @@ def differential_evolution(
     ([1.0, 1.0, 1.0, 1.0, 1.0], True)
     """
     _arguments.check_unused(strategy, mutation, recombination)
-    vectorized = _arguments.check_evaluation(updating, workers, bool(vectorized))
+    workers, vectorized = _arguments.check_evaluation(updating, workers, bool(vectorized))
+    is_serial = workers == 1
     constraints = _arguments.constraint_list(constraints)
-    maxiter = 1000 if maxiter is None else whole_number("maxiter", maxiter, 0)
-    tol, atol = real_number("tol", tol), real_number("atol", atol)
+    most = 1000 if maxiter is None else _arguments.number("maxiter", maxiter)
+    tol, atol = _arguments.number("tol", tol), _arguments.number("atol", atol)
     optional_callable("callback", callback)
-    counted = _Counted(func) if vectorized and callable(func) else None
     problem = Problem(
-        counted or func,
-        bounds,
-        tuple(args) if isinstance(args, (list, np.ndarray)) else () if args is None else args,
+        func,
+        _arguments.read_bounds(bounds),
+        () if args is None else unpacked_args(args, func),
         constraints=constraints,
         eq_tol=0.0,
-        integrality=None if integrality is None else np.asarray(integrality, dtype=bool),
+        integrality=np.asarray(integrality, dtype=bool) if np.any(integrality) else None,
         vectorized=vectorized,
-    )
+    )._around(None)
+    if x0 is not None:
+        x0 = _arguments.read_x0(x0, problem._domain)
+        problem = problem._around(x0)
+    workers, objective = _adapt(problem, workers)
     generator = _arguments.generator(rng, seed)
     sample = _arguments.first_population(init, popsize, problem._domain, generator)
+    # Deferred evaluations come in batches, which several descents at once keep full.
+    is_deferred = updating == "deferred" or vectorized or not is_serial
+    lanes = min(len(sample) // 2, _MOST_LANES) if is_deferred else 1
 
     def describe(result: OptimizeResult) -> None:
-        if counted:
-            result.nfev = counted.calls
+        if vectorized and objective:  # SciPy's `nfev` then counts calls
+            result.nfev = objective.calls
         if constraints:
-            result.constr = [_violations(c, result.x, vectorized) for c in problem._constraints]
+            result.constr = [
+                _violations(c, result.x, problem._vectorized) for c in problem._constraints
+            ]
             result.maxcv = result.constr_violation = np.max(np.concatenate([[0], *result.constr]))
             result.success = result.success and bool(result.maxcv == 0)
 
     try:
-        search = _open(problem, sample, x0, tol, seed_from(generator), workers)
-        generations = Generations(search, maxiter, tol, atol, disp, callback, describe)
+        search = _open(problem, sample, x0, tol, seed_from(generator), workers, lanes)
+        generations = Generations(search, most, tol, atol, disp, callback, describe)
         drive(search)
         gate, link = search.gate, search.link
         generations.merge(link.log_designs[: link.logged], link.log_values[: link.logged])
@@ -111,13 +124,15 @@ def differential_evolution(
 
         if polish and problem._domain.space.n_real > 0:
             if result.get("maxcv", 0) > 0:
-                _arguments.warn("no feasible point was found; polishing the least infeasible", 0)
+                _arguments.warn("no feasible point was found; polishing the least infeasible")
             if callable(polish):
                 polished = _polish.polish_with(polish, problem, result.x, constraints)
             else:
+                left = max(0, (most + 1) * len(sample) - gate.npoints)
+                effort = _polish.Effort(gate.npoints, left, gate.worst_f, lanes)
                 has_equality = gate.limits.n_eq > 0
                 polished = _polish.polish(
-                    problem, result.x, seed_from(generator), workers, has_equality
+                    problem, result.x, seed_from(generator), workers, effort, has_equality
                 )
             _adopt(result, polished)
             result.success = succeeded
@@ -131,26 +146,43 @@ def differential_evolution(
     return result
 
 
-class _Counted:
-    """For a vectorised function, SciPy's `nfev` counts calls."""
-
-    def __init__(self, func: Callable[..., Any]) -> None:
-        self.func, self.calls = func, 0
-
-    def __call__(self, x: np.ndarray, *args: Any) -> Any:
-        self.calls += 1
-        return self.func(x, *args)
+def _adapt(problem: Problem, workers: Any) -> tuple[Any, Objective | None]:
+    """Have `problem` call its function as SciPy would. Returns the workers that remain."""
+    if problem._domain.by_keyword:
+        return workers, None
+    if callable(workers):  # it gets the points alone; constraints are evaluated here
+        problem._fun, problem._args = Mapped(workers, problem._fun, problem._args), ()
+        problem._vectorized = True
+        problem._constraints = [
+            c._replace(fun=c.fun and functools.partial(by_column, c.fun))
+            for c in problem._constraints
+        ]
+        return 1, None
+    if problem._is_compiled:
+        return workers, None
+    problem._fun = objective = Objective(problem._fun)
+    return workers, objective
 
 
 def _open(
-    problem: Problem, sample: np.ndarray, x0: Any, tol: float, seed: int, workers: Any
+    problem: Problem,
+    sample: np.ndarray,
+    x0: Any,
+    tol: float,
+    seed: int,
+    workers: Any,
+    lanes: int,
 ) -> Any:
-    screened = copy.copy(problem)
+    screened = problem._with()
     screened._constraints = [c._replace(keep_feasible=np.ones(1)) for c in problem._constraints]
-    settings = check_settings(problem._domain, x0=x0)
+    settings = check_settings(problem._domain, x0=x0, noisy=False)
     if settings.start is None:
         settings = settings._replace(start=(sample[0], problem._domain.designs(sample[:1])[0]))
-    settings.options.update(preset=len(sample), tolerance=min(0.2, max(0.002, 2 * tol)))
+    # As in SciPy, a smaller `tol` or a larger population asks for a longer search.
+    tolerance = 2 * tol * _POPSIZE * problem._domain.space.n / len(sample)
+    settings.options.update(
+        preset=len(sample), parallel=lanes, tolerance=min(0.2, max(0.002, tolerance))
+    )
     search = open_search(screened, settings, seed, workers, log=len(sample))
     search.gate.open_ended = False  # `Generations` ends it
     search.gate.has_x0 = x0 is not None
@@ -174,7 +206,7 @@ def _violations(constraint: Constraint, x: np.ndarray, vectorized: bool) -> np.n
 
 def _adopt(result: OptimizeResult, polished: OptimizeResult) -> None:
     result.nfev += polished.get("nfev", 0)
-    if polished.success and polished.fun < result.fun:
+    if polished.success and polished.fun <= result.fun:
         result.x, result.fun = np.array(polished.x, dtype=float), polished.fun
         result.jac = polished.get("jac")
         result.population[0], result.population_energies[0] = result.x, result.fun

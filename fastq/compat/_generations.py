@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from .._conventions import has_settled, takes_result
 from .._run.search import Search
-from .._scipy_method import takes_result
 from ..kernels.engine.gate import CALLBACK, CONVERGED, MAXITER
 from ..kernels.engine.penalty import F, V
 
 _EPSILON = np.finfo(float).eps
-_PATIENCE = 200  # generations without a better basin, after which the search counts as finished
+_PATIENCE = 100  # generations without a better basin, after which the search counts as finished
 
 
 class Generations:
@@ -25,7 +25,7 @@ class Generations:
     def __init__(
         self,
         search: Search,
-        maxiter: int,
+        maxiter: float,
         tol: float,
         atol: float,
         disp: bool,
@@ -82,7 +82,7 @@ class Generations:
             if self.callback is not None and self._callback_stops(self.callback):
                 gate.stop = CALLBACK
                 return
-            if finished or self._is_flat:
+            if finished or self._is_flat or (self.nit >= self.maxiter and has_settled(gate)):
                 deviation, mean = self._spread()
                 if deviation <= self.atol + self.tol * mean:
                     gate.stop = CONVERGED

@@ -2,43 +2,101 @@
 points."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
 from .._problem.problem import Problem
 from .._run.driver import drive, open_search
+from .._run.search import Search
 from .._run.settings import check_settings
+from ..kernels.engine.gate import CONVERGED, Gate
+from ..kernels.engine.penalty import F, V
+from ..kernels.engine.space import slope
 
 # SciPy counts only an exact zero as feasible, which leaves a search no room to move in.
 _EQUALITY_SLACK = 1e-10
 _EVALUATIONS = 1000  # per variable, at most
+_GAIN = 1e-10  # of f, or of 1 if the function gets so large; a little less than SciPy's polish asks
+# The last digits may cost up to half of what the search did; but only a tenth beyond what `maxiter`
+# allows, unless the minimum is about 0, where a relative tolerance makes SciPy work for them too.
+_SHARE, _OVERDRAFT, _NEAR_ZERO = 0.5, 0.1, 1e-9
 
 
-def _search(problem: Problem, x: np.ndarray, seed: int, workers: Any, local: bool) -> Any:
-    domain = problem._domain
-    settings = check_settings(domain, x0=x, maxfev=_EVALUATIONS * (domain.size + 1))
-    settings.options.update({"preset": 1, "polish_only": True} if local else {})
-    search = open_search(problem, settings, seed, workers)
+class Effort(NamedTuple):
+    """Of the search before the polish."""
+
+    spent: int
+    left: float  # of what `maxiter` allows
+    worst_f: float
+    lanes: int
+
+
+class _Allowance:
+    """Past its share of evaluations, a polish goes on only while every window of them gains."""
+
+    def __init__(self, search: Search, searched: Effort) -> None:
+        self.gate, self.searched = search.gate, searched
+        self.f = self.violation = np.inf
+        search.on_log = self._end_window
+
+    def _end_window(self, designs: np.ndarray, values: np.ndarray) -> None:
+        gate, largest = self.gate, abs(max(self.gate.worst_f, self.searched.worst_f))
+        f, violation = float(gate.best_values[F]), float(gate.best_values[V])
+        gains = violation < self.violation or self.f - f > _GAIN * max(abs(f), min(1.0, largest))
+        self.f, self.violation = f, violation
+        spent, left = self.searched.spent, self.searched.left
+        most = np.inf if abs(f) <= _NEAR_ZERO * largest else left + _OVERDRAFT * spent
+        if gate.npoints >= min(_SHARE * spent, most) and not gains:
+            gate.stop = gate.stop or CONVERGED
+
+
+def _search(
+    problem: Problem, x: np.ndarray, seed: int, workers: Any, searched: Effort, local: bool
+) -> Any:
+    domain, space = problem._domain, problem._domain.space
+    settings = check_settings(domain, x0=x, maxfev=_EVALUATIONS * (domain.size + 1), noisy=False)
+    settings.options.update(
+        {"preset": 1, "polish_only": True, "parallel": searched.lanes} if local else {}
+    )
+    # A window holds two steps of a descent; with constraints the best point lags behind its steps.
+    window = (2 * space.n_real + 5) * (5 if problem._constraints else 1)
+    search = open_search(problem, settings, seed, workers, log=window)
     search.gate.open_ended = True
     search.state.sample[0] = search.gate.start[0]
+    _Allowance(search, searched)
     result = drive(search)
-    space = domain.space
-    real = space.levels == 0
+    real = np.flatnonzero(space.levels == 0).tolist()
+    slopes = [slope(space, j, result.x) for j in real]
     result.jac = np.zeros(domain.size)
-    result.jac[space.variable[real]] = search.state.polish.jacobian[0] / space.step[real]
+    result.jac[space.variable[real]] = search.state.polish.jacobian[0] / slopes
+    _move_onto_bounds(problem, result, search.gate)
     return result
 
 
-def polish(problem: Problem, x: np.ndarray, seed: int, workers: Any, has_equality: bool) -> Any:
+def _move_onto_bounds(problem: Problem, result: OptimizeResult, gate: Gate) -> None:
+    """A short polish may end just inside the bounds that it presses against."""
+    space, x = gate.space, result.x.copy()
+    values = x[space.variable]
+    x[space.variable] = np.select(list(values == gate.ends), [space.lower, space.upper], values)
+    if result.success and not np.array_equal(x, result.x):
+        f, g, h = problem.evaluate(x)
+        result.nfev += 1
+        if -np.inf < f <= result.fun and np.all(g <= 0) and np.all(np.abs(h) <= problem.eq_tol):
+            result.x, result.fun = x, f
+
+
+def polish(
+    problem: Problem, x: np.ndarray, seed: int, workers: Any, searched: Effort, has_equality: bool
+) -> Any:
     """SQP with central differences from `x`, then small random steps for the last digits."""
     if not has_equality:
-        return _search(problem, x, seed, workers, local=True)
+        return _search(problem, x, seed, workers, searched, local=True)
     # `func` has hardly been called yet, so the search proper is still to do.
     relaxed = problem._with(eq_tol=_EQUALITY_SLACK)
-    near = _search(relaxed, x, seed, workers, local=False)
-    exact = _search(problem, near.x, seed, workers, local=True)
+    near = _search(relaxed, x, seed, workers, searched, local=False)
+    exact = _search(problem, near.x, seed, workers, searched, local=True)
     is_as_good = exact.feasible and exact.fun <= near.fun + 1e-7 * max(1.0, abs(near.fun))
     best = exact if is_as_good else near
     best.nfev, best.jac = near.nfev + exact.nfev, exact.jac

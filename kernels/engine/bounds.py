@@ -7,27 +7,42 @@ for a while, that end becomes the bound itself, for the rest of the run.
 
 from ..compiler.decorator import kernel
 from .gate import Gate
+from .space import just_inside
 
 # A search that can do better inside has left the bound after so many steps and evaluations.
 _STEPS = 10
 _EVALUATIONS = 10  # per variable
+_AT_END = 2e-12  # of the coordinate; `just_inside` is nearer than this
 
 
 @kernel
 def release_bounds(gate: Gate, at_once: bool) -> bool:
-    """Between steps: open the bounds that the best point presses against. True if any was."""
-    space, ends, since, released = gate.space, gate.ends, gate.pressed_since, False
+    """Open the bounds that the best point presses against. True if it can now move onto one."""
+    space, since, released = gate.space, gate.pressed_since, False
     for j in range(gate.n):
-        value = gate.best_design[space.variable[j]]
-        side = 0 if value <= ends[0, j] else 1
-        bound = space.upper[j] if side else space.lower[j]
-        if ends[0, j] < value < ends[1, j] or ends[side, j] == bound or value != value:
+        side = _pressed_side(gate, j)
+        if side < 0:
             since[0, j], since[1, j] = gate.npoints, 0
             continue
         since[1, j] += 1
-        is_long = gate.npoints - since[0, j] >= _EVALUATIONS * (gate.n + 1)
-        if at_once or (is_long and since[1, j] >= _STEPS):
-            ends[side, j], gate.ends_differ = bound, True
-            released |= value != bound
+        steps, bound = since[1, j], space.upper[j] if side else space.lower[j]
+        is_long = gate.npoints - since[0, j] >= _EVALUATIONS * (gate.n + 1) and steps >= _STEPS
+        if at_once or is_long:
+            is_off = gate.best_design[space.variable[j]] != bound
+            released |= is_off and gate.ends[side, j] != bound
+            gate.ends[side, j], gate.ends_differ = bound, True
     gate.takes_ties |= released
     return released
+
+
+@kernel(inline=True)
+def _pressed_side(gate: Gate, j: int) -> int:
+    """0 or 1 if the best point is at or next to that bound of real coordinate j; otherwise -1."""
+    space, u = gate.space, gate.best_point[j]
+    side, value = int(u > 0.5), gate.best_design[space.variable[j]]
+    is_far = _AT_END < u < 1.0 - _AT_END and gate.ends[0, j] < value < gate.ends[1, j]
+    if is_far or space.levels[j] > 0:
+        return -1
+    inside = just_inside(space, j, side)
+    is_next = value >= inside if side else value <= inside
+    return side if is_next or value == gate.ends[side, j] else -1
