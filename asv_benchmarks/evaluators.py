@@ -12,15 +12,22 @@ _SAME = {"method": "qpso", "options": SIXTY, "maxfev": 6000, "rng": 0}
 _minimize = partial(fastq.minimize, bounds=BOX, **_SAME)
 
 
-def _executor() -> None:
+def _executor(asynchronous: bool = False) -> None:
     with ThreadPoolExecutor(2) as executor:
-        _minimize(python_rosenbrock, workers=executor)
+        _minimize(python_rosenbrock, workers=executor, asynchronous=asynchronous)
 
 
 def _ask_and_tell() -> None:
     optimizer = fastq.Optimizer(BOX, **_SAME)
     while not optimizer.done:
         optimizer.tell(vectorized_rosenbrock(optimizer.ask().T))
+
+
+def _one_by_one() -> None:
+    optimizer = fastq.Optimizer(BOX, **_SAME)
+    while not optimizer.done:
+        designs = optimizer.ask(1)
+        optimizer.tell(vectorized_rosenbrock(designs.T), x=designs)
 
 
 def _checkpoint() -> None:
@@ -33,10 +40,13 @@ _WAYS = {
     "threads": partial(_minimize, rosenbrock, workers=2),
     "C pointer": partial(fastq.minimize, fastq.problems.get("rosenbrock_30"), **_SAME),
     "Python": partial(_minimize, python_rosenbrock),
+    "Python, unrecorded": partial(_minimize, python_rosenbrock, record=False),
     "vectorised": partial(_minimize, vectorized_rosenbrock, vectorized=True),
     "processes": partial(_minimize, lambda x: x @ x, workers=2),
     "Executor": _executor,
+    "asynchronous": partial(_executor, True),
     "ask and tell": _ask_and_tell,
+    "one by one": _one_by_one,
     "checkpoint": _checkpoint,
     "minimize_many": partial(fastq.minimize_many, rosenbrock, BOX, [()] * 20, **_SAME),
 }

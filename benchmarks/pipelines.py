@@ -1,4 +1,4 @@
-"""What workers and `minimize_many` gain, and what a checkpoint costs."""
+"""What workers and `minimize_many` gain, and what the table and a checkpoint cost."""
 
 import tempfile
 import time
@@ -72,14 +72,26 @@ def many_fits(count: int = 10_000, by_scipy: int = 200) -> None:
     print(f"worse in {worse} of {by_scipy}", flush=True)
 
 
+def table(maxfev: int = 30_000) -> None:
+    run = partial(fastq.minimize, lambda x: x[0] * x[1], [(-3, 4)] * 10, maxfev=maxfev, rng=0)
+    times = best_times({record: partial(run, record=record) for record in (False, None)})
+    print(f"the table: {(times[None] - times[False]) / maxfev * 1e9:.0f} ns an evaluation")
+
+
 def checkpoints() -> None:
-    def quick(x: np.ndarray) -> float:
-        time.sleep(0.001)
+    def sleeping(duration: float, x: np.ndarray) -> float:
+        time.sleep(duration)
         return python_rosenbrock(x)
+
+    cases = {
+        "@njit": (rosenbrock, 5_000_000),
+        "1 ms": (partial(sleeping, 0.001), 4000),
+        "10 ms, each saved at once": (partial(sleeping, 0.01), 200),
+    }
 
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "run.fastq")
-        for name, fun, maxfev in (("@njit", rosenbrock, 5_000_000), ("1 ms", quick, 4000)):
+        for name, (fun, maxfev) in cases.items():
             run = partial(fastq.minimize, fun, BOX, maxfev=maxfev, rng=0)
 
             def saved(run: partial[fastq.Result] = run) -> None:
@@ -93,4 +105,5 @@ def checkpoints() -> None:
 if __name__ == "__main__":
     workers()
     many_fits()
+    table()
     checkpoints()

@@ -13,7 +13,9 @@ if __name__ == "__main__":
             lambda x: (x[0] - 1) ** 2 + (x[1] - 2) ** 2,
             [(-3, 3)] * 2,
             workers=client,
-            maxfev=80,
+            asynchronous=True,  # no worker waits for another
+            timeout=60,
+            maxfev=150,
             rng=0,
         )
     print(result.x.round(3))

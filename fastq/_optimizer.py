@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._asking.dispatcher import Dispatcher
+from ._asking.dispatcher import Dispatcher, design_keys
 from ._asking.told import read_designs, read_values
 from ._checks import as_path, seed_from, shown, warn, whole_number
 from ._problem.domain import Domain
@@ -108,8 +108,8 @@ class Optimizer:
             assert self._wanted is not None
             designs = self._wanted[1]
         self._asked, self._is_batch, now = designs, n is None, time.monotonic()
-        for design in designs:
-            self._asked_at[design.tobytes()] = now
+        for key in design_keys(designs):
+            self._asked_at[key] = now
         return designs.copy()
 
     def _still_out(self) -> np.ndarray:
@@ -140,9 +140,9 @@ class Optimizer:
                 return
             raise RuntimeError("tell must follow ask; nothing has been asked that is still open")
         raw, now = read_values(search.evaluator.model, len(designs), f, g, h), time.monotonic()
-        for i, design in enumerate(designs):
-            raw[i, RAW_SECONDS] = now - self._asked_at.pop(design.tobytes(), np.nan)
-        outcome = np.full(len(designs), DONE)
+        for i, key in enumerate(design_keys(designs)):
+            raw[i, RAW_SECONDS] = now - self._asked_at.pop(key, np.nan)
+        outcome = np.array([DONE] * len(designs), np.int64)
         if dispatcher is None and self._wanted is not None and self._asked is not None:
             order, places = (np.lexsort(rows.T) for rows in (designs, self._asked))
             if np.array_equal(designs[order], self._asked[places]):

@@ -14,6 +14,13 @@ def design(x):
     return a * a + 3.0 * b * b + k * k + a * b, (1.0 - x[0] - x[1], x[0] * x[0] - 4.0)
 
 
+def named_design(x):
+    if x[0] > 2.2:
+        raise ValueError("no mesh")
+    f, g = design(x)
+    return f, dict(zip(("sum", "size"), g))
+
+
 compiled_design = numba.njit(design)
 DESIGN = {"bounds": [(-3, 3), (-2, 2), (0, 6)], "integrality": [0, 0, 1], "n_ineq": 2}
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import pickle
 import shutil
 import signal
 import sqlite3
@@ -25,6 +26,7 @@ from support import (
     assert_same_table,
     compiled_design,
     design,
+    named_design,
     tell_design,
 )
 
@@ -361,3 +363,47 @@ def test_an_optimizer_of_format_1_loads_for_ever():
     while not optimizer.done:
         tell_design(optimizer)
     assert optimizer.result().nfev == 900
+
+
+FORMAT_2 = json.loads((FIXTURES / "format2.json").read_text())
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot be replayed exactly")
+@pytest.mark.parametrize("name", ["auto", "qpso", "asynchronous", "killed"])
+@pytest.mark.parametrize("has_changed", [False, True])
+def test_files_of_format_2_load_for_ever(name, has_changed, file):
+    """Only what holds even when a method has changed. Never write them anew."""
+    saved, keywords = FORMAT_2[name], FORMAT_2[name]["keywords"] | {"on_error": "skip"}
+    shutil.copy(FIXTURES / f"format2-{name}.fastq", file)
+    before = fastq.load(file)
+    table = before.evaluations
+    assert (before.x.tolist(), before.fun, len(table)) == (saved["x"], saved["fun"], saved["nfev"])
+    assert (before.nfev, before.nfailed) == (saved["nfev"], saved["nfailed"])
+    assert set(table["error"]) == {"", "ValueError: no mesh"} and "sum" in before.g
+    if has_changed:
+        rewrite(file, lambda stored: stored.header["state"].popitem())
+    after = run(fun := Recorder(named_design), checkpoint=file, **keywords)
+    assert (after.nfev, fun.calls) == (300, 300 - before.nfev) and after.fun <= before.fun
+    if has_changed:  # otherwise the method remembers, and may have its reasons for a repeat
+        assert not fun.designs & set(table[["x0", "x1", "x2"]].tolist())
+    np.testing.assert_equal(after.history[: len(before.history)], before.history)
+    assert_same_table(after.evaluations[: len(table)], table)
+    assert_same_table(fastq.load(file).evaluations, after.evaluations)
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot be replayed exactly")
+@pytest.mark.parametrize(
+    "name", ["optimizer-batch.fastq", "optimizer-singly.fastq", "optimizer-singly.pickle"]
+)
+def test_optimizers_of_format_2_load_for_ever(name):
+    saved, path = FORMAT_2[name.partition(".")[0]], FIXTURES / f"format2-{name}"
+    optimizer = pickle.loads(path.read_bytes()) if "pickle" in name else fastq.Optimizer.load(path)
+    before = optimizer.result()
+    assert (before.x.tolist(), before.fun) == (saved["x"], saved["fun"])
+    assert before.nfev == len(before.evaluations) == saved["nfev"]
+    f, g = design(np.transpose(saved["out"]))
+    optimizer.tell(f, np.transpose(g), x=saved["out"] if "singly" in name else None)
+    assert optimizer.result().nfev == saved["nfev"] + len(f)
+    while not optimizer.done:
+        tell_design(optimizer)
+    assert len(optimizer.result().evaluations) == 300

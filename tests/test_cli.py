@@ -1,10 +1,13 @@
 """The command line."""
 
+import csv
 import json
 import sys
 
+import numpy as np
 import pytest
 
+import fastq
 from fastq import problems
 from fastq._cli import main
 from fastq._reproduce import PAPERS, rerun
@@ -71,6 +74,37 @@ def test_solve_from_a_file(model, capsys):
 def test_mistakes(command, message, model, capsys):
     assert main(command.format(model).split()) == 2
     assert message in capsys.readouterr().err
+
+
+def test_show(tmp_path, capsys):
+    def fun(size, lid):
+        if size > 8:
+            raise ValueError("=mesh")
+        return size - 5, {"-gap": 2 - size}
+
+    file, table, picture = (tmp_path / name for name in ("run", "runs.csv", "run.png"))
+    bounds = {"size": (0, 10), "lid": fastq.Categorical(["=1+1", "@cap"])}
+    same = {"n_ineq": 1, "on_error": "skip", "maxfev": 90, "rng": 0}
+    x0 = {"size": 5, "lid": "@cap"}
+    result = fastq.minimize(fun, bounds, x0=x0, checkpoint=file, **same)
+    assert main(["show", str(file), f"--csv={table}", f"--plot={picture}"]) == 0
+    assert capsys.readouterr().out == f"{result}\n" and picture.stat().st_size > 10_000
+    with open(table, newline="") as text:
+        rows = list(csv.DictReader(text))
+    assert {row["lid"] for row in rows} == {"'=1+1", "'@cap"} and "'-gap" in rows[0]
+    np.testing.assert_equal([float(row["fun"]) for row in rows], result.evaluations["fun"])
+    again = fastq.minimize(fun, bounds, known=rows, **same | {"maxfev": 1})
+    assert again.fun <= result.fun
+    assert main(["show", str(file), f"--csv={file}"]) == main(["show", str(table)]) == 2
+    assert fastq.load(file).nfev == 90
+
+
+def test_solve_builds_on_a_file(model, tmp_path, capsys):
+    same = ["solve", f"{model}:can", "--maximize", "--no-noisy", "--seed=0", "--json"]
+    assert main([*same, f"--checkpoint={tmp_path}/run", "--maxfev=200", "--asynchronous"]) == 0
+    assert main([*same, "--maxfev=1", f"--known={tmp_path}/run"]) == 0
+    first, second = map(json.loads, capsys.readouterr().out.splitlines())
+    assert first["fun"] == second["fun"] == pytest.approx(14, abs=1e-3) and second["nfev"] == 1
 
 
 def test_list_and_warmup(capsys):

@@ -121,7 +121,8 @@ def test_a_callback_gets_its_table_only_if_it_looks(monkeypatch):
     made, table, kept = [], tables.Columns.table, []
     monkeypatch.setattr(tables.Columns, "table", lambda *a: made.append(1) or table(*a))
     result = fastq.minimize(design, **DESIGN, maxfev=700, rng=0, callback=kept.append)
-    assert len(kept) > 20 and len(made) == 1
+    assert len(kept) > 20 and all("x" in dict(passing) for passing in kept) and not made
+    assert len(dict(result)["evaluations"]) == len(result.copy()["evaluations"]) == 700
     assert_same_table(kept[3].evaluations, result.evaluations[: kept[3].nfev])
 
 

@@ -37,6 +37,12 @@ def test_a_result():
     assert list(result.params) == ["Ts", "Th", "R", "L"] and "Ts" in str(result)
 
 
+def test_a_result_with_its_table():
+    result = pickle.loads((FIXTURES / "format2-result.pickle").read_bytes())
+    assert len(result.evaluations) == result.nfev == 120 and result.g["sum"] == result.g[0]
+    assert "with ValueError: no mesh" in str(result)
+
+
 def test_a_study():
     study = load("study")
     assert [r.nfev for r in study.results["pressure_vessel", "auto"]] == [100, 100]

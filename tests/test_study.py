@@ -80,3 +80,26 @@ def test_landscape(name, greyed):
     ax.figure.canvas.draw()
     with pytest.raises(ValueError, match="two variables"):
         plot.landscape("g01")
+
+
+def test_text_stays_text_in_a_spreadsheet():
+    found = fastq.study.run({"=1+1": "auto"}, ["g06"], seeds=1, maxfev=300)
+    assert found.to_csv().splitlines()[1].startswith("g06,'=1+1,-")
+
+
+def test_plots_of_one_run():
+    from matplotlib.figure import Figure
+
+    def draw(search, fun):
+        result = search(fun, {"a": (-2, 2), "b": (-2, 2)}, method="qpso", maxfev=2000, rng=0)
+        return result, fastq.plot.convergence(result, ax=Figure().subplots())
+
+    result, ax = draw(fastq.minimize, lambda a, b: a * a + b * b)
+    assert ax.get_yscale() == "log"
+    assert ax.lines[0].get_ydata()[:-1].tolist() == result.history["fun"].tolist()
+    result, ax = draw(fastq.maximize, lambda a, b: 5 - a * a - b * b)
+    assert ax.get_yscale() == "log" and "below the best" in ax.get_ylabel()
+    ax = fastq.plot.evaluations(result, "b", ax=Figure().subplots())
+    assert ax.lines[0].get_xdata().tolist() == result.evaluations["b"].tolist()
+    with pytest.raises(ValueError, match="record=True"):
+        fastq.plot.evaluations(fastq.minimize(fastq.problems.get("g06"), maxfev=5))

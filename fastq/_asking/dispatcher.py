@@ -24,6 +24,11 @@ _ORDERLY = (stops.CONVERGED, stops.MAXFEV, stops.MAXITER, stops.TARGET)
 _ROUNDED = 1e-5  # a told design so near to one that is out is that one, as six digits would give
 
 
+def design_keys(designs: np.ndarray) -> list[bytes]:
+    """Iterating over an array is slow to begin and to end, so one design goes without."""
+    return [designs.tobytes()] if len(designs) == 1 else [row.tobytes() for row in designs]
+
+
 class Dispatcher:
     """It keeps the budget, knows what is out, and passes every value through the gate."""
 
@@ -40,7 +45,9 @@ class Dispatcher:
         )  # designs that count as out, and are handed out next
         self._repeats: list[np.ndarray] = []  # value rows of the best point, at the very end
         self._repeats_due = 0
+        #: Value rows that came after the snapshot of a resumed run, which may ask for them again.
         self._recovered: dict[bytes, np.ndarray] = {}
+        self._may_repeat = self.gate.noisy != stops.SAID_EXACT
         if self.gate.noisy == stops.SAID_NOISY:
             hold_back_repeats(self.gate)
         kernels = self.search.method.scheduler
@@ -91,8 +98,8 @@ class Dispatcher:
         return parts[0] if len(parts) == 1 else np.concatenate([self._link_rows[0][:0], *parts])
 
     def hand_out(self, points: np.ndarray, designs: np.ndarray) -> None:
-        for point, design in zip(points, designs):
-            self._out.setdefault(design.tobytes(), []).append(point)
+        for i, key in enumerate(design_keys(designs)):
+            self._out.setdefault(key, []).append(points[i])
         self.n_out += len(designs)
 
     def _take_back(self, design: np.ndarray) -> np.ndarray | None:
@@ -108,12 +115,14 @@ class Dispatcher:
         count, (link_designs, raw, outcome) = len(designs), self._link_rows
         link_designs[:count], outcome[:count] = designs, PENDING
         recall(self.gate, count)
-        known = outcome[:count] == RECALLED
+        known, best = outcome[:count] == RECALLED, self.gate.best_design
         if known.any():
             told = Entries(outcome[:0], designs[known], raw[:count][known], outcome[:count][known])
             self._account(points[known], told)
         for i in np.flatnonzero(~known) if self._recovered else ():
-            if (values := self._recovered.pop(designs[i].tobytes(), None)) is not None:
+            values = self._recovered.pop(designs[i].tobytes(), None)
+            # The best point is asked for again on purpose, to test for noise.
+            if values is not None and not (self._may_repeat and (designs[i] == best).all()):
                 self.source.tell(points[i : i + 1], self.replay.journal.entries(), values[None])
                 known[i] = True
         return points[~known], designs[~known]
@@ -129,23 +138,24 @@ class Dispatcher:
         return designs[rows]
 
     def are_out(self, designs: np.ndarray) -> bool:
-        return all(design.tobytes() in self._out for design in designs)
+        return all(map(self._out.__contains__, design_keys(designs)))
 
     def tell(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> Entries:
         """Take values for designs of the domain; return them with their numbers in the run."""
         gate, room = self.gate, len(self._values)
         points, asked = np.empty((len(designs), gate.n)), designs
-        for i, design in enumerate(designs):
-            point = self._take_back(design)
+        for i in range(len(designs)):
+            point = self._take_back(design := designs[i])
             if point is None:
                 asked = asked.copy() if asked is designs else asked
                 point, asked[i] = self._unasked(design)
             elif self._ready and design.tobytes() not in self._out:
                 self._ready = deque(d for d in self._ready if d.tobytes() != design.tobytes())
             points[i] = point
-        told = Entries(np.arange(gate.npoints, gate.npoints + len(designs)), designs, raw, outcome)
+        number = gate.npoints
+        told = Entries(np.arange(number, number + len(designs)), designs, raw, outcome)
         if len(designs) <= room:
-            self._account(points, told, asked)
+            self._account(points, told, None if asked is designs else asked)
         else:
             for first in range(0, len(designs), room):
                 rows = slice(first, first + room)
@@ -154,6 +164,8 @@ class Dispatcher:
                 )
         if gate.npoints >= gate.maxfev - gate.held_back:
             halt(gate, stops.MAXFEV)
+        if gate.nit >= gate.maxiter:
+            halt(gate, stops.MAXITER)
         return told
 
     def _unasked(self, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -217,11 +229,13 @@ class Dispatcher:
     def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         header, arrays = self.source.saved()
         out = [(np.frombuffer(key), point) for key, points in self._out.items() for point in points]
+        recovered = [[*np.frombuffer(key), *row] for key, row in self._recovered.items()]
         size = self.search.domain.size
         arrays |= {
             "out_designs": np.reshape([design for design, _ in out], (-1, size)),
             "out_points": np.reshape([point for _, point in out], (-1, self.gate.n)),
             "ready": np.reshape(list(self._ready), (-1, size)),
+            "recovered": np.reshape(recovered, (-1, size + self.gate.width)),
             "repeats": np.reshape(self._repeats, (-1, self.gate.width)),
         }
         return header | {"dispatch": {"repeats_due": self._repeats_due}}, arrays
@@ -258,6 +272,8 @@ class Dispatcher:
             arrays["out_points"] if is_exact else search.domain.nearest_point(designs), designs
         )
         self._ready.extend(designs if goes_on else arrays["ready"])
+        for row in arrays["recovered"] if is_exact else ():
+            self._recovered[row[: search.domain.size].tobytes()] = row[search.domain.size :]
         recent = replay.entries(saved.rows[~stored.counted])
         for i, design in enumerate(recent.designs):
             if not is_exact:  # they are counted already

@@ -10,12 +10,30 @@ from .._problem.model import Model
 from .._problem.outputs import OutputError, store_matrix
 from ..kernels.engine.link import RAW_SECONDS
 
+_PLAIN = (list, tuple, np.ndarray, float, np.float64)
+
+
+def _floats(value: Any) -> np.ndarray | None:
+    """The usual case, in which the general readers would take longer than the search."""
+    if type(value) not in _PLAIN:
+        return None
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return None
+    is_labelled = array.ndim == 2 and len(array) and type(value[0]) not in _PLAIN  # as a Series is
+    return array if array.dtype.char == "d" and not is_labelled else None
+
 
 def read_designs(
     domain: Domain, x: Any, are_out: Callable[[np.ndarray], bool] | None
 ) -> np.ndarray:
     """Designs that are out need no check."""
-    designs = domain.rows("x", x)
+    designs = _floats(x)
+    if designs is not None and designs.shape[-1:] == (domain.size,) and designs.ndim <= 2:
+        designs = designs.reshape(-1, domain.size)
+    else:
+        designs = domain.rows("x", x)
     if are_out is not None and are_out(designs):
         return designs
     return np.reshape([domain.locate("x", design)[1] for design in designs], designs.shape)
@@ -24,6 +42,8 @@ def read_designs(
 def read_values(model: Model, count: int, f: Any, g: Any, h: Any) -> np.ndarray:
     """Raw rows for `count` designs. If all have failed, `g` and `h` may be left out."""
     outputs, raw = model.outputs, np.zeros((count, model.limits.n_raw - RAW_SECONDS))
+    if _store_floats(model, f, g, h, raw):
+        return raw
     try:
         if f is None:
             raise OutputError(f"f must have a row for each of {count} designs; got None")
@@ -41,6 +61,23 @@ def read_values(model: Model, count: int, f: Any, g: Any, h: Any) -> np.ndarray:
     except OutputError as error:
         raise ValueError(str(error)) from None
     return raw
+
+
+def _store_floats(model: Model, f: Any, g: Any, h: Any, raw: np.ndarray) -> bool:
+    outputs, count, values = model.outputs, len(raw), _floats(f)
+    if values is None or values.size != count or values.ndim > 1 or outputs.presumed:
+        return False
+    raw[:, 0] = values
+    for kind, width, value in (("g", outputs.n_ineq, g), ("h", outputs.n_eq, h)):
+        if value is None and not width:
+            continue
+        values, is_first = _floats(value), kind == "g" and width and outputs.compares is None
+        if values is None or is_first:
+            return False
+        if values.shape != (count, width) and (count, *values.shape) != (1, width):
+            return False
+        raw[:, outputs.columns[kind]] = values
+    return True
 
 
 def _as_rows(model: Model, kind: str, value: Any, out: np.ndarray) -> Any:

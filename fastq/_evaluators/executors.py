@@ -15,6 +15,7 @@ from .shipping import Named, NotReceived, Task
 
 # With every worker held by a late task, the run waits so many timeouts for one to return.
 _PATIENCE, _LEAST_PATIENCE_SECONDS = 20, 30.0
+_COUNT_SECONDS = 2.0  # between looks at the size of a cluster
 _START_SECONDS = 60.0  # the longest wait for workers to load the function
 
 
@@ -106,6 +107,23 @@ class ExecutorPool(Pool):
             self.executor.shutdown()
 
 
+class DaskPool(ExecutorPool):
+    """A cluster can grow and shrink during a run."""
+
+    def __init__(self, client: Any, timeout: float, parallel: int) -> None:
+        self._client, self._parallel = client, parallel
+        super().__init__(client.get_executor(pure=False), self._count(), timeout)
+
+    def _count(self) -> int:
+        self._counted = time.monotonic()
+        return sum(self._client.nthreads().values()) or self._parallel
+
+    def collect(self) -> list[tuple[Any, Any]]:
+        if time.monotonic() - self._counted > _COUNT_SECONDS:
+            self.size = self._count()
+        return super().collect()
+
+
 def _result_of(future: Any) -> Any:
     try:
         return future.result()
@@ -118,8 +136,7 @@ def _result_of(future: Any) -> Any:
 def users_pool(workers: Any, timeout: float = math.inf, parallel: int = 1) -> Pool:
     """`parallel` is a guess at the size of an executor that does not tell."""
     if hasattr(workers, "get_executor"):  # a Dask Client
-        size = sum(workers.nthreads().values()) or parallel
-        return ExecutorPool(workers.get_executor(pure=False), size, timeout)
+        return DaskPool(workers, timeout, parallel)
     if not hasattr(workers, "submit"):
         return MapPool(workers)
     told = (getattr(workers, name, None) for name in ("_max_workers", "max_workers", "num_workers"))

@@ -15,30 +15,45 @@ class SerialEvaluator(Evaluator):
         link.divisible = True
 
     def evaluate(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> None:
-        """This loop can cost more than the objective, so it writes through memoryviews."""
-        model, is_plain = self.model, self.model.is_plain
-        objective = model.objective
-        out: Any = raw.data
-        outcomes: Any = outcome.data
-        began = perf_counter()
-        end = self.deadline - monotonic() + began
-        # The function may keep or change its row.
-        for i, x in enumerate(designs.copy() if is_plain else designs):
-            if is_plain:
-                try:
-                    value = objective(x)
-                    out[i, 0] = value if isinstance(value, float) else scalar(value)
-                    reached, error = DONE, None
-                except Exception as raised:
-                    reached, error = CRASHED, raised
-            else:
-                reached, error = model.evaluate(x, raw[i])
+        if self.model.is_plain:
+            self._evaluate_objective(designs, raw, outcome)
+            return
+        evaluate, began = self.model.evaluate, perf_counter()
+        for i, x in enumerate(designs):
+            row = raw[i]
+            reached, error = evaluate(x, row)
             now = perf_counter()
-            out[i, RAW_SECONDS] = seconds = now - began
-            outcomes[i], began = reached, now
+            row[RAW_SECONDS], outcome[i] = now - began, reached
             if error is not None:
-                self.failures.report(error, designs[i], raw[i])
-            if seconds >= SLOW or now >= end:
+                self.failures.report(error, x, row)
+            if now - began >= SLOW or monotonic() >= self.deadline:
                 if not self.tick():
                     return
-                began = perf_counter()
+                now = perf_counter()
+            began = now
+
+    def _evaluate_objective(
+        self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray
+    ) -> None:
+        """The same without constraints, where the loop's own cost can exceed the objective's."""
+        objective, width = self.model.objective, raw.shape[1]
+        out: Any = raw.data.cast("B").cast("d")
+        outcomes: Any = outcome.data
+        at, began = 0, perf_counter()
+        alarm = began + min(SLOW, self.deadline - monotonic())  # a slow evaluation must pass it
+        for i, x in enumerate(designs.copy()):  # the function may keep or change its row
+            try:
+                value = objective(x)
+                out[at] = value if isinstance(value, float) else scalar(value)
+                out[at + 1], outcomes[i] = (now := perf_counter()) - began, DONE
+            except Exception as error:
+                out[at + 1], outcomes[i] = (now := perf_counter()) - began, CRASHED
+                self.failures.report(error, designs[i], raw[i])
+            if now >= alarm:
+                left = self.deadline - monotonic()
+                if (now - began >= SLOW or left <= 0) and not self.tick():
+                    return
+                now = perf_counter()
+                alarm = now + min(SLOW, self.deadline - monotonic())
+            at += width
+            began = now

@@ -65,6 +65,7 @@ class Worker:
     def end(self) -> None:
         """Kill it and the programs that it started."""
         _kill_family(self.process.pid)
+        self.process.terminate()  # in case the system would not list its processes
         self.connection.close()
         self.process.join()
 

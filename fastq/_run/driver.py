@@ -131,7 +131,7 @@ def drive(
                     gate.stop = CALLBACK
     except BaseException as error:
         search.gate.stop = ABORTED
-        _attach(error, _final_result(search))
+        _attach(error, search.result())
         raise
     finally:
         try:
@@ -141,17 +141,13 @@ def drive(
             search.evaluator.close()
     if search.method.review:
         search.method.review(search.state)
-    return _final_result(search)
-
-
-def _final_result(search: Search) -> Result:
-    result = search.result()
-    result.get("evaluations")  # now, so that the run's memory is not kept for it
-    return result
+    return search.result()
 
 
 def _wants_to_stop(callback: Callable[[Result], Any], search: Search) -> bool:
+    result = search.result()
+    result.__dict__["_is_passing"] = True
     try:
-        return bool(callback(search.result()))
+        return bool(callback(result))
     except StopIteration:
         return True

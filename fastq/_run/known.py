@@ -12,6 +12,7 @@ from .._problem.domain import Domain
 from .._problem.model import Model
 from .._problem.outputs import numbers
 from .._problem.variables import Categorical
+from .._text.spreadsheet import unescaped
 from ..kernels.engine.penalty import C, F, V
 from ..kernels.engine.records import fill_violations
 from .result import Result
@@ -95,7 +96,7 @@ def _as_columns(table: Any) -> dict[str, Any]:
             "known must be a Result, or a table with named columns: a structured array, a "
             f"DataFrame or a dict of columns; got {shown(table)}"
         )
-    found = {str(name): table[name] for name in names}
+    found = {unescaped(str(name)): table[name] for name in names}
     found = {
         k: c if hasattr(c, "__len__") and not isinstance(c, str) else [c] for k, c in found.items()
     }
@@ -166,7 +167,7 @@ def _learn_names(table: dict[str, Any], model: Model, columns: Columns, trusted:
 def _indices(labels: tuple[Any, ...], column: Any) -> list[float]:
     """NaN for a label that is not among them. A file may have turned a label into text."""
     exact = {(type(label), repr(label)): k for k, label in reversed(list(enumerate(labels)))}
-    as_text = {mark + str(label): k for k, label in enumerate(labels) for mark in ("'", "")}
+    as_text = {str(label): k for k, label in enumerate(labels)}
     indices: list[float] = []
     for cell in column.tolist() if hasattr(column, "tolist") else column:
         key = type(cell), repr(cell)
@@ -174,7 +175,7 @@ def _indices(labels: tuple[Any, ...], column: Any) -> list[float]:
             is_missing = str(cell) in ("nan", "<NA>", "")
             equal = (k for k, a in enumerate(labels) if not is_missing and np.array_equal(a, cell))
             otherwise = as_text.get("None", -1) if is_missing else -1
-            exact[key] = next(equal, as_text.get(str(cell), otherwise))
+            exact[key] = next(equal, as_text.get(unescaped(str(cell)), otherwise))
         indices.append(exact[key] if exact[key] >= 0 else np.nan)
     return indices
 

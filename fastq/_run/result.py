@@ -1,7 +1,7 @@
 """The result of a run."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -67,7 +67,36 @@ class Result(OptimizeResult):
         empty or says why the point failed. None if the run was not recorded.
     """
 
-    # During a run, the table is made only if it is looked at.
+    # The table is made when it is first looked at. A callback, which may well copy the fields at
+    # every iteration, has to ask for it by name.
+
+    def _complete(self) -> None:
+        if not vars(self).get("_is_passing"):
+            self.get("evaluations")
+
+    def __iter__(self) -> Iterator[str]:
+        self._complete()
+        return super().__iter__()
+
+    def __len__(self) -> int:
+        self._complete()
+        return super().__len__()
+
+    def keys(self) -> Any:
+        self._complete()
+        return super().keys()
+
+    def values(self) -> Any:
+        self._complete()
+        return super().values()
+
+    def items(self) -> Any:
+        self._complete()
+        return super().items()
+
+    def pop(self, *key_and_default: Any) -> Any:
+        self._complete()
+        return super().pop(*key_and_default)
 
     def __missing__(self, key: str) -> Any:
         if key != "evaluations" or "_tabulate" not in vars(self):

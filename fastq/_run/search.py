@@ -205,8 +205,7 @@ class Search:
             self._differentiate()
         elif request == requests.CRASH:
             self.evaluator.crashed(self._designs[count].copy(), self._raw[count])
-            if not self._is_quiet:
-                self.warn_early(self._outcome[:count])
+            self.warn_early(self._outcome[:count])
         elif request == requests.LOAD:
             began = time.monotonic()
             self.link.entries[count] = self.method.parts[count]()
@@ -216,6 +215,8 @@ class Search:
 
     def warn_early(self, outcome: np.ndarray) -> None:
         """Say, once, what the run's first evaluations show to be amiss."""
+        if self._is_quiet:
+            return
         failures, compares = self.evaluator.failures, self.evaluator.model.outputs.compares
         self._is_quiet = self.gate.nfev > self.gate.ncrashed or (outcome == requests.DONE).any()
         if compares:

@@ -11,7 +11,8 @@ from ..kernels.engine.penalty import C, F, V
 from ..kernels.engine.records import DESIGN, OUTCOME, REASON, SECONDS
 
 USUAL_BYTES = 64 * 2**20
-_FIRST_ROWS = 256
+_FIRST_ROWS = 64
+_TEXT_BYTES = 2**22  # of reasons at a fixed width; beyond that they are shared objects
 
 
 class Columns(NamedTuple):
@@ -70,6 +71,9 @@ class Columns(NamedTuple):
             errors[i] = reasons[int(records[i, REASON])] or _lacking(
                 values[i, outputs], headings[domain.size :]
             )
+        longest = max(map(len, errors[errors != ""]), default=0)
+        if 4 * longest * len(errors) <= _TEXT_BYTES:  # NumPy is much quicker without objects
+            errors = errors.astype(f"U{max(1, longest)}")
         columns += [values[:, j] for j in outputs]
         columns += [values[:, V] == 0, records[:, SECONDS], errors]
         table = np.empty(len(records), [(n, c.dtype) for n, c in zip(headings, columns)])

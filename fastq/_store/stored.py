@@ -92,9 +92,9 @@ def _count_in(gate: Any, columns: Columns, rows: np.ndarray) -> None:
     gate.history[: len(history)] = np.reshape(history, (-1, 3))
     gate.worst_f = values[values[:, F] < np.inf, F].max(initial=gate.worst_f)
     gate.nfev, gate.npoints = int(nfev[-1]), gate.npoints + len(rows)
-    gate.excused += np.count_nonzero(rows[:, OUTCOME] == SCREENED)
-    gate.nfailed += np.count_nonzero(columns.has_failed(rows))
-    gate.ncrashed += np.count_nonzero(rows[:, OUTCOME] >= CRASHED)
+    gate.excused += int(np.count_nonzero(rows[:, OUTCOME] == SCREENED))
+    gate.nfailed += int(np.count_nonzero(columns.has_failed(rows)))
+    gate.ncrashed += int(np.count_nonzero(rows[:, OUTCOME] >= CRASHED))
     gate.stop = RUNNING
 
 

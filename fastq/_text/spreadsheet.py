@@ -16,6 +16,11 @@ def _cell(value: Any) -> Any:
     return f"'{text}" if is_formula else text
 
 
+def unescaped(text: str) -> str:
+    """What a cell held before it was written."""
+    return text[1:] if _cell(text[1:]) == text else text
+
+
 def write_csv(file: TextIO, headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     """Numbers keep every digit. Text that would be a formula gets an apostrophe in front."""
     writer = csv.writer(file, lineterminator="\n")
