@@ -31,12 +31,16 @@ _MAXFEV = 30_000
 #: Seconds for one unit where jobs really sleep: long enough that handing out 32 is not the limit.
 _UNIT_SECONDS = {"threads": 0.01, "dask": 0.1}
 
+_made: dict[str, fastq.Problem] = {}
+
 Timing = tuple[float, float]  # units until the answer, and the workers' share of them at work
 
 
-@cache
 def _problem(name: str) -> fastq.Problem:
-    return fastq.problems.get(name, **_VARIANTS[name])
+    """Not `functools.cache`, whose wrapper could not be sent to Dask from a script."""
+    if name not in _made:
+        _made[name] = fastq.problems.get(name, **_VARIANTS[name])
+    return _made[name]
 
 
 def _target(name: str) -> float:
@@ -89,10 +93,10 @@ def _sleeping(x: np.ndarray, name: str, unit: float) -> tuple[float, np.ndarray]
     return _problem(name).evaluate(x)[:2]
 
 
-def _real(pool: Any, workers: int, unit: float, name: str, seed: int) -> Timing:
+def _real(pool: Any, workers: int, unit: float, maxfev: int, name: str, seed: int) -> Timing:
     """The clock runs until `minimize` returns, which includes the jobs that were under way."""
     problem, began = _problem(name), time.perf_counter()
-    same = {"n_ineq": problem.n_ineq, "maxfev": _MAXFEV, "f_target": _target(name), "rng": seed}
+    same = {"n_ineq": problem.n_ineq, "maxfev": maxfev, "f_target": _target(name), "rng": seed}
     result = fastq.minimize(
         _sleeping, problem.bounds, (name, unit), workers=pool, asynchronous=True, **same
     )
@@ -101,15 +105,21 @@ def _real(pool: Any, workers: int, unit: float, name: str, seed: int) -> Timing:
     return seconds / unit if result.status == 1 else np.inf, busy
 
 
+def _warm_up() -> None:
+    for name in _VARIANTS:
+        _problem(name).evaluate(_problem(name).best_x)
+
+
 @contextlib.contextmanager
 def _dask(workers: int) -> Iterator[Any]:
     from distributed import Client, LocalCluster
 
-    local = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(n_workers=1, threads_per_worker=workers, **local) as cluster,
         Client(cluster) as client,
     ):
+        client.run(_warm_up)  # starting up is not what is measured
         yield client
 
 
@@ -143,7 +153,7 @@ def main() -> None:
     parts = ("simulated", "threads", "dask", "cost")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all")
-    parser.add_argument("--quick", action="store_true", help="one problem and seed, few workers")
+    parser.add_argument("--quick", action="store_true", help="only see that it runs")
     arguments = parser.parse_args()
     chosen, quick = arguments.parts or parts, arguments.quick
     if not set(chosen) <= set(parts):
@@ -156,7 +166,8 @@ def main() -> None:
         for count in [] if kind not in chosen else [8] if quick else [8, 32]:
             _simulated(count, names[0], 0)  # so that nothing compiles on the clock
             with opened(count) as pool:
-                run = partial(_real, pool, count, _UNIT_SECONDS[kind] / (20 if quick else 1))
+                unit, maxfev = (0.002, 200) if quick else (_UNIT_SECONDS[kind], _MAXFEV)
+                run = partial(_real, pool, count, unit, maxfev)
                 _report(f"{count} workers, {kind}", run, names, min(seeds, 3))
     for method in ("auto", "qpso") if "cost" in chosen else ():
         cost(method, 300 if quick else 5000)

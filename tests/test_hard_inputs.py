@@ -252,6 +252,7 @@ def test_the_users_exception_comes_out(method):
             assert 'raise ValueError("mesh")' in text or fun is not meshes
 
 
+@pytest.mark.filterwarnings("ignore:the first evaluation failed")
 def test_skipped_exceptions(solve):
     result = solve(meshes, [(0, 1)], on_error="skip", maxfev=600)
     assert 0.48 < result.x[0] <= 0.5 and result.nfailed > 0

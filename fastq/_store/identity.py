@@ -52,7 +52,9 @@ def _parts(value: Any) -> Any:
         return value.shape, (entries := value.tocoo()).data, entries.coords
     if hasattr(type(value), "columns") and hasattr(type(value), "to_numpy"):  # a DataFrame
         return [
-            (name, value[name]) for name in dict.fromkeys(value.columns) if value[name].ndim == 1
+            (name, value[name])
+            for name in dict.fromkeys(value.columns)
+            if len(value[name].shape) == 1
         ]
     if hasattr(type(value), "__array__"):
         try:
