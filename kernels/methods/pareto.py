@@ -1,0 +1,331 @@
+"""Several objectives: three searches that feed one archive of non-dominated designs.
+
+After a well-spread sample, each step gives a batch to one of
+
+- `descents`: SQP, which takes a few points all the way to a smooth front and finds its ends;
+- `lines`: a search along every axis, which does the same for rugged or kinked objectives;
+- `offspring`: an evolutionary search, which spreads what those found and needs no smoothness.
+
+The first two get evaluations as long as they add to the archive. Every evaluated point is offered
+to it at once, so `selection.choose` can take the answer from it at any time. No schedule depends on
+the budget: a shorter run is the beginning of a longer one.
+"""
+
+import math
+
+from numpy import inf
+
+from ..compiler.decorator import kernel
+from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
+from ..engine.advance import loop_of
+from ..engine.gate import (
+    CONVERGED,
+    SAID_EXACT,
+    Gate,
+    decode_points,
+    evaluate,
+    halt,
+)
+from ..engine.penalty import V
+from ..numerics.vectors import copy, distance, lowest, sort_order
+from ..operators.cvt import fill_halton
+from ..searches.fronts import descents, lines, offspring, pressing, repair, smoothness
+from ..searches.fronts.archive import (
+    Archive,
+    column_of,
+    compare,
+    has_objectives,
+    insert,
+    lonely_member,
+    rescale,
+    reserve_archive,
+    room_for,
+    scaled_sum,
+)
+from ..searches.fronts.descents import Descents
+from ..searches.fronts.lines import Lines
+from ..searches.fronts.niches import (
+    Niches,
+    good_niche,
+    has_constraints,
+    offer_to_niches,
+    open_niches,
+    reserve_niches,
+)
+from ..searches.fronts.offspring import Offspring
+from ..searches.fronts.pressing import Pressing
+from ..searches.fronts.progress import Progress, has_settled, reserve_progress
+from ..searches.fronts.repair import Repair
+from ..searches.fronts.variation import snap
+from ..searches.memo import Memo, propose_unseen, recall_or_evaluate, reserve_memo
+
+DESCENTS, LINES, OFFSPRING = range(3)
+
+_LEAST_SAMPLE, _MOST_SAMPLE = 20, 60
+_LEAST_CHILDREN, _MOST_CHILDREN = 20, 64  # in a batch; it grows with the run, to spare Python
+_RENEWALS = 16  # in a batch
+# Shares of the evaluations, beside 1 for the offspring. A gain by the other two counts many times,
+# since the offspring then carry it along the whole front.
+_FIRST_SHARES, _LEAST_SHARES, _MOST_SHARE, _LEVERAGE = (3.0, 1.0), (0.08, 0.15), 3.0, 8.0
+_REVIEW = 10  # evaluations per variable between reviews of the descents' share
+_MOST_GAIN = 0.3  # of one point, in units of the front
+_TWIN, _TWIN_GAP = 1e-6, 1e-4  # a point so near a member is one of its probes, and no new design
+_REPAIR_SPACINGS = 1e-6, 1e-3, 2e-2  # for each verdict of `smoothness`
+
+
+class State(Struct):
+    size: int  # of the answer
+    parallel: int  # the least number of points in a batch
+    shares: Vector  # for each search
+    clocks: Vector  # evaluations over share; the search that is furthest behind goes next
+    gains: Vector  # since its share was last set
+    costs: Vector
+    rescaled: int  # evaluations when the archive's units were last looked at
+    points: Matrix
+    values: Matrix
+    single: Matrix  # one point
+    heights: Vector
+    order: Indices
+    archive: Archive
+    niches: Niches
+    memo: Memo
+    descents: Descents
+    lines: Lines
+    offspring: Offspring
+    repair: Repair
+    pressing: Pressing
+    progress: Progress
+
+
+@kernel
+def _sample_size(state: State, gate: Gate) -> int:
+    size = min(_MOST_SAMPLE, max(_LEAST_SAMPLE, 2 * gate.n))
+    return max(size, state.parallel, len(gate.start))
+
+
+@kernel
+def reserve(state: State, arena: Arena, gate: Gate) -> None:
+    n_obj, sample = 1 + gate.limits.n_further, _sample_size(state, gate)
+    children = max(_MOST_CHILDREN, state.parallel)
+    own = max(descents.most_points(gate), lines.most_points(gate))
+    own = max(own, _RENEWALS + repair.most_probes(gate))
+    gate.batch = max(sample + smoothness.TEST_POINTS, own + children)
+    state.shares = claim(arena, 3)
+    state.clocks = claim(arena, 3)
+    state.gains = claim(arena, 3)
+    state.costs = claim(arena, 3)
+    state.points = claim(arena, gate.batch, gate.n)
+    state.values = claim(arena, gate.batch, gate.width)
+    state.single = claim(arena, 1, gate.n)
+    state.heights = claim(arena, sample)
+    state.order = claim(arena, sample)
+    variables = len(gate.space.design)
+    reserve_archive(state.archive, arena, state.size, n_obj, gate.n, variables, gate.width)
+    reserve_niches(state.niches, arena, gate)
+    reserve_memo(state.memo, arena, gate)
+    descents.reserve_descents(state.descents, arena, gate)
+    lines.reserve_lines(state.lines, arena, gate)
+    offspring.reserve_offspring(state.offspring, arena, gate, children)
+    repair.reserve_repair(state.repair, arena, gate)
+    pressing.reserve_pressing(state.pressing, arena, gate)
+    reserve_progress(state.progress, arena, gate, room_for(state.size, n_obj))
+
+
+@kernel
+def start(state: State, gate: Gate) -> None:
+    gate.held_back, gate.confirmed = 0, True  # there is no one best point to evaluate again
+    archive, size = state.archive, len(state.order)
+    points, values = state.points[:size], state.values[:size]
+    fill_halton(gate.stream, points)
+    offspring.open_offspring(state.offspring, gate)
+    for i in range(size):
+        if i < len(gate.start):
+            copy(gate.start[i], points[i])
+        if not (gate.has_x0 and i < len(gate.start)):
+            snap(gate, points[i])
+    _evaluate(state, gate, points, values)
+    _set_first_units(state, values)
+    open_niches(state.niches, gate.stream, points, values)
+    _admit_all(state, gate, points, values)
+
+    for i in range(size):
+        is_usable = has_objectives(values[i], len(archive.ideal))
+        state.heights[i] = scaled_sum(archive, values[i]) if is_usable else inf
+    sort_order(values[:, V], state.heights, state.order)
+    first = 0 if gate.has_x0 and state.heights[0] < inf else state.order[0]
+    descents.offer(state.descents, points[first], values[first])
+    verdict = _test_smoothness(state, gate)
+    descents.open_descents(state.descents, gate, verdict == smoothness.WIDE)
+    repair.open_repair(state.repair, gate, _REPAIR_SPACINGS[verdict])
+    rescale(archive)
+
+    state.shares[DESCENTS], state.shares[LINES] = _FIRST_SHARES
+    state.shares[OFFSPRING] = 1.0
+    if verdict == smoothness.NONE:
+        state.clocks[DESCENTS] = inf
+    else:
+        state.clocks[LINES] = _REVIEW * (gate.n + 1) / _FIRST_SHARES[DESCENTS]
+
+
+@kernel
+def step(state: State, gate: Gate) -> None:
+    archive, points, values = state.archive, state.points, state.values
+    search, before = lowest(state.clocks), gate.npoints
+    renewals, children = 0, 0
+    if search == DESCENTS:
+        own = descents.propose(state.descents, archive, state.niches, gate, points)
+    elif search == LINES:
+        if state.lines.phase == lines.READY:
+            _begin_sweep(state, gate)
+        own = lines.propose(state.lines, gate, points)
+    else:
+        renewals = pressing.propose_renewals(state.pressing, archive, gate, points[:_RENEWALS])
+        own = renewals + repair.place_probes(state.repair, points[renewals:])
+        children = min(_MOST_CHILDREN, _LEAST_CHILDREN + gate.npoints // 100)
+    total = max(own + children, state.parallel)
+    if total > own:
+        brood = points[own:total]
+        offspring.breed(
+            state.offspring, archive, state.niches, state.lines, state.repair, gate, brood
+        )
+    _evaluate(state, gate, points[:total], values[:total])
+
+    if search == DESCENTS:
+        descents.absorb(state.descents, gate, points[:own], values[:own])
+    elif search == LINES:
+        lines.absorb(state.lines, points[:own], values[:own])
+    elif own > renewals:
+        repair.store_jacobian(state.repair, points[renewals:own], values[renewals:own])
+    for i in range(renewals):
+        if values[i, V] == 0.0 and has_objectives(values[i], len(archive.ideal)):
+            pressing.make_way(archive, points[i], values[i])
+    state.gains[search] += _admit_all(state, gate, points[:own], values[:own])
+    for child in range(total - own):
+        origin, violation = state.offspring.origins[child], state.offspring.before[child]
+        gain = _admit(state, gate, points[own + child], values[own + child], origin, violation)
+        offspring.credit(state.offspring, child, gain)
+    if state.memo.designs > 0 and 2 * (gate.npoints - before) < children:
+        count = propose_unseen(state.memo, gate, points[:children])  # few designs are left
+        _evaluate(state, gate, points[:count], values[:count])
+        _admit_all(state, gate, points[:count], values[:count])
+
+    _charge(state, gate, search, own + children)
+    if gate.npoints - state.rescaled >= archive.count // 2:
+        state.rescaled = gate.npoints
+        rescale(archive)
+    pressing.open_pressed_bounds(state.pressing, archive, gate)
+    gate.nit += 1
+    if gate.open_ended and has_settled(state.progress, archive, gate):
+        halt(gate, CONVERGED)
+
+
+@kernel
+def _evaluate(state: State, gate: Gate, points: Matrix, values: Matrix) -> None:
+    if gate.space.n_real == 0:
+        recall_or_evaluate(state.memo, gate, points, values)
+    else:
+        evaluate(gate, points, values)
+
+
+@kernel
+def _admit_all(state: State, gate: Gate, points: Matrix, values: Matrix) -> float:
+    gain = 0.0
+    for i in range(len(points)):
+        offspring.remember(state.offspring, points[i])
+        gain += _admit(state, gate, points[i], values[i], offspring.REPAIR, inf)
+    return gain
+
+
+@kernel
+def _admit(
+    state: State, gate: Gate, point: Vector, row: Vector, origin: int, violation: float
+) -> float:
+    """Offer an evaluated point to all that keep points. Returns what it adds to the archive."""
+    archive = state.archive
+    if not has_objectives(row, len(archive.ideal)):
+        return 0.0
+    offer_to_niches(state.niches, archive, point, row)
+    gap = math.sqrt(compare(archive, row))
+    if gap == 0.0:
+        return 0.0
+    if row[V] > 0.0:
+        repair.offer_for_repair(state.repair, point, row, gap, origin, violation)
+        return 0.0
+    if archive.dominated == 0 and gap < _TWIN_GAP:
+        nearest = lowest(archive.behind[: archive.count])
+        if distance(archive.points[nearest], point) < _TWIN:
+            return 0.0
+    copy(point, state.single[0])
+    decode_points(gate, state.single, 0)
+    insert(archive, point, gate.link.designs[0], row)
+    return min(gap, _MOST_GAIN)
+
+
+@kernel
+def _set_first_units(state: State, values: Matrix) -> None:
+    """Until there is a front, an objective's unit is from the sample's best to its median."""
+    archive, heights, order = state.archive, state.heights, state.order
+    for k in range(len(archive.ideal)):
+        usable = 0
+        for i in range(len(values)):
+            is_usable = has_objectives(values[i], len(archive.ideal))
+            heights[i] = values[i, column_of(k)] if is_usable else inf
+            usable += is_usable
+        sort_order(heights, heights, order)
+        if usable > 0:
+            archive.ideal[k] = heights[order[0]]
+            extent = heights[order[usable // 2]] - archive.ideal[k]
+            archive.weights[k] = 1.0 / extent if 1e-300 < extent < inf else 1.0
+
+
+@kernel
+def _test_smoothness(state: State, gate: Gate) -> int:
+    """At the best point of the sample, and if it fails there, at the next: it may be on a kink."""
+    if gate.space.n_real == 0 or gate.noisy == SAID_EXACT:
+        return smoothness.NARROW if gate.space.n_real > 0 else smoothness.NONE
+    verdict, first = smoothness.NONE, len(state.order)
+    points = state.points[first : first + smoothness.TEST_POINTS]
+    values = state.values[first : first + smoothness.TEST_POINTS]
+    for base in state.order[:2]:
+        if verdict != smoothness.NARROW:
+            smoothness.place_test(gate, state.points[base], points)
+            evaluate(gate, points, values)
+            _admit_all(state, gate, points, values)
+            verdict = min(verdict, smoothness.read_test(state.values[base], values))
+    return verdict
+
+
+@kernel
+def _begin_sweep(state: State, gate: Gate) -> None:
+    """With constraints, every other sweep ignores them."""
+    archive, niches = state.archive, state.niches
+    ignores = has_constraints(gate) and state.lines.sweeps % 2 == 0
+    if ignores or archive.count == 0:
+        i = good_niche(niches, gate.stream, int(ignores))
+        lines.begin(state.lines, archive, niches.points[i], niches.values[i], ignores)
+    else:
+        i, other = lonely_member(archive, gate.stream), lonely_member(archive, gate.stream)
+        if scaled_sum(archive, archive.values[other]) < scaled_sum(archive, archive.values[i]):
+            i = other
+        lines.begin(state.lines, archive, archive.points[i], archive.values[i], False)
+
+
+@kernel
+def _charge(state: State, gate: Gate, search: int, count: int) -> None:
+    """Advance a search's clock, and at times set its share by what it gained."""
+    state.clocks[search] += max(1, count) / state.shares[search]
+    state.costs[search] += count
+    has_swept = search == LINES and state.lines.phase == lines.READY
+    if has_swept and distance(state.lines.best, state.lines.base) > 0.0:
+        descents.offer(state.descents, state.lines.best, state.lines.best_values)
+    if has_swept or (search == DESCENTS and state.costs[search] >= _REVIEW * (gate.n + 1)):
+        rate = _LEVERAGE * state.gains[search] / max(1.0, state.costs[search])
+        deserved = rate / max(offspring.gain_rate(state.offspring), 1e-300)
+        if state.archive.count == 0:
+            deserved = 1.0
+        deserved = min(_MOST_SHARE, max(_LEAST_SHARES[search], deserved))
+        state.shares[search] = math.sqrt(state.shares[search] * deserved)
+        state.gains[search] = state.costs[search] = 0.0
+
+
+advance = loop_of(start, step)

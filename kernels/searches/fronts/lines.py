@@ -1,0 +1,264 @@
+"""A global search along all the axes through one point, for rugged and kinked objectives.
+
+Along some axes the objectives trade off, and the samples there only spread the front. Along the
+others they rise and fall together: there the deepest dips of their sum are refined, and the best
+places on all those axes are then tried at once. The axes share their batches, since the point stays
+where it is for a whole sweep.
+"""
+
+from numpy import inf
+
+from ...compiler.decorator import kernel
+from ...compiler.intrinsics import stack_vector
+from ...compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
+from ...engine.gate import Gate
+from ...engine.penalty import V
+from ...engine.space import CATEGORICAL, centre_of, level_of
+from ...numerics.random import uniform
+from ...numerics.vectors import clip, copy, fill, lowest
+from .archive import Archive, column_of, has_objectives
+
+READY, SAMPLE, REFINE, COMBINE = range(4)
+
+_AXES_AT_ONCE = 48
+_FIRST_SAMPLES, _SAMPLES = 8, 14
+_WINDOWS = 1.0, 0.3, 0.1, 1.0, 0.2, 0.03  # of the box, sweep by sweep: the best dips are close
+_DIPS, _WIDE_ROUNDS, _ROUNDS = 3, 3, 9  # after the wide rounds, only the deepest dip is refined
+_ROOM = 3 + _SAMPLES + _DIPS * _WIDE_ROUNDS + _ROUNDS
+_TRADE = 0.05  # an axis trades off if the lesser of gains and losses is this share of the greater
+_NEGLIGIBLE = 1e-6  # a gain, in units of the front
+
+
+class Lines(Struct):
+    phase: int
+    sweeps: int  # finished
+    round: int
+    first_axis: int
+    ignores_constraints: bool
+    base: Vector
+    base_values: Vector
+    weights: Vector  # the archive's, when the sweep began
+    best: Vector  # of the last sweep
+    best_values: Vector
+    trades: Indices  # for each coordinate: whether the objectives traded off along it
+    counts: Indices  # for each line: its samples, in order of place
+    places: Matrix
+    heights: Matrix
+    changes: Matrix  # for each line: the sums of the lesser and the greater of gains and losses
+    line_of: Indices  # for each point of the batch
+
+
+@kernel
+def most_points(gate: Gate) -> int:
+    return min(gate.n, _AXES_AT_ONCE) * (_SAMPLES + 2)
+
+
+@kernel
+def reserve_lines(lines: Lines, arena: Arena, gate: Gate) -> None:
+    count = min(gate.n, _AXES_AT_ONCE)
+    lines.base = claim(arena, gate.n)
+    lines.base_values = claim(arena, gate.width)
+    lines.weights = claim(arena, 1 + gate.limits.n_further)
+    lines.best = claim(arena, gate.n)
+    lines.best_values = claim(arena, gate.width)
+    lines.trades = claim(arena, gate.n)
+    lines.counts = claim(arena, count)
+    lines.places = claim(arena, count, _ROOM)
+    lines.heights = claim(arena, count, _ROOM)
+    lines.changes = claim(arena, count, 2)
+    lines.line_of = claim(arena, most_points(gate))
+
+
+@kernel
+def begin(
+    lines: Lines, archive: Archive, point: Vector, row: Vector, ignores_constraints: bool
+) -> None:
+    copy(point, lines.base)
+    copy(row, lines.base_values)
+    copy(archive.weights, lines.weights)
+    lines.phase, lines.round, lines.ignores_constraints = SAMPLE, 0, ignores_constraints
+    for line in range(len(lines.counts)):
+        lines.counts[line] = 0
+        fill(lines.changes[line], 0.0)
+        _note(lines, line, point[_axis(lines, line)], _height(lines, row))
+
+
+@kernel
+def propose(lines: Lines, gate: Gate, points: Matrix) -> int:
+    count = 0
+    for line in range(len(lines.counts)):
+        if lines.phase == SAMPLE:
+            count = _sample(lines, gate, line, points, count)
+        elif lines.round < _ROUNDS and not lines.trades[_axis(lines, line)]:
+            count = _refine(lines, gate, line, points, count)
+    if count > 0:
+        return count
+    lines.phase, moved = COMBINE, 0
+    copy(lines.base, lines.best)
+    copy(lines.base_values, lines.best_values)
+    copy(lines.base, points[0])
+    for line in range(len(lines.counts)):
+        axis, heights = _axis(lines, line), lines.heights[line][: lines.counts[line]]
+        i = lowest(heights)
+        if heights[i] < _height(lines, lines.base_values) and not lines.trades[axis]:
+            points[0, axis] = lines.places[line, i]
+            moved += 1
+    return min(moved, 1)
+
+
+@kernel
+def absorb(lines: Lines, points: Matrix, values: Matrix) -> None:
+    if lines.phase == COMBINE:
+        if len(points) > 0 and _height(lines, values[0]) < _height(lines, lines.base_values):
+            copy(points[0], lines.best)
+            copy(values[0], lines.best_values)
+        lines.first_axis = _axis(lines, len(lines.counts))
+        lines.phase, lines.sweeps = READY, lines.sweeps + 1
+        return
+    for i in range(len(points)):
+        line = lines.line_of[i]
+        _note(lines, line, points[i, _axis(lines, line)], _height(lines, values[i]))
+        if lines.phase == SAMPLE and not _seeks_feasibility(lines):
+            _note_trade(lines, lines.changes[line], values[i])
+    for line in range(len(lines.counts) if lines.phase == SAMPLE else 0):
+        lines.trades[_axis(lines, line)] = lines.changes[line, 0] > _TRADE * lines.changes[line, 1]
+    lines.round += lines.phase == REFINE
+    lines.phase = REFINE
+
+
+@kernel(inline=True)
+def _axis(lines: Lines, line: int) -> int:
+    return (lines.first_axis + line) % len(lines.base)
+
+
+@kernel
+def _seeks_feasibility(lines: Lines) -> bool:
+    has_values = has_objectives(lines.base_values, len(lines.weights))
+    return not has_values or (lines.base_values[V] > 0.0 and not lines.ignores_constraints)
+
+
+@kernel
+def _height(lines: Lines, row: Vector) -> float:
+    if _seeks_feasibility(lines):
+        return row[V]
+    is_barred = row[V] > 0.0 and not lines.ignores_constraints
+    if is_barred or not has_objectives(row, len(lines.weights)):
+        return inf
+    total = 0.0
+    for k in range(len(lines.weights)):
+        total += (row[column_of(k)] - lines.base_values[column_of(k)]) * lines.weights[k]
+    return total
+
+
+@kernel
+def _note_trade(lines: Lines, sums: Vector, row: Vector) -> None:
+    gain = loss = 0.0
+    for k in range(len(lines.weights) if has_objectives(row, len(lines.weights)) else 0):
+        change = (row[column_of(k)] - lines.base_values[column_of(k)]) * lines.weights[k]
+        gain, loss = gain + max(0.0, -change), loss + max(0.0, change)
+    sums[0] += min(gain, loss)
+    sums[1] += max(gain, loss)
+
+
+@kernel
+def _note(lines: Lines, line: int, place: float, height: float) -> None:
+    places, heights, i = lines.places[line], lines.heights[line], lines.counts[line]
+    while i > 0 and places[i - 1] > place:
+        places[i], heights[i] = places[i - 1], heights[i - 1]
+        i -= 1
+    places[i], heights[i] = place, height
+    lines.counts[line] += 1
+
+
+@kernel
+def _add(lines: Lines, gate: Gate, line: int, place: float, points: Matrix, count: int) -> int:
+    """Put a point into the batch, unless the line has it already. Returns the new count."""
+    axis = _axis(lines, line)
+    levels = gate.space.levels[axis]
+    place = centre_of(level_of(place, levels), levels) if levels > 0 else clip(place)
+    for known in lines.places[line][: lines.counts[line]]:
+        if known == place:
+            return count
+    if count > 0 and lines.line_of[count - 1] == line and points[count - 1, axis] == place:
+        return count
+    copy(lines.base, points[count])
+    points[count, axis], lines.line_of[count] = place, line
+    return count + 1
+
+
+@kernel
+def _sample(lines: Lines, gate: Gate, line: int, points: Matrix, count: int) -> int:
+    axis, samples = _axis(lines, line), _SAMPLES if lines.sweeps > 0 else _FIRST_SAMPLES
+    width = _WINDOWS[lines.sweeps * len(lines.counts) // gate.n % len(_WINDOWS)]
+    if gate.space.levels[axis] > 0:
+        width = min(1.0, max(width, samples / gate.space.levels[axis]))
+    low = min(max(0.0, lines.base[axis] - 0.5 * width), 1.0 - width)
+    if low == 0.0:
+        count = _add(lines, gate, line, 0.0, points, count)
+    shift = uniform(gate.stream)
+    for i in range(samples):  # a little unevenly, so as not to keep step with a ripple
+        offset = i + 0.6 * shift + 0.4 * uniform(gate.stream)
+        count = _add(lines, gate, line, low + width * offset / samples, points, count)
+    return _add(lines, gate, line, 1.0, points, count) if low == 1.0 - width else count
+
+
+@kernel
+def _refine(lines: Lines, gate: Gate, line: int, points: Matrix, count: int) -> int:
+    if gate.space.kind[_axis(lines, line)] == CATEGORICAL:
+        return count
+    size = lines.counts[line]
+    places, heights, depths = (
+        lines.places[line][:size],
+        lines.heights[line][:size],
+        stack_vector(size),
+    )
+    for i in range(size):
+        left, right = heights[max(0, i - 1)], heights[min(size - 1, i + 1)]
+        is_dip = heights[i] <= min(left, right) and heights[i] < max(left, right)
+        depths[i] = heights[i] if is_dip else inf
+    record = heights[lowest(heights)]
+    for _ in range(_DIPS if lines.round < _WIDE_ROUNDS else 1):
+        i = lowest(depths)
+        if depths[i] == inf:
+            break
+        depths[i] = inf
+        if i == 0 or i == size - 1:  # the bottom may be just short of the end
+            if lines.round == 0:
+                inner = places[1 if i == 0 else i - 1]
+                count = _add(lines, gate, line, 0.8 * places[i] + 0.2 * inner, points, count)
+            continue
+        place, bottom = _kink(places, heights, i)
+        if lines.round == 0 or bottom < record - _NEGLIGIBLE:
+            if lines.round % 2 == 0 or bottom == -inf:
+                place = _vertex(places[i - 1 :], heights[i - 1 :])
+            count = _add(lines, gate, line, place, points, count)
+    return count
+
+
+@kernel
+def _vertex(places: Vector, heights: Vector) -> float:
+    """The bottom of the parabola through three samples, or else a place in their wider half."""
+    left, right = places[0] - places[1], places[2] - places[1]
+    rise_left, rise_right = heights[0] - heights[1], heights[2] - heights[1]
+    move = right * right * rise_left - left * left * rise_right
+    move /= 2.0 * (right * rise_left - left * rise_right)
+    if not (left < move < right and abs(move) > 1e-3 * (right - left)):
+        move = 0.2 * (right if right > -left else left)
+    return places[1] + move
+
+
+@kernel
+def _kink(places: Vector, heights: Vector, i: int) -> tuple[float, float]:
+    """Where secants from both sides meet beside dip i, and how low: exact for a kink, and a lower
+    bound for any convex dip. The height is -inf if they meet nowhere."""
+    best, bottom = places[i], inf
+    for a in range(max(1, i - 1), min(i + 1, len(places) - 2)):
+        b = a + 1
+        down = (heights[a] - heights[a - 1]) / (places[a] - places[a - 1])
+        up = (heights[b + 1] - heights[b]) / (places[b + 1] - places[b])
+        width = places[b] - places[a]
+        move = (heights[b] - heights[a] - up * width) / (down - up)
+        if down < 0.0 < up and -1e-9 <= move / width <= 1.0 + 1e-9:
+            if heights[a] + down * move < bottom:
+                best, bottom = places[a] + move, heights[a] + down * move
+    return best, bottom if bottom < inf else -inf

@@ -1,0 +1,96 @@
+"""Exact bounds for a front: what `engine.bounds` does for the best point, for every member."""
+
+from ...compiler.decorator import kernel
+from ...compiler.struct import Arena, IndexMatrix, Matrix, Struct, Vector, claim
+from ...engine.gate import Gate
+from ...numerics.vectors import distance
+from .archive import Archive, is_outlier, remove, scaled
+
+# A bound opens once members have pressed on it at so many looks in a row. The looks are spaced so
+# that this takes as long as it does for the best point.
+_LOOKS, _STEPS, _EVALUATIONS = 3, 5, 5
+_MOST_TESTS = 4  # of members on one bound, for one that is no outlier
+_INSIDE = 1e-12
+_SAME = 1e-6  # values that differ by less, in units of the front, stand for each other
+
+
+class Pressing(Struct):
+    step: int  # at the last look
+    npoints: int
+    opened: int  # bounds that were exact when no member was left to renew
+    looks: IndexMatrix  # for each side of each coordinate
+
+
+@kernel
+def reserve_pressing(pressing: Pressing, arena: Arena, gate: Gate) -> None:
+    pressing.looks = claim(arena, 2, gate.n)
+
+
+@kernel(inline=True)
+def _bound(gate: Gate, side: int, j: int) -> float:
+    return gate.space.upper[j] if side else gate.space.lower[j]
+
+
+@kernel
+def open_pressed_bounds(pressing: Pressing, archive: Archive, gate: Gate) -> None:
+    is_long = gate.npoints - pressing.npoints >= _EVALUATIONS * (gate.n + 1)
+    if not (is_long and gate.nit - pressing.step >= _STEPS):
+        return
+    pressing.step, pressing.npoints = gate.nit, gate.npoints
+    for j in range(gate.n):
+        for side in range(2):
+            if gate.ends[side, j] == _bound(gate, side, j):
+                continue
+            is_pressed = _is_pressed(archive, side, j)
+            pressing.looks[side, j] = pressing.looks[side, j] + 1 if is_pressed else 0
+            if pressing.looks[side, j] >= _LOOKS:
+                gate.ends[side, j], gate.ends_differ = _bound(gate, side, j), True
+
+
+@kernel
+def _is_pressed(archive: Archive, side: int, j: int) -> bool:
+    tests = 0
+    for i in range(archive.count):
+        if archive.points[i, j] == side:
+            tests += 1
+            if tests > _MOST_TESTS or not is_outlier(archive, i):
+                return True
+    return False
+
+
+@kernel
+def propose_renewals(pressing: Pressing, archive: Archive, gate: Gate, points: Matrix) -> int:
+    """Members that were evaluated just inside a bound that has since opened.
+
+    Their own points move just inside too. So each is tried once, and if the function fails on the
+    bound, their children do not.
+    """
+    opened = count = 0
+    for j in range(gate.n):
+        opened += (gate.ends[0, j] == _bound(gate, 0, j)) + (gate.ends[1, j] == _bound(gate, 1, j))
+    for i in range(archive.count if opened > pressing.opened else 0):
+        if count == len(points):
+            return count
+        point, is_stale = archive.points[i], False
+        for j in range(gate.n):
+            points[count, j], side = point[j], int(point[j] > 0.5)
+            is_open = point[j] == side and gate.ends[side, j] == _bound(gate, side, j)
+            if is_open and archive.designs[i, gate.space.variable[j]] != _bound(gate, side, j):
+                point[j], is_stale = abs(side - _INSIDE), True
+        count += is_stale
+    pressing.opened = opened
+    return count
+
+
+@kernel
+def make_way(archive: Archive, point: Vector, row: Vector) -> None:
+    """Remove the member that this feasible renewal came from, unless it is clearly better."""
+    for i in range(archive.count):
+        if abs(archive.points[i, 0] - point[0]) > 2.0 * _INSIDE:
+            continue
+        if distance(archive.points[i], point) <= 2.0 * _INSIDE:
+            for k in range(len(archive.ideal)):
+                if scaled(archive, row, k) > scaled(archive, archive.values[i], k) + _SAME:
+                    return
+            remove(archive, i)
+            return

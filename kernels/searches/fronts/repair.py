@@ -1,0 +1,155 @@
+"""Newton steps that bring a promising design back to the constraints (Chootinan and Chen 2006).
+
+A front often runs along constraints, so a blend of two members falls just outside them, and nearly
+always misses an equality. A step costs one evaluation: it uses the nearest of a few stored
+Jacobians, and a new one is taken only where those have failed.
+"""
+
+import math
+
+from numpy import inf
+
+from ...compiler.decorator import kernel
+from ...compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
+from ...engine.gate import Gate
+from ...engine.penalty import C, V
+from ...engine.space import list_real_axes
+from ...numerics.vectors import clip, copy, distance, fill, highest, lowest, scale, set_diagonal
+from ...operators.active_set import Subproblem, reserve_subproblem, solve, watch
+from ...operators.differences import place_probe, store_probes
+from .niches import has_constraints
+
+_WAITING = 32
+_MOST_JACOBIANS, _MOST_WORDS = 32, 2**20
+_OVERSHOOT = 1.1  # times the violation, so as to land inside
+_GOOD_STEP = 0.2  # the share of the violation that a fitting Jacobian leaves at most
+_WIDE_GAP = 0.03  # a wider gap makes a design no more promising: it seldom survives the step
+
+
+class Repair(Struct):
+    spacing: float  # of differences
+    taken: int  # Jacobians
+    steps: int  # since the last was
+    wants_jacobian: bool
+    axes: Indices
+    urgency: Vector  # of each waiting design; 0 for an empty place
+    origins: Indices  # what made it
+    points: Matrix
+    values: Matrix
+    centre: Vector  # where the next Jacobian is wanted
+    centre_values: Vector
+    anchors: Matrix  # where each was taken
+    jacobians: Matrix  # one below the other
+    identity: Matrix
+    subproblem: Subproblem
+
+
+@kernel
+def most_probes(gate: Gate) -> int:
+    return gate.space.n_real if has_constraints(gate) else 0
+
+
+@kernel
+def reserve_repair(repair: Repair, arena: Arena, gate: Gate) -> None:
+    n, rows, limits = most_probes(gate), 1 + gate.width - C, gate.limits
+    waiting = _WAITING if n > 0 else 0
+    stored = max(1, min(_MOST_JACOBIANS, _MOST_WORDS // max(1, rows * n)))
+    repair.axes = claim(arena, n)
+    repair.urgency = claim(arena, waiting)
+    repair.origins = claim(arena, waiting)
+    repair.points = claim(arena, waiting, gate.n)
+    repair.values = claim(arena, waiting, gate.width)
+    repair.centre = claim(arena, gate.n)
+    repair.centre_values = claim(arena, gate.width)
+    repair.anchors = claim(arena, stored, gate.n)
+    repair.jacobians = claim(arena, stored * rows, n)
+    repair.identity = claim(arena, n, n)
+    sides = limits.n_ineq - limits.n_further + 2 * limits.n_eq
+    reserve_subproblem(repair.subproblem, arena, n, sides)
+
+
+@kernel
+def open_repair(repair: Repair, gate: Gate, spacing: float) -> None:
+    repair.spacing = spacing
+    if len(repair.axes) > 0:
+        list_real_axes(gate.space, repair.axes)
+        set_diagonal(repair.identity, 1.0)
+        fill(repair.subproblem.caps, inf)
+
+
+@kernel
+def offer_for_repair(
+    repair: Repair, point: Vector, row: Vector, gap: float, origin: int, before: float
+) -> None:
+    """An infeasible design that would have this gap. `before`: its violation a step ago, or inf."""
+    if len(repair.axes) == 0:
+        return
+    if repair.taken == 0 or row[V] > _GOOD_STEP * before:
+        if not repair.wants_jacobian or row[V] < repair.centre_values[V]:
+            copy(point, repair.centre)
+            copy(row, repair.centre_values)
+        repair.wants_jacobian = True
+    place, urgency = lowest(repair.urgency), min(gap, _WIDE_GAP) / math.sqrt(row[V])
+    if row[V] < 0.7 * before and urgency > repair.urgency[place]:
+        repair.urgency[place], repair.origins[place] = urgency, origin
+        copy(point, repair.points[place])
+        copy(row, repair.values[place])
+
+
+@kernel
+def place_probes(repair: Repair, points: Matrix) -> int:
+    """Once a batch: the probes for a Jacobian, if one is wanted and steps have paid for it."""
+    scale(0.7, repair.urgency)  # the gaps are filling meanwhile
+    if not repair.wants_jacobian or (repair.taken > 0 and repair.steps < len(repair.axes)):
+        return 0
+    for k in range(len(repair.axes)):
+        inward = repair.spacing if repair.centre[repair.axes[k]] < 0.5 else -repair.spacing
+        place_probe(repair.centre, repair.axes[k], inward, points[k])
+    return len(repair.axes)
+
+
+@kernel
+def store_jacobian(repair: Repair, points: Matrix, values: Matrix) -> None:
+    place = repair.taken % len(repair.anchors)
+    centre, rows = repair.centre, len(repair.jacobians) // len(repair.anchors)
+    jacobian = repair.jacobians[place * rows : (place + 1) * rows]
+    store_probes(centre, repair.centre_values, repair.axes, 0, points, values, 1, jacobian)
+    copy(centre, repair.anchors[place])
+    repair.taken, repair.steps, repair.wants_jacobian = repair.taken + 1, 0, False
+
+
+@kernel
+def repair_next(repair: Repair, gate: Gate, out: Vector) -> int:
+    """Write the most urgent design after its step. Returns its place, or -1 if none is waiting."""
+    if repair.taken == 0 or repair.urgency[highest(repair.urgency)] == 0.0:
+        return -1
+    place, nearest, least = highest(repair.urgency), 0, inf
+    point, row, problem = repair.points[place], repair.values[place], repair.subproblem
+    repair.urgency[place], repair.steps = 0.0, repair.steps + 1
+    for i in range(min(repair.taken, len(repair.anchors))):
+        length = distance(point, repair.anchors[i])
+        if length < least:
+            nearest, least = i, length
+    jacobian, limits, side = repair.jacobians[nearest * (1 + len(row) - C) :], gate.limits, 0
+    for j in range(limits.n_further, len(row) - C):
+        value = row[C + j]
+        copy(jacobian[1 + j], problem.normals[side])
+        if j < limits.n_ineq:
+            problem.offsets[side] = _OVERSHOOT * value if value > 0.0 else value / _OVERSHOOT
+        else:
+            problem.offsets[side] = value - 0.1 * limits.eq_tol
+            side += 1
+            copy(jacobian[1 + j], problem.normals[side])
+            scale(-1.0, problem.normals[side])
+            problem.offsets[side] = -value - 0.1 * limits.eq_tol
+        side += 1
+    for k in range(len(repair.axes)):  # a variable stays on its bound, unless none is free
+        u = point[repair.axes[k]]
+        problem.lower[k], problem.upper[k] = -u, 1.0 - u
+        repair.identity[k, k] = 1.0 if 0.0 < u < 1.0 else 1e-3
+    watch(problem, gate, True)
+    solve(problem, repair.identity)
+    copy(point, out)
+    for k in range(len(repair.axes)):
+        out[repair.axes[k]] = clip(point[repair.axes[k]] + problem.step[k])
+    return place

@@ -1,0 +1,60 @@
+"""Ways to make a point from others, for every kind of variable."""
+
+import math
+
+from ...compiler.decorator import kernel
+from ...compiler.struct import Vector
+from ...engine.gate import Gate
+from ...engine.space import CATEGORICAL, centre_of, level_of
+from ...numerics.random import below, normal, uniform
+from ...numerics.vectors import clip
+
+_RESET = 0.25  # the share of mutations that forget the old value
+_WIDEST, _DECADES = 0.4, 2.5  # of the others' steps
+_SPREAD = 0.06  # of a crossed gene, over the parents' distance: as SBX with an index of 15
+
+
+@kernel
+def shift(gate: Gate, factor: float, a: Vector, b: Vector, rate: float, child: Vector) -> None:
+    """child += factor * (a - b), in this share of the coordinates. A label is a's or stays."""
+    kind = gate.space.kind
+    for j in range(len(child)):
+        if rate < 1.0 and uniform(gate.stream) >= rate:
+            continue
+        if kind[j] != CATEGORICAL:
+            child[j] += factor * (a[j] - b[j])
+        elif a[j] != b[j] and uniform(gate.stream) < 0.5 * abs(factor):
+            child[j] = a[j]
+
+
+@kernel
+def cross(gate: Gate, mate: Vector, child: Vector) -> None:
+    """Half of the genes go to near either parent's (Deb and Agrawal 1995)."""
+    for j in range(len(child)):
+        draw = uniform(gate.stream)
+        if draw < 0.6 and mate[j] != child[j]:
+            spread = 0.0 if gate.space.kind[j] == CATEGORICAL else _SPREAD * (mate[j] - child[j])
+            child[j] = (mate[j] if draw < 0.35 else child[j]) + spread * normal(gate.stream)
+
+
+@kernel
+def mutate(gate: Gate, child: Vector) -> None:
+    """Change one coordinate, by a step of any size."""
+    stream, j = gate.stream, below(gate.stream, gate.n)
+    levels = gate.space.levels[j]
+    if gate.space.kind[j] == CATEGORICAL or uniform(stream) < _RESET:
+        child[j] = uniform(stream)
+        return
+    step = _WIDEST * 10.0 ** (-_DECADES * uniform(stream)) * normal(stream)
+    child[j] += math.copysign(max(abs(step), 1.0 / levels), step) if levels > 0 else step
+
+
+@kernel
+def snap(gate: Gate, point: Vector) -> None:
+    """Into the cube, and a discrete coordinate to the middle of its interval."""
+    levels = gate.space.levels
+    for j in range(len(point)):
+        point[j] = clip(point[j])
+    for j in range(len(point) if gate.space.n_real < gate.n else 0):
+        if levels[j] > 0:
+            point[j] = centre_of(level_of(point[j], levels[j]), levels[j])
