@@ -8,6 +8,7 @@ optima inside and off centre, and leaves the front as it is.
 
 import argparse
 import functools
+import itertools
 import time
 from collections.abc import Callable
 from typing import Any
@@ -67,7 +68,7 @@ def _values(problem: Any, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _polyline(*corners: list[float]) -> np.ndarray:
-    return np.vstack([np.linspace(a, b, 3000) for a, b in zip(corners, corners[1:])])
+    return np.vstack([np.linspace(a, b, 3000) for a, b in itertools.pairwise(corners)])
 
 
 def _cheapest_beams() -> np.ndarray:

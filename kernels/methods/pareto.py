@@ -66,8 +66,9 @@ _LEAST_CHILDREN, _MOST_CHILDREN = 20, 64  # in a batch; it grows with the run, t
 _RENEWALS = 16  # in a batch
 # Shares of the evaluations, beside 1 for the offspring. A gain by the other two counts many times,
 # since the offspring then carry it along the whole front.
-_FIRST_SHARES, _LEAST_SHARES, _MOST_SHARE, _LEVERAGE = (3.0, 1.0), (0.08, 0.15), 3.0, 8.0
-_REVIEW = 10  # evaluations per variable between reviews of the descents' share
+_FIRST_SHARES, _LEAST_SHARES, _MOST_SHARE, _LEVERAGE = (3.0, 4.0), (0.08, 0.15), 4.0, 5.0
+_HEAD_START = 5  # evaluations per variable that the descents have before the lines
+_REVIEW = 6  # evaluations per variable between reviews of the descents' share
 _MOST_GAIN = 0.3  # of one point, in units of the front
 _TWIN, _TWIN_GAP = 1e-6, 1e-4  # a point so near a member is one of its probes, and no new design
 _REPAIR_SPACINGS = 1e-6, 1e-3, 2e-2  # for each verdict of `smoothness`
@@ -164,7 +165,7 @@ def start(state: State, gate: Gate) -> None:
     if verdict == smoothness.NONE:
         state.clocks[DESCENTS] = inf
     else:
-        state.clocks[LINES] = _REVIEW * (gate.n + 1) / _FIRST_SHARES[DESCENTS]
+        state.clocks[LINES] = _HEAD_START * (gate.n + 1) / _FIRST_SHARES[DESCENTS]
 
 
 @kernel
@@ -232,7 +233,8 @@ def _admit_all(state: State, gate: Gate, points: Matrix, values: Matrix) -> floa
     gain = 0.0
     for i in range(len(points)):
         offspring.remember(state.offspring, points[i])
-        gain += _admit(state, gate, points[i], values[i], offspring.REPAIR, inf)
+        gap = _admit(state, gate, points[i], values[i], offspring.REPAIR, inf)
+        gain += gap * (1 + state.archive.dominated)
     return gain
 
 

@@ -15,17 +15,18 @@ from ...engine.gate import Gate
 from ...engine.penalty import V
 from ...engine.space import CATEGORICAL, centre_of, level_of
 from ...numerics.random import uniform
-from ...numerics.vectors import clip, copy, fill, lowest
+from ...numerics.vectors import clip, copy, distance, fill, lowest
 from .archive import Archive, column_of, has_objectives
 
-READY, SAMPLE, REFINE, COMBINE = range(4)
+READY, SAMPLE, REFINE, LAST = range(4)
 
 _AXES_AT_ONCE = 48
 _FIRST_SAMPLES, _SAMPLES = 8, 14
 _WINDOWS = 1.0, 0.3, 0.1, 1.0, 0.2, 0.03  # of the box, sweep by sweep: the best dips are close
 _DIPS, _WIDE_ROUNDS, _ROUNDS = 3, 3, 9  # after the wide rounds, only the deepest dip is refined
-_ROOM = 3 + _SAMPLES + _DIPS * _WIDE_ROUNDS + _ROUNDS
+_ROOM = 5 + _SAMPLES + _DIPS * _WIDE_ROUNDS + _ROUNDS
 _TRADE = 0.05  # an axis trades off if the lesser of gains and losses is this share of the greater
+_CLOSE = 1e-3  # of the box: nearer than any window's samples
 _NEGLIGIBLE = 1e-6  # a gain, in units of the front
 
 
@@ -38,19 +39,22 @@ class Lines(Struct):
     base: Vector
     base_values: Vector
     weights: Vector  # the archive's, when the sweep began
-    best: Vector  # of the last sweep
+    combined: Vector  # the last point that joined the lines' best places
+    has_best: bool
+    best: Vector  # of those
     best_values: Vector
     trades: Indices  # for each coordinate: whether the objectives traded off along it
+    precision: Vector  # and how closely the last sweep found its best place
     counts: Indices  # for each line: its samples, in order of place
     places: Matrix
     heights: Matrix
     changes: Matrix  # for each line: the sums of the lesser and the greater of gains and losses
-    line_of: Indices  # for each point of the batch
+    line_of: Indices  # for each point of the batch; -1 for a combined one
 
 
 @kernel
 def most_points(gate: Gate) -> int:
-    return min(gate.n, _AXES_AT_ONCE) * (_SAMPLES + 2)
+    return min(gate.n, _AXES_AT_ONCE) * (_SAMPLES + 4) + 1
 
 
 @kernel
@@ -59,6 +63,8 @@ def reserve_lines(lines: Lines, arena: Arena, gate: Gate) -> None:
     lines.base = claim(arena, gate.n)
     lines.base_values = claim(arena, gate.width)
     lines.weights = claim(arena, 1 + gate.limits.n_further)
+    lines.combined = claim(arena, gate.n)
+    lines.precision = claim(arena, gate.n)
     lines.best = claim(arena, gate.n)
     lines.best_values = claim(arena, gate.width)
     lines.trades = claim(arena, gate.n)
@@ -74,6 +80,7 @@ def begin(
     lines: Lines, archive: Archive, point: Vector, row: Vector, ignores_constraints: bool
 ) -> None:
     copy(point, lines.base)
+    copy(point, lines.combined)
     copy(row, lines.base_values)
     copy(archive.weights, lines.weights)
     lines.phase, lines.round, lines.ignores_constraints = SAMPLE, 0, ignores_constraints
@@ -91,39 +98,62 @@ def propose(lines: Lines, gate: Gate, points: Matrix) -> int:
             count = _sample(lines, gate, line, points, count)
         elif lines.round < _ROUNDS and not lines.trades[_axis(lines, line)]:
             count = _refine(lines, gate, line, points, count)
-    if count > 0:
-        return count
-    lines.phase, moved = COMBINE, 0
-    copy(lines.base, lines.best)
-    copy(lines.base_values, lines.best_values)
-    copy(lines.base, points[0])
+    if count == 0:
+        lines.phase = LAST
+    return count + _combine(lines, points[count], count)
+
+
+@kernel
+def _combine(lines: Lines, point: Vector, row: int) -> bool:
+    """Write the best place on every line into one point. False if that is nothing new."""
+    copy(lines.base, point)
     for line in range(len(lines.counts)):
         axis, heights = _axis(lines, line), lines.heights[line][: lines.counts[line]]
         i = lowest(heights)
         if heights[i] < _height(lines, lines.base_values) and not lines.trades[axis]:
-            points[0, axis] = lines.places[line, i]
-            moved += 1
-    return min(moved, 1)
+            point[axis] = lines.places[line, i]
+    is_new = distance(point, lines.combined) > 0.0
+    copy(point, lines.combined)
+    lines.line_of[row] = -1
+    return is_new
 
 
 @kernel
 def absorb(lines: Lines, points: Matrix, values: Matrix) -> None:
-    if lines.phase == COMBINE:
-        if len(points) > 0 and _height(lines, values[0]) < _height(lines, lines.base_values):
-            copy(points[0], lines.best)
-            copy(values[0], lines.best_values)
+    for i in range(len(points)):
+        line, height = lines.line_of[i], _height(lines, values[i])
+        if line >= 0:
+            _note(lines, line, points[i, _axis(lines, line)], height)
+            if lines.phase == SAMPLE and not _seeks_feasibility(lines):
+                _note_trade(lines, lines.changes[line], values[i])
+        elif height < _height(lines, lines.best_values):
+            copy(points[i], lines.best)
+            copy(values[i], lines.best_values)
+    if lines.phase == SAMPLE:
+        copy(lines.base, lines.best)
+        copy(lines.base_values, lines.best_values)
+        for line in range(len(lines.counts)):
+            lesser, greater = lines.changes[line, 0], lines.changes[line, 1]
+            lines.trades[_axis(lines, line)] = lesser > _TRADE * greater
+        lines.phase, lines.has_best = REFINE, True
+    elif lines.phase == REFINE:
+        lines.round += 1
+    else:
+        for line in range(len(lines.counts)):
+            lines.precision[_axis(lines, line)] = _precision(lines, line)
         lines.first_axis = _axis(lines, len(lines.counts))
         lines.phase, lines.sweeps = READY, lines.sweeps + 1
-        return
-    for i in range(len(points)):
-        line = lines.line_of[i]
-        _note(lines, line, points[i, _axis(lines, line)], _height(lines, values[i]))
-        if lines.phase == SAMPLE and not _seeks_feasibility(lines):
-            _note_trade(lines, lines.changes[line], values[i])
-    for line in range(len(lines.counts) if lines.phase == SAMPLE else 0):
-        lines.trades[_axis(lines, line)] = lines.changes[line, 0] > _TRADE * lines.changes[line, 1]
-    lines.round += lines.phase == REFINE
-    lines.phase = REFINE
+
+
+@kernel
+def _precision(lines: Lines, line: int) -> float:
+    """From the line's best sample to the nearest other; 0 if the line gained nothing."""
+    size = lines.counts[line]
+    places, i = lines.places[line], lowest(lines.heights[line][:size])
+    if not lines.heights[line, i] < _height(lines, lines.base_values) - _NEGLIGIBLE:
+        return 0.0
+    left = places[i] - places[i - 1] if i > 0 else 1.0
+    return min(left, places[i + 1] - places[i] if i + 1 < size else 1.0)
 
 
 @kernel(inline=True)
@@ -179,8 +209,11 @@ def _add(lines: Lines, gate: Gate, line: int, place: float, points: Matrix, coun
     for known in lines.places[line][: lines.counts[line]]:
         if known == place:
             return count
-    if count > 0 and lines.line_of[count - 1] == line and points[count - 1, axis] == place:
-        return count
+    for i in range(count - 1, -1, -1):
+        if lines.line_of[i] != line:
+            break
+        if points[i, axis] == place:
+            return count
     copy(lines.base, points[count])
     points[count, axis], lines.line_of[count] = place, line
     return count + 1
@@ -195,6 +228,10 @@ def _sample(lines: Lines, gate: Gate, line: int, points: Matrix, count: int) -> 
     low = min(max(0.0, lines.base[axis] - 0.5 * width), 1.0 - width)
     if low == 0.0:
         count = _add(lines, gate, line, 0.0, points, count)
+    near = lines.precision[axis]  # a cusp takes several sweeps, each from where the last ended
+    if 0.0 < near < _CLOSE:
+        count = _add(lines, gate, line, lines.base[axis] - near, points, count)
+        count = _add(lines, gate, line, lines.base[axis] + near, points, count)
     shift = uniform(gate.stream)
     for i in range(samples):  # a little unevenly, so as not to keep step with a ripple
         offset = i + 0.6 * shift + 0.4 * uniform(gate.stream)
@@ -258,7 +295,7 @@ def _kink(places: Vector, heights: Vector, i: int) -> tuple[float, float]:
         up = (heights[b + 1] - heights[b]) / (places[b + 1] - places[b])
         width = places[b] - places[a]
         move = (heights[b] - heights[a] - up * width) / (down - up)
-        if down < 0.0 < up and -1e-9 <= move / width <= 1.0 + 1e-9:
-            if heights[a] + down * move < bottom:
-                best, bottom = places[a] + move, heights[a] + down * move
+        meet_between = down < 0.0 < up and -1e-9 <= move / width <= 1.0 + 1e-9
+        if meet_between and heights[a] + down * move < bottom:
+            best, bottom = places[a] + move, heights[a] + down * move
     return best, bottom if bottom < inf else -inf

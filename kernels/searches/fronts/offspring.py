@@ -107,7 +107,7 @@ def breed(
             continue
         if operator == REPAIR:
             operator = _draw(offspring, gate, REPAIR)
-        if operator == TRANSPLANT and lines.sweeps == 0:
+        if operator == TRANSPLANT and not lines.has_best:
             operator = MUTATE
         if archive.count < (1 if operator >= MUTATE else 3) and operator < NICHE_CROSS:
             operator = NICHE_CROSS + below(gate.stream, 2)
