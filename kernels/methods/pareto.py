@@ -63,12 +63,14 @@ DESCENTS, LINES, OFFSPRING = range(3)
 
 _LEAST_SAMPLE, _MOST_SAMPLE = 20, 60
 _LEAST_CHILDREN, _MOST_CHILDREN = 20, 64  # in a batch; it grows with the run, to spare Python
+_BASES = 8  # points that compete for a sweep of lines
 _RENEWALS = 16  # in a batch
 # Shares of the evaluations, beside 1 for the offspring. A gain by the other two counts many times,
 # since the offspring then carry it along the whole front.
-_FIRST_SHARES, _LEAST_SHARES, _MOST_SHARE, _LEVERAGE = (3.0, 4.0), (0.08, 0.15), 4.0, 5.0
+_FIRST_SHARES, _LEAST_SHARES, _MOST_SHARE, _LEVERAGE = (2.0, 1.5), (0.08, 0.15), 4.0, 6.0
 _HEAD_START = 5  # evaluations per variable that the descents have before the lines
 _REVIEW = 6  # evaluations per variable between reviews of the descents' share
+_FILLING = 0.1  # the credit of those two for a point that dominates no member, beside 1 for each
 _MOST_GAIN = 0.3  # of one point, in units of the front
 _TWIN, _TWIN_GAP = 1e-6, 1e-4  # a point so near a member is one of its probes, and no new design
 _REPAIR_SPACINGS = 1e-6, 1e-3, 2e-2  # for each verdict of `smoothness`
@@ -154,11 +156,11 @@ def start(state: State, gate: Gate) -> None:
         state.heights[i] = scaled_sum(archive, values[i]) if is_usable else inf
     sort_order(values[:, V], state.heights, state.order)
     first = 0 if gate.has_x0 and state.heights[0] < inf else state.order[0]
-    descents.offer(state.descents, points[first], values[first])
+    descents.offer(state.descents, points[first], values[first], False)
     verdict = _test_smoothness(state, gate)
     descents.open_descents(state.descents, gate, verdict == smoothness.WIDE)
     repair.open_repair(state.repair, gate, _REPAIR_SPACINGS[verdict])
-    rescale(archive)
+    rescale(archive, True)
 
     state.shares[DESCENTS], state.shares[LINES] = _FIRST_SHARES
     state.shares[OFFSPRING] = 1.0
@@ -192,7 +194,7 @@ def step(state: State, gate: Gate) -> None:
     _evaluate(state, gate, points[:total], values[:total])
 
     if search == DESCENTS:
-        descents.absorb(state.descents, gate, points[:own], values[:own])
+        descents.absorb(state.descents, archive, gate, points[:own], values[:own])
     elif search == LINES:
         lines.absorb(state.lines, points[:own], values[:own])
     elif own > renewals:
@@ -213,7 +215,7 @@ def step(state: State, gate: Gate) -> None:
     _charge(state, gate, search, own + children)
     if gate.npoints - state.rescaled >= archive.count // 2:
         state.rescaled = gate.npoints
-        rescale(archive)
+        rescale(archive, True)
     pressing.open_pressed_bounds(state.pressing, archive, gate)
     gate.nit += 1
     if gate.open_ended and has_settled(state.progress, archive, gate):
@@ -234,7 +236,7 @@ def _admit_all(state: State, gate: Gate, points: Matrix, values: Matrix) -> floa
     for i in range(len(points)):
         offspring.remember(state.offspring, points[i])
         gap = _admit(state, gate, points[i], values[i], offspring.REPAIR, inf)
-        gain += gap * (1 + state.archive.dominated)
+        gain += gap * (_FILLING + state.archive.dominated)
     return gain
 
 
@@ -299,35 +301,45 @@ def _test_smoothness(state: State, gate: Gate) -> int:
 
 @kernel
 def _begin_sweep(state: State, gate: Gate) -> None:
-    """With constraints, every other sweep ignores them."""
-    archive, niches = state.archive, state.niches
-    ignores = has_constraints(gate) and state.lines.sweeps % 2 == 0
+    """Through a good point. With constraints, every other one ignores them."""
+    archive, niches, sweep = state.archive, state.niches, state.lines
+    ignores = has_constraints(gate) and sweep.sweeps % 2 == 0
     if ignores or archive.count == 0:
-        i = good_niche(niches, gate.stream, int(ignores))
-        lines.begin(state.lines, archive, niches.points[i], niches.values[i], ignores)
+        i = good_niche(niches, archive, gate.stream, int(ignores), _BASES)
+        point, row = niches.points[i], niches.values[i]
     else:
-        i, other = lonely_member(archive, gate.stream), lonely_member(archive, gate.stream)
-        if scaled_sum(archive, archive.values[other]) < scaled_sum(archive, archive.values[i]):
-            i = other
-        lines.begin(state.lines, archive, archive.points[i], archive.values[i], False)
+        i = lonely_member(archive, gate.stream)
+        for _ in range(_BASES // 2):
+            other = lonely_member(archive, gate.stream)
+            if scaled_sum(archive, archive.values[other]) < scaled_sum(archive, archive.values[i]):
+                i = other
+        point, row = archive.points[i], archive.values[i]
+    lines.begin(sweep, archive, point, row, ignores)
 
 
 @kernel
 def _charge(state: State, gate: Gate, search: int, count: int) -> None:
-    """Advance a search's clock, and at times set its share by what it gained."""
-    state.clocks[search] += max(1, count) / state.shares[search]
+    """Advance a search's clock, and at times set its share by what it gained.
+
+    A sweep of lines pays off at its end, so it is charged only then, and runs without a break.
+    """
+    sweep = state.lines
     state.costs[search] += count
-    has_swept = search == LINES and state.lines.phase == lines.READY
-    if has_swept and distance(state.lines.best, state.lines.base) > 0.0:
-        descents.offer(state.descents, state.lines.best, state.lines.best_values)
-    if has_swept or (search == DESCENTS and state.costs[search] >= _REVIEW * (gate.n + 1)):
+    if search == LINES:
+        if sweep.phase != lines.READY:
+            return
+        count = int(state.costs[search])
+        if lines.gain_of(sweep) > 0.0:
+            descents.offer(state.descents, sweep.best, sweep.best_values, state.archive.count == 0)
+    if search == LINES or (search == DESCENTS and state.costs[search] >= _REVIEW * (gate.n + 1)):
         rate = _LEVERAGE * state.gains[search] / max(1.0, state.costs[search])
         deserved = rate / max(offspring.gain_rate(state.offspring), 1e-300)
         if state.archive.count == 0:
-            deserved = 1.0
+            deserved = _FIRST_SHARES[search]
         deserved = min(_MOST_SHARE, max(_LEAST_SHARES[search], deserved))
         state.shares[search] = math.sqrt(state.shares[search] * deserved)
         state.gains[search] = state.costs[search] = 0.0
+    state.clocks[search] += max(1, count) / state.shares[search]
 
 
 advance = loop_of(start, step)

@@ -13,7 +13,7 @@ from ...compiler.intrinsics import stack_vector
 from ...compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ...engine.penalty import C, F, V
 from ...numerics.random import Stream, below
-from ...numerics.vectors import copy, fill, lowest
+from ...numerics.vectors import copy, fill, largest_magnitude, lowest
 
 _ROOM_PER_ANSWER = 4  # members for each row of the answer, so that there is a choice
 _LEAST_ROOM, _MOST_SPARE = 200, 3000
@@ -21,6 +21,8 @@ _TIE = 1e-7  # the weight of the other objectives in deciding which member is an
 # A member that gains less than this for each unit that it loses does not count towards the
 # extent. One such outlier would otherwise flatten the whole front.
 _LEAST_TRADE = 0.005
+_WORTH_A_TEST = 1.03  # a member that would lengthen the extent by less is passed over
+_FEW_MEMBERS = 20
 _SCALE_SLACK = 1.15  # the units follow the extent once they are off by this factor
 
 
@@ -233,40 +235,57 @@ def is_outlier(archive: Archive, i: int) -> bool:
 
 
 @kernel
-def rescale(archive: Archive) -> None:
-    """Let the units follow the front. An objective that does not vary on it keeps its unit."""
+def _extent(archive: Archive, k: int) -> float:
+    """Of the front in objective k, whose ideal value this sets; 0 if it does not vary."""
+    column = archive.objectives[k][: archive.count]
+    archive.ideal[k] = ideal = least(column)
+    worst = nadir = ideal
+    for i in range(len(column)):
+        worst = max(worst, column[i])
+        is_further = column[i] - ideal > _WORTH_A_TEST * (nadir - ideal)
+        if is_further and not is_outlier(archive, i):
+            nadir = column[i]
+    extent = (nadir if nadir > ideal else worst) - ideal
+    return extent if max(1e-13 * abs(ideal), 1e-300) < extent < inf else 0.0
+
+
+@kernel
+def rescale(archive: Archive, gently: bool) -> None:
+    """Let the units follow the front's extent.
+
+    During a search a front can for a while be a few points in one corner. So `gently` the units
+    shrink only by halves, and while the members are few, only all together.
+    """
     count, n_obj, is_off = archive.count, len(archive.ideal), False
-    weights = stack_vector(n_obj)
-    copy(archive.weights, weights)
-    for k in range(n_obj if count > 0 else 0):
-        column = archive.objectives[k][:count]
-        archive.ideal[k] = ideal = least(column)
-        worst = nadir = ideal
-        for i in range(count):
-            worst = max(worst, column[i])
-            # Small increments cannot change the unit, and are not worth a test.
-            if column[i] - ideal > 1.02 * (nadir - ideal) and not is_outlier(archive, i):
-                nadir = column[i]
-        extent = (nadir if nadir > ideal else worst) - ideal
-        if max(1e-13 * abs(ideal), 1e-300) < extent < inf:
-            weights[k] = 1.0 / extent
-            is_off |= not 1.0 / _SCALE_SLACK < extent * archive.weights[k] < _SCALE_SLACK
-    if is_off:
-        copy(weights, archive.weights)
-        archive.crowded = 0.0
-        for i in range(count):
-            for k in range(n_obj):
-                if _passes(archive, archive.values[i], k):
-                    archive.ends[k] = i
-        for i in range(count):
-            archive.gaps[i] = _gap_of(archive, i)
+    factors = stack_vector(n_obj)
+    if count == 0:
+        return
+    for k in range(n_obj):
+        factors[k] = _extent(archive, k) * archive.weights[k]
+    widest = largest_magnitude(factors)
+    for k in range(n_obj if widest > 0.0 else 0):
+        if factors[k] == 0.0 or (gently and count < _FEW_MEMBERS):
+            factors[k] = max(factors[k], min(1.0, widest))
+        factors[k] = max(factors[k], 0.5 if gently else 0.0)
+        is_off |= not 1.0 / _SCALE_SLACK < factors[k] < _SCALE_SLACK
+    if not is_off:
+        return
+    archive.crowded = 0.0
+    for k in range(n_obj):
+        archive.weights[k] /= factors[k]
+    for i in range(count):
+        for k in range(n_obj):
+            if _passes(archive, archive.values[i], k):
+                archive.ends[k] = i
+    for i in range(count):
+        archive.gaps[i] = _gap_of(archive, i)
 
 
 @kernel
 def lonely_member(archive: Archive, stream: Stream) -> int:
-    """Of three members drawn at random, the one with the widest gap."""
+    """Of a few members drawn at random, the one with the widest gap."""
     best = below(stream, archive.count)
-    for _ in range(2):
+    for _ in range(min(5, 2 + archive.count // 60)):
         other = below(stream, archive.count)
         best = other if archive.gaps[other] > archive.gaps[best] else best
     return best

@@ -23,6 +23,8 @@ _MOST_LANES, _LANE_POINTS = 8, 32  # lanes enough for batches of about ten point
 # The weight of the other objectives, without which a descent could end at a dominated point.
 _AT_AN_END, _UNDER_CAPS = 1e-3, 0.02
 _NEGLIGIBLE = 2e-5  # a change in units of the front; two in a row end a descent
+_CATCH_UP = 5.0  # iterations, at the present pace, within which a descent must reach the front
+_COMPARED = 40  # members that stand for the front in that test
 _LEAST_ITERATIONS = 15  # and one more for each variable
 _ENDS, _AFRESH, _FROM_NICHE = 0.15, 0.3, 0.5  # cumulative shares of the later descents
 
@@ -33,7 +35,8 @@ class Lane(Struct):
     free: int  # the objective without a cap
     iteration: int  # when it was last looked at
     height: float  # and its sum then
-    stalls: int
+    stalls: int  # iterations in a row that changed next to nothing
+    lags: int  # or too little to catch up
     origin: Vector  # the archive's ideal point and weights when it began
     weights: Vector
     shares: Vector
@@ -103,7 +106,10 @@ def open_descents(descents: Descents, gate: Gate, wide: bool) -> None:
 
 
 @kernel
-def offer(descents: Descents, point: Vector, row: Vector) -> None:
+def offer(descents: Descents, point: Vector, row: Vector, at_once: bool) -> None:
+    """The next descent should start here; `at_once` ends another to make way."""
+    if at_once and len(descents.lanes) > 0:
+        descents.lanes[0].descent.phase = sqp.IDLE
     copy(point, descents.offer)
     copy(row, descents.offer_values)
     descents.has_offer = True
@@ -124,7 +130,9 @@ def propose(
 
 
 @kernel
-def absorb(descents: Descents, gate: Gate, points: Matrix, values: Matrix) -> None:
+def absorb(
+    descents: Descents, archive: Archive, gate: Gate, points: Matrix, values: Matrix
+) -> None:
     first = 0
     for i in range(len(descents.lanes)):
         lane = descents.lanes[i]
@@ -133,13 +141,26 @@ def absorb(descents: Descents, gate: Gate, points: Matrix, values: Matrix) -> No
             _translate(lane, values[first + k], seen[k])
         sqp.absorb(descent, descents.workspace, gate, points[first : first + lane.rows], seen)
         first += lane.rows
-        if descent.iteration != lane.iteration:
-            is_stalled = abs(lane.height - descent.values[F]) < _NEGLIGIBLE
-            lane.stalls = lane.stalls + 1 if is_stalled else 0
-            lane.iteration, lane.height = descent.iteration, descent.values[F]
-            has_ended = lane.stalls >= (2 if descent.values[V] == 0.0 else 4)
-            if has_ended or lane.iteration > _LEAST_ITERATIONS + gate.space.n_real:
-                descent.phase = sqp.IDLE
+        if descent.iteration != lane.iteration and _has_ended(
+            lane, archive, gate, descents.values[0]
+        ):
+            descent.phase = sqp.IDLE
+
+
+@kernel
+def _has_ended(lane: Lane, archive: Archive, gate: Gate, scratch: Vector) -> bool:
+    """After an iteration: whether the descent has stalled, or will not catch up with the front."""
+    descent = lane.descent
+    change, best = abs(lane.height - descent.values[F]), inf
+    lane.stalls = lane.stalls + 1 if change < _NEGLIGIBLE else 0
+    lane.iteration, lane.height = descent.iteration, descent.values[F]
+    if lane.stalls >= (2 if descent.values[V] == 0.0 else 4):
+        return True
+    for i in range(0, archive.count, 1 + archive.count // _COMPARED):
+        _translate(lane, archive.values[i], scratch)
+        best = min(best, scratch[F] if scratch[V] == 0.0 else inf)
+    lane.lags = lane.lags + 1 if lane.height - best > _CATCH_UP * change else 0
+    return lane.lags >= 2 or lane.iteration > _LEAST_ITERATIONS + gate.space.n_real
 
 
 @kernel
@@ -168,12 +189,13 @@ def _begin(descents: Descents, lane: Lane, archive: Archive, niches: Niches, gat
     copy(archive.weights, lane.weights)
     fill(lane.shares, 1.0 / n_obj)
     fill(lane.caps, inf)
-    lane.free, lane.iteration, lane.stalls, lane.height = below(stream, n_obj), 0, 0, inf
+    lane.iteration = lane.stalls = lane.lags = 0
+    lane.free, lane.height = below(stream, n_obj), inf
     draw, is_opening = uniform(stream), number <= n_obj
-    niche = good_niche(niches, stream, below(stream, len(niches.points) // niches.size))
+    niche = good_niche(niches, archive, stream, below(stream, len(niches.points) // niches.size), 2)
     point, row = niches.points[niche], niches.values[niche]
 
-    if descents.has_offer and (number == 0 or not is_opening):
+    if descents.has_offer and (number == 0 or not is_opening or archive.count == 0):
         point, row, descents.has_offer = descents.offer, descents.offer_values, False
         if number > 0 and row[V] == 0.0:
             _cap_between(lane, archive, row, row, 0.0)

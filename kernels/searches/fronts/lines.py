@@ -48,7 +48,6 @@ class Lines(Struct):
     counts: Indices  # for each line: its samples, in order of place
     places: Matrix
     heights: Matrix
-    changes: Matrix  # for each line: the sums of the lesser and the greater of gains and losses
     line_of: Indices  # for each point of the batch; -1 for a combined one
 
 
@@ -71,7 +70,6 @@ def reserve_lines(lines: Lines, arena: Arena, gate: Gate) -> None:
     lines.counts = claim(arena, count)
     lines.places = claim(arena, count, _ROOM)
     lines.heights = claim(arena, count, _ROOM)
-    lines.changes = claim(arena, count, 2)
     lines.line_of = claim(arena, most_points(gate))
 
 
@@ -86,7 +84,6 @@ def begin(
     lines.phase, lines.round, lines.ignores_constraints = SAMPLE, 0, ignores_constraints
     for line in range(len(lines.counts)):
         lines.counts[line] = 0
-        fill(lines.changes[line], 0.0)
         _note(lines, line, point[_axis(lines, line)], _height(lines, row))
 
 
@@ -124,17 +121,13 @@ def absorb(lines: Lines, points: Matrix, values: Matrix) -> None:
         line, height = lines.line_of[i], _height(lines, values[i])
         if line >= 0:
             _note(lines, line, points[i, _axis(lines, line)], height)
-            if lines.phase == SAMPLE and not _seeks_feasibility(lines):
-                _note_trade(lines, lines.changes[line], values[i])
         elif height < _height(lines, lines.best_values):
             copy(points[i], lines.best)
             copy(values[i], lines.best_values)
     if lines.phase == SAMPLE:
         copy(lines.base, lines.best)
         copy(lines.base_values, lines.best_values)
-        for line in range(len(lines.counts)):
-            lesser, greater = lines.changes[line, 0], lines.changes[line, 1]
-            lines.trades[_axis(lines, line)] = lesser > _TRADE * greater
+        _find_trades(lines, values)
         lines.phase, lines.has_best = REFINE, True
     elif lines.phase == REFINE:
         lines.round += 1
@@ -181,13 +174,32 @@ def _height(lines: Lines, row: Vector) -> float:
 
 
 @kernel
-def _note_trade(lines: Lines, sums: Vector, row: Vector) -> None:
-    gain = loss = 0.0
-    for k in range(len(lines.weights) if has_objectives(row, len(lines.weights)) else 0):
-        change = (row[column_of(k)] - lines.base_values[column_of(k)]) * lines.weights[k]
-        gain, loss = gain + max(0.0, -change), loss + max(0.0, change)
-    sums[0] += min(gain, loss)
-    sums[1] += max(gain, loss)
+def _find_trades(lines: Lines, values: Matrix) -> None:
+    """From the first batch of a sweep. Each objective is measured by its largest change there."""
+    n_obj, base = len(lines.weights), lines.base_values
+    largest = stack_vector(n_obj)
+    lesser, greater = stack_vector(len(lines.counts)), stack_vector(len(lines.counts))
+    fill(largest, 1e-300)
+    fill(lesser, 0.0)
+    fill(greater, 0.0)
+    for is_second in range(0 if _seeks_feasibility(lines) else 2):
+        for i in range(len(values)):
+            gain = loss = 0.0
+            for k in range(n_obj if has_objectives(values[i], n_obj) else 0):
+                change = values[i, column_of(k)] - base[column_of(k)]
+                largest[k] = max(largest[k], abs(change))
+                gain += max(0.0, -change) / largest[k]
+                loss += max(0.0, change) / largest[k]
+            lesser[lines.line_of[i]] += is_second * min(gain, loss)
+            greater[lines.line_of[i]] += is_second * max(gain, loss)
+    for line in range(len(lines.counts)):
+        lines.trades[_axis(lines, line)] = lesser[line] > _TRADE * greater[line]
+
+
+@kernel
+def gain_of(lines: Lines) -> float:
+    """How far the last sweep came, in the sum of the objectives or in violation."""
+    return _height(lines, lines.base_values) - _height(lines, lines.best_values)
 
 
 @kernel

@@ -104,9 +104,13 @@ def near_niche(niches: Niches, stream: Stream, i: int, tries: int) -> int:
 
 
 @kernel
-def good_niche(niches: Niches, stream: Stream, layer: int) -> int:
-    """Of two niches of a layer, the less infeasible."""
-    a, b = below(stream, niches.size), below(stream, niches.size)
-    return layer * niches.size + (
-        b if layer == 0 and niches.values[b, V] < niches.values[a, V] else a
-    )
+def good_niche(niches: Niches, archive: Archive, stream: Stream, layer: int, tries: int) -> int:
+    """The best of some niches of a layer: the least infeasible, then the nearest to the ideal."""
+    best, violation, score = layer * niches.size, inf, inf
+    for _ in range(tries):
+        niche = below(stream, niches.size)
+        row = niches.values[layer * niches.size + niche]
+        own_violation, own_score = 0.0 if layer else row[V], _score(niches, archive, niche, row)
+        if own_violation < violation or (own_violation == violation and own_score < score):
+            best, violation, score = layer * niches.size + niche, own_violation, own_score
+    return best

@@ -12,7 +12,7 @@ from ...compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ...engine.gate import Gate
 from ...engine.penalty import V
 from ...numerics.random import below, uniform, word
-from ...numerics.vectors import copy, dot, scale
+from ...numerics.vectors import copy, distance, dot, scale
 from .archive import Archive, lonely_member, near_member
 from .lines import Lines
 from .niches import Niches, good_niche, near_niche
@@ -112,7 +112,7 @@ def breed(
         if archive.count < (1 if operator >= MUTATE else 3) and operator < NICHE_CROSS:
             operator = NICHE_CROSS + below(gate.stream, 2)
         if operator >= NICHE_CROSS:
-            _from_niches(operator, niches, gate, child)
+            _from_niches(operator, niches, archive, gate, child)
         else:
             _from_archive(operator, archive, lines, gate, child)
         for _ in range(_MOST_RETRIES):
@@ -165,6 +165,11 @@ def _from_archive(operator: int, archive: Archive, lines: Lines, gate: Gate, chi
         return
     tries = max(3, archive.count >> (1 + below(stream, 3 if operator == BLEND else 6)))
     mate = near_member(archive, stream, parent, tries, parent)
+    if operator == BLEND:  # far apart designs can have the same values, and do not blend
+        other = near_member(archive, stream, parent, tries, mate)
+        mate = (
+            other if distance(points[other], child) < 0.5 * distance(points[mate], child) else mate
+        )
     if operator == CROSS:
         cross(gate, points[mate], child)
         if uniform(stream) < 0.3:
@@ -179,10 +184,12 @@ def _from_archive(operator: int, archive: Archive, lines: Lines, gate: Gate, chi
 
 
 @kernel
-def _from_niches(operator: int, niches: Niches, gate: Gate, child: Vector) -> None:
+def _from_niches(
+    operator: int, niches: Niches, archive: Archive, gate: Gate, child: Vector
+) -> None:
     stream, points = gate.stream, niches.points
     layer = int(len(points) > niches.size and uniform(stream) < 0.3)
-    parent, tries = good_niche(niches, stream, layer), 1 << below(stream, 4)
+    parent, tries = good_niche(niches, archive, stream, layer, 2), 1 << below(stream, 4)
     mate = near_niche(niches, stream, parent, tries)
     copy(points[parent], child)
     if operator == NICHE_CROSS:

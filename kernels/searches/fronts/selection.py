@@ -49,8 +49,8 @@ def gather(archive: Archive, values: Matrix) -> None:
                 insert(archive, number[:0], number, row)
                 inserted += 1
                 if inserted % _ROWS_PER_RESCALE == 0:
-                    rescale(archive)
-        rescale(archive)
+                    rescale(archive, False)
+        rescale(archive, False)
 
 
 @kernel(allocates=True)
