@@ -41,6 +41,18 @@ _STRETCH = np.ascontiguousarray(np.hstack([-_SPANS, _SPANS]) / _LENGTH[:, None])
 @kernel
 def truss(x: Vector, out: Vector, data: Vector) -> None:
     """`data[0]` chooses the objective."""
+    out[0] = _analyse(x, out[1:], data[0] == _PERIOD)[int(data[0])]
+
+
+@kernel
+def truss_trade_off(x: Vector, out: Vector, data: Vector) -> None:
+    """All three objectives, and then the constraints."""
+    out[_WEIGHT], out[_DEFLECTION], out[_PERIOD] = _analyse(x, out[3:], True)
+
+
+@kernel
+def _analyse(x: Vector, g: Vector, with_period: bool) -> tuple[float, float, float]:
+    """Write the constraints, and return the weight, the deflection and the longest period."""
     stiffness, mass = stack_matrix(_FREE, _FREE), stack_matrix(_FREE, _FREE)
     weight = _assemble(x, stiffness, mass)
     _factorise(stiffness)
@@ -57,12 +69,9 @@ def truss(x: Vector, out: Vector, data: Vector) -> None:
                 if _UNKNOWNS[m, k] < _FREE:
                     stress += _YOUNG / _LENGTH[m] * _STRETCH[m, k] * u[_UNKNOWNS[m, k]]
             buckling = 100.01 * pi * _YOUNG * x[_GROUP[m]] / (8 * _LENGTH[m] ** 2)
-            out[1 + 25 * case + m] = abs(stress) / _STRENGTH - 1
-            out[51 + 25 * case + m] = -stress / buckling - 1
-    if data[0] == _PERIOD:
-        out[0] = _longest_period(stiffness, mass)
-    else:
-        out[0] = weight if data[0] == _WEIGHT else deflection
+            g[25 * case + m] = abs(stress) / _STRENGTH - 1
+            g[50 + 25 * case + m] = -stress / buckling - 1
+    return weight, deflection, _longest_period(stiffness, mass) if with_period else 0.0
 
 
 @kernel

@@ -13,7 +13,7 @@ the budget: a shorter run is the beginning of a longer one.
 
 import math
 
-from numpy import inf
+from numpy import inf, nan
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
@@ -32,12 +32,10 @@ from ..operators.cvt import fill_halton
 from ..searches.fronts import descents, lines, offspring, pressing, repair, smoothness
 from ..searches.fronts.archive import (
     Archive,
-    column_of,
     compare,
     has_objectives,
     insert,
     lonely_member,
-    rescale,
     reserve_archive,
     room_for,
     scaled_sum,
@@ -56,21 +54,25 @@ from ..searches.fronts.offspring import Offspring
 from ..searches.fronts.pressing import Pressing
 from ..searches.fronts.progress import Progress, has_settled, reserve_progress
 from ..searches.fronts.repair import Repair
+from ..searches.fronts.shares import (
+    DESCENTS,
+    LINES,
+    Shares,
+    charge,
+    next_search,
+    open_shares,
+    reserve_shares,
+)
+from ..searches.fronts.units import rescale, set_first_units
 from ..searches.fronts.variation import snap
 from ..searches.memo import Memo, propose_unseen, recall_or_evaluate, reserve_memo
-
-DESCENTS, LINES, OFFSPRING = range(3)
 
 _LEAST_SAMPLE, _MOST_SAMPLE = 20, 60
 _LEAST_CHILDREN, _MOST_CHILDREN = 20, 64  # in a batch; it grows with the run, to spare Python
 _BASES = 8  # points that compete for a sweep of lines
 _RENEWALS = 16  # in a batch
-# Shares of the evaluations, beside 1 for the offspring. A gain by the other two counts many times,
-# since the offspring then carry it along the whole front.
-_FIRST_SHARES, _LEAST_SHARES, _MOST_SHARE, _LEVERAGE = (2.0, 1.5), (0.08, 0.15), 4.0, 6.0
-_HEAD_START = 5  # evaluations per variable that the descents have before the lines
-_REVIEW = 6  # evaluations per variable between reviews of the descents' share
-_FILLING = 0.1  # the credit of those two for a point that dominates no member, beside 1 for each
+_MOST_IDLE = 1000
+_FILLING = 0.1  # the credit of a descent or a line for a point, beside 1 for each that it dominates
 _MOST_GAIN = 0.3  # of one point, in units of the front
 _TWIN, _TWIN_GAP = 1e-6, 1e-4  # a point so near a member is one of its probes, and no new design
 _REPAIR_SPACINGS = 1e-6, 1e-3, 2e-2  # for each verdict of `smoothness`
@@ -79,16 +81,14 @@ _REPAIR_SPACINGS = 1e-6, 1e-3, 2e-2  # for each verdict of `smoothness`
 class State(Struct):
     size: int  # of the answer
     parallel: int  # the least number of points in a batch
-    shares: Vector  # for each search
-    clocks: Vector  # evaluations over share; the search that is furthest behind goes next
-    gains: Vector  # since its share was last set
-    costs: Vector
+    idle: int  # steps in a row that found no new design
     rescaled: int  # evaluations when the archive's units were last looked at
     points: Matrix
     values: Matrix
     single: Matrix  # one point
     heights: Vector
     order: Indices
+    shares: Shares
     archive: Archive
     niches: Niches
     memo: Memo
@@ -103,7 +103,7 @@ class State(Struct):
 @kernel
 def _sample_size(state: State, gate: Gate) -> int:
     size = min(_MOST_SAMPLE, max(_LEAST_SAMPLE, 2 * gate.n))
-    return max(size, state.parallel, len(gate.start))
+    return max(size, state.parallel, len(gate.start)) + gate.n_known
 
 
 @kernel
@@ -113,10 +113,6 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
     own = max(descents.most_points(gate), lines.most_points(gate))
     own = max(own, _RENEWALS + repair.most_probes(gate))
     gate.batch = max(sample + smoothness.TEST_POINTS, own + children)
-    state.shares = claim(arena, 3)
-    state.clocks = claim(arena, 3)
-    state.gains = claim(arena, 3)
-    state.costs = claim(arena, 3)
     state.points = claim(arena, gate.batch, gate.n)
     state.values = claim(arena, gate.batch, gate.width)
     state.single = claim(arena, 1, gate.n)
@@ -124,6 +120,7 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
     state.order = claim(arena, sample)
     variables = len(gate.space.design)
     reserve_archive(state.archive, arena, state.size, n_obj, gate.n, variables, gate.width)
+    reserve_shares(state.shares, arena)
     reserve_niches(state.niches, arena, gate)
     reserve_memo(state.memo, arena, gate)
     descents.reserve_descents(state.descents, arena, gate)
@@ -136,20 +133,19 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
 
 @kernel
 def start(state: State, gate: Gate) -> None:
-    gate.held_back, gate.confirmed = 0, True  # there is no one best point to evaluate again
-    archive, size = state.archive, len(state.order)
+    archive, size, starts = state.archive, len(state.order), len(gate.start)
     points, values = state.points[:size], state.values[:size]
-    fill_halton(gate.stream, points)
     offspring.open_offspring(state.offspring, gate)
+    fill_halton(gate.stream, points[starts + gate.n_known :])
     for i in range(size):
-        if i < len(gate.start):
-            copy(gate.start[i], points[i])
-        if not (gate.has_x0 and i < len(gate.start)):
+        if i < starts + gate.n_known:
+            copy(gate.start[i] if i < starts else gate.known_points[i - starts], points[i])
+        if i >= starts + gate.n_known or (i == 0 and not gate.has_x0):
             snap(gate, points[i])
     _evaluate(state, gate, points, values)
-    _set_first_units(state, values)
+    set_first_units(archive, values, state.heights, state.order)
     open_niches(state.niches, gate.stream, points, values)
-    _admit_all(state, gate, points, values)
+    admit_all(state, gate, points, values)
 
     for i in range(size):
         is_usable = has_objectives(values[i], len(archive.ideal))
@@ -162,18 +158,13 @@ def start(state: State, gate: Gate) -> None:
     repair.open_repair(state.repair, gate, _REPAIR_SPACINGS[verdict])
     rescale(archive, True)
 
-    state.shares[DESCENTS], state.shares[LINES] = _FIRST_SHARES
-    state.shares[OFFSPRING] = 1.0
-    if verdict == smoothness.NONE:
-        state.clocks[DESCENTS] = inf
-    else:
-        state.clocks[LINES] = _HEAD_START * (gate.n + 1) / _FIRST_SHARES[DESCENTS]
+    open_shares(state.shares, gate.n, verdict != smoothness.NONE)
 
 
 @kernel
 def step(state: State, gate: Gate) -> None:
     archive, points, values = state.archive, state.points, state.values
-    search, before = lowest(state.clocks), gate.npoints
+    search, before = next_search(state.shares), gate.npoints
     renewals, children = 0, 0
     if search == DESCENTS:
         own = descents.propose(state.descents, archive, state.niches, gate, points)
@@ -200,30 +191,36 @@ def step(state: State, gate: Gate) -> None:
     elif own > renewals:
         repair.store_jacobian(state.repair, points[renewals:own], values[renewals:own])
     for i in range(renewals):
-        if values[i, V] == 0.0 and has_objectives(values[i], len(archive.ideal)):
-            pressing.make_way(archive, points[i], values[i])
-    state.gains[search] += _admit_all(state, gate, points[:own], values[:own])
+        pressing.settle_renewal(archive, gate, points[i], values[i])
+    gain = admit_all(state, gate, points[:own], values[:own])
     for child in range(total - own):
         origin, violation = state.offspring.origins[child], state.offspring.before[child]
-        gain = _admit(state, gate, points[own + child], values[own + child], origin, violation)
-        offspring.credit(state.offspring, child, gain)
+        gap = _admit(state, gate, points[own + child], values[own + child], origin, violation)
+        offspring.credit(state.offspring, child, gap * (1 + min(archive.dominated, 2)))
     if state.memo.designs > 0 and 2 * (gate.npoints - before) < children:
         count = propose_unseen(state.memo, gate, points[:children])  # few designs are left
         _evaluate(state, gate, points[:count], values[:count])
-        _admit_all(state, gate, points[:count], values[:count])
+        admit_all(state, gate, points[:count], values[:count])
 
-    _charge(state, gate, search, own + children)
+    has_swept = search == LINES and state.lines.phase == lines.READY
+    if has_swept and lines.gain_of(state.lines) > 0.0:
+        best, row = state.lines.best, state.lines.best_values
+        descents.offer(state.descents, best, row, archive.count == 0)
+    usual = offspring.gain_rate(state.offspring) if archive.count > 0 else nan
+    charge(state.shares, search, gate.n, own + children, gain, has_swept, usual)
     if gate.npoints - state.rescaled >= archive.count // 2:
         state.rescaled = gate.npoints
         rescale(archive, True)
     pressing.open_pressed_bounds(state.pressing, archive, gate)
     gate.nit += 1
-    if gate.open_ended and has_settled(state.progress, archive, gate):
+    state.idle = state.idle + 1 if gate.npoints == before else 0
+    if state.idle > _MOST_IDLE or (gate.open_ended and has_settled(state.progress, archive, gate)):
         halt(gate, CONVERGED)
 
 
 @kernel
 def _evaluate(state: State, gate: Gate, points: Matrix, values: Matrix) -> None:
+    gate.held_back = 0  # there is no one best point to evaluate again at the end
     if gate.space.n_real == 0:
         recall_or_evaluate(state.memo, gate, points, values)
     else:
@@ -231,7 +228,8 @@ def _evaluate(state: State, gate: Gate, points: Matrix, values: Matrix) -> None:
 
 
 @kernel
-def _admit_all(state: State, gate: Gate, points: Matrix, values: Matrix) -> float:
+def admit_all(state: State, gate: Gate, points: Matrix, values: Matrix) -> float:
+    """Take in points that have just passed the gate. It overwrites the link's first design."""
     gain = 0.0
     for i in range(len(points)):
         offspring.remember(state.offspring, points[i])
@@ -266,23 +264,6 @@ def _admit(
 
 
 @kernel
-def _set_first_units(state: State, values: Matrix) -> None:
-    """Until there is a front, an objective's unit is from the sample's best to its median."""
-    archive, heights, order = state.archive, state.heights, state.order
-    for k in range(len(archive.ideal)):
-        usable = 0
-        for i in range(len(values)):
-            is_usable = has_objectives(values[i], len(archive.ideal))
-            heights[i] = values[i, column_of(k)] if is_usable else inf
-            usable += is_usable
-        sort_order(heights, heights, order)
-        if usable > 0:
-            archive.ideal[k] = heights[order[0]]
-            extent = heights[order[usable // 2]] - archive.ideal[k]
-            archive.weights[k] = 1.0 / extent if 1e-300 < extent < inf else 1.0
-
-
-@kernel
 def _test_smoothness(state: State, gate: Gate) -> int:
     """At the best point of the sample, and if it fails there, at the next: it may be on a kink."""
     if gate.space.n_real == 0 or gate.noisy == SAID_EXACT:
@@ -294,8 +275,8 @@ def _test_smoothness(state: State, gate: Gate) -> int:
         if verdict != smoothness.NARROW:
             smoothness.place_test(gate, state.points[base], points)
             evaluate(gate, points, values)
-            _admit_all(state, gate, points, values)
-            verdict = min(verdict, smoothness.read_test(state.values[base], values))
+            admit_all(state, gate, points, values)
+            verdict = min(verdict, smoothness.read_test(gate, state.values[base], values))
     return verdict
 
 
@@ -315,31 +296,6 @@ def _begin_sweep(state: State, gate: Gate) -> None:
                 i = other
         point, row = archive.points[i], archive.values[i]
     lines.begin(sweep, archive, point, row, ignores)
-
-
-@kernel
-def _charge(state: State, gate: Gate, search: int, count: int) -> None:
-    """Advance a search's clock, and at times set its share by what it gained.
-
-    A sweep of lines pays off at its end, so it is charged only then, and runs without a break.
-    """
-    sweep = state.lines
-    state.costs[search] += count
-    if search == LINES:
-        if sweep.phase != lines.READY:
-            return
-        count = int(state.costs[search])
-        if lines.gain_of(sweep) > 0.0:
-            descents.offer(state.descents, sweep.best, sweep.best_values, state.archive.count == 0)
-    if search == LINES or (search == DESCENTS and state.costs[search] >= _REVIEW * (gate.n + 1)):
-        rate = _LEVERAGE * state.gains[search] / max(1.0, state.costs[search])
-        deserved = rate / max(offspring.gain_rate(state.offspring), 1e-300)
-        if state.archive.count == 0:
-            deserved = _FIRST_SHARES[search]
-        deserved = min(_MOST_SHARE, max(_LEAST_SHARES[search], deserved))
-        state.shares[search] = math.sqrt(state.shares[search] * deserved)
-        state.gains[search] = state.costs[search] = 0.0
-    state.clocks[search] += max(1, count) / state.shares[search]
 
 
 advance = loop_of(start, step)

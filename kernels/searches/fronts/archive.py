@@ -9,21 +9,14 @@ archive drops the member with the least gap (Li, Yang and Liu 2014), but never a
 from numpy import inf
 
 from ...compiler.decorator import kernel
-from ...compiler.intrinsics import stack_vector
 from ...compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ...engine.penalty import C, F, V
 from ...numerics.random import Stream, below
-from ...numerics.vectors import copy, fill, largest_magnitude, lowest
+from ...numerics.vectors import copy, fill, lowest
 
 _ROOM_PER_ANSWER = 4  # members for each row of the answer, so that there is a choice
 _LEAST_ROOM, _MOST_SPARE = 200, 3000
 _TIE = 1e-7  # the weight of the other objectives in deciding which member is an end
-# A member that gains less than this for each unit that it loses does not count towards the
-# extent. One such outlier would otherwise flatten the whole front.
-_LEAST_TRADE = 0.005
-_WORTH_A_TEST = 1.03  # a member that would lengthen the extent by less is passed over
-_FEW_MEMBERS = 20
-_SCALE_SLACK = 1.15  # the units follow the extent once they are off by this factor
 
 
 class Archive(Struct):
@@ -139,7 +132,7 @@ def compare(archive: Archive, row: Vector) -> float:
     if dominated > 0 or count < len(archive.gaps) - 1 or gap > archive.crowded:
         return gap
     for k in range(len(archive.ends)):
-        if _passes(archive, row, k):
+        if is_better_end(archive, row, k):
             return gap
     return 0.0
 
@@ -153,7 +146,7 @@ def insert(archive: Archive, point: Vector, design: Vector, row: Vector) -> None
     copy(row, archive.values[new])
     for k in range(len(archive.ends)):
         archive.objectives[k, new] = row[column_of(k)]
-        if new == 0 or ahead[archive.ends[k]] == 0.0 or _passes(archive, row, k):
+        if new == 0 or ahead[archive.ends[k]] == 0.0 or is_better_end(archive, row, k):
             gaps[archive.ends[k]], archive.ends[k] = 0.0, new
     for i in range(new):
         gaps[i] = min(gaps[i], ahead[i])
@@ -165,7 +158,7 @@ def insert(archive: Archive, point: Vector, design: Vector, row: Vector) -> None
             remove(archive, i)
     while archive.count == len(gaps):
         i = lowest(gaps)
-        bound, gaps[i] = gaps[i], _gap_of(archive, i)
+        bound, gaps[i] = gaps[i], gap_of(archive, i)
         if gaps[i] <= bound and not is_end(archive, i):
             archive.crowded = gaps[i]
             remove(archive, i)
@@ -196,7 +189,7 @@ def is_end(archive: Archive, i: int) -> bool:
 
 
 @kernel
-def _passes(archive: Archive, row: Vector, k: int) -> bool:
+def is_better_end(archive: Archive, row: Vector, k: int) -> bool:
     """Whether `row` is a better end for objective k than the present one."""
     end, change = archive.values[archive.ends[k]], 0.0
     for j in range(len(archive.ends)):
@@ -206,79 +199,14 @@ def _passes(archive: Archive, row: Vector, k: int) -> bool:
 
 
 @kernel
-def _gap_of(archive: Archive, i: int) -> float:
+def gap_of(archive: Archive, i: int) -> float:
+    """Squared; infinite for an end."""
     if is_end(archive, i):
         return inf
     behind = archive.behind[: archive.count]
     shortfalls(archive.objectives, archive.weights, archive.values[i], behind)
     behind[i] = inf
     return least(behind)
-
-
-@kernel
-def is_outlier(archive: Archive, i: int) -> bool:
-    """Whether another member is far better in one objective and hardly worse in any."""
-    n_obj, objectives, weights = len(archive.ideal), archive.objectives, archive.weights
-    gains, losses = archive.ahead[: archive.count], archive.behind[: archive.count]
-    fill(gains, 0.0)
-    fill(losses, 0.0)
-    for k in range(n_obj):
-        column, value, weight = objectives[k], objectives[k, i], weights[k]
-        for j in range(len(gains)):
-            excess = (column[j] - value) * weight
-            losses[j] += excess if excess > 0.0 else 0.0
-            gains[j] -= excess if excess < 0.0 else 0.0
-    beaten = 0
-    for j in range(len(gains)):
-        beaten += losses[j] < _LEAST_TRADE * gains[j]
-    return beaten > 0
-
-
-@kernel
-def _extent(archive: Archive, k: int) -> float:
-    """Of the front in objective k, whose ideal value this sets; 0 if it does not vary."""
-    column = archive.objectives[k][: archive.count]
-    archive.ideal[k] = ideal = least(column)
-    worst = nadir = ideal
-    for i in range(len(column)):
-        worst = max(worst, column[i])
-        is_further = column[i] - ideal > _WORTH_A_TEST * (nadir - ideal)
-        if is_further and not is_outlier(archive, i):
-            nadir = column[i]
-    extent = (nadir if nadir > ideal else worst) - ideal
-    return extent if max(1e-13 * abs(ideal), 1e-300) < extent < inf else 0.0
-
-
-@kernel
-def rescale(archive: Archive, gently: bool) -> None:
-    """Let the units follow the front's extent.
-
-    During a search a front can for a while be a few points in one corner. So `gently` the units
-    shrink only by halves, and while the members are few, only all together.
-    """
-    count, n_obj, is_off = archive.count, len(archive.ideal), False
-    factors = stack_vector(n_obj)
-    if count == 0:
-        return
-    for k in range(n_obj):
-        factors[k] = _extent(archive, k) * archive.weights[k]
-    widest = largest_magnitude(factors)
-    for k in range(n_obj if widest > 0.0 else 0):
-        if factors[k] == 0.0 or (gently and count < _FEW_MEMBERS):
-            factors[k] = max(factors[k], min(1.0, widest))
-        factors[k] = max(factors[k], 0.5 if gently else 0.0)
-        is_off |= not 1.0 / _SCALE_SLACK < factors[k] < _SCALE_SLACK
-    if not is_off:
-        return
-    archive.crowded = 0.0
-    for k in range(n_obj):
-        archive.weights[k] /= factors[k]
-    for i in range(count):
-        for k in range(n_obj):
-            if _passes(archive, archive.values[i], k):
-                archive.ends[k] = i
-    for i in range(count):
-        archive.gaps[i] = _gap_of(archive, i)
 
 
 @kernel

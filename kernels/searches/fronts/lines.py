@@ -13,10 +13,11 @@ from ...compiler.intrinsics import stack_vector
 from ...compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ...engine.gate import Gate
 from ...engine.penalty import V
-from ...engine.space import CATEGORICAL, centre_of, level_of
+from ...engine.space import CATEGORICAL, centre_at, level_at
 from ...numerics.random import uniform
 from ...numerics.vectors import clip, copy, distance, fill, lowest
 from .archive import Archive, column_of, has_objectives
+from .dips import kink, vertex
 
 READY, SAMPLE, REFINE, LAST = range(4)
 
@@ -216,8 +217,9 @@ def _note(lines: Lines, line: int, place: float, height: float) -> None:
 def _add(lines: Lines, gate: Gate, line: int, place: float, points: Matrix, count: int) -> int:
     """Put a point into the batch, unless the line has it already. Returns the new count."""
     axis = _axis(lines, line)
-    levels = gate.space.levels[axis]
-    place = centre_of(level_of(place, levels), levels) if levels > 0 else clip(place)
+    space, place = gate.space, clip(place)
+    if space.levels[axis] > 0:
+        place = centre_at(space, axis, level_at(space, axis, place))
     for known in lines.places[line][: lines.counts[line]]:
         if known == place:
             return count
@@ -276,38 +278,9 @@ def _refine(lines: Lines, gate: Gate, line: int, points: Matrix, count: int) -> 
                 inner = places[1 if i == 0 else i - 1]
                 count = _add(lines, gate, line, 0.8 * places[i] + 0.2 * inner, points, count)
             continue
-        place, bottom = _kink(places, heights, i)
+        place, bottom = kink(places, heights, i)
         if lines.round == 0 or bottom < record - _NEGLIGIBLE:
             if lines.round % 2 == 0 or bottom == -inf:
-                place = _vertex(places[i - 1 :], heights[i - 1 :])
+                place = vertex(places[i - 1 :], heights[i - 1 :])
             count = _add(lines, gate, line, place, points, count)
     return count
-
-
-@kernel
-def _vertex(places: Vector, heights: Vector) -> float:
-    """The bottom of the parabola through three samples, or else a place in their wider half."""
-    left, right = places[0] - places[1], places[2] - places[1]
-    rise_left, rise_right = heights[0] - heights[1], heights[2] - heights[1]
-    move = right * right * rise_left - left * left * rise_right
-    move /= 2.0 * (right * rise_left - left * rise_right)
-    if not (left < move < right and abs(move) > 1e-3 * (right - left)):
-        move = 0.2 * (right if right > -left else left)
-    return places[1] + move
-
-
-@kernel
-def _kink(places: Vector, heights: Vector, i: int) -> tuple[float, float]:
-    """Where secants from both sides meet beside dip i, and how low: exact for a kink, and a lower
-    bound for any convex dip. The height is -inf if they meet nowhere."""
-    best, bottom = places[i], inf
-    for a in range(max(1, i - 1), min(i + 1, len(places) - 2)):
-        b = a + 1
-        down = (heights[a] - heights[a - 1]) / (places[a] - places[a - 1])
-        up = (heights[b + 1] - heights[b]) / (places[b + 1] - places[b])
-        width = places[b] - places[a]
-        move = (heights[b] - heights[a] - up * width) / (down - up)
-        meet_between = down < 0.0 < up and -1e-9 <= move / width <= 1.0 + 1e-9
-        if meet_between and heights[a] + down * move < bottom:
-            best, bottom = places[a] + move, heights[a] + down * move
-    return best, bottom if bottom < inf else -inf

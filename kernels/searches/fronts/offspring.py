@@ -16,14 +16,14 @@ from ...numerics.vectors import copy, distance, dot, scale
 from .archive import Archive, lonely_member, near_member
 from .lines import Lines
 from .niches import Niches, good_niche, near_niche
-from .repair import Repair, repair_next
+from .repair import Repair, push_member, repair_next
 from .variation import cross, mutate, shift, snap
 
 # From members of the archive: between or beyond neighbours; by a difference of neighbours; by
 # crossover; by mutation; with the coordinates that the last sweep of lines found best. From the
-# niches: by crossover; by a difference. And a step back to the constraints.
-BLEND, DIFFERENCE, CROSS, MUTATE, TRANSPLANT, NICHE_CROSS, NICHE_DIFFERENCE, REPAIR = range(8)
-_OPERATORS = 8
+# niches: by crossover; by a difference. And steps onto the constraints, from inside or outside.
+BLEND, DIFFERENCE, CROSS, MUTATE, TRANSPLANT, NICHE_CROSS, NICHE_DIFFERENCE = range(7)
+PUSH, REPAIR, _OPERATORS = 7, 8, 9
 
 _LEAST_ODDS = 0.04  # of an operator, beside 1 for all of them by merit
 _MEMORY = 0.85  # of gains and costs, from one batch to the next
@@ -105,13 +105,15 @@ def breed(
             offspring.operators[i], offspring.origins[i] = REPAIR, repair.origins[place]
             offspring.before[i] = repair.values[place, V]
             continue
-        if operator == REPAIR:
-            operator = _draw(offspring, gate, REPAIR)
+        if operator == REPAIR or (operator == PUSH and min(repair.taken, archive.count) == 0):
+            operator = _draw(offspring, gate, PUSH)
         if operator == TRANSPLANT and not lines.has_best:
             operator = MUTATE
         if archive.count < (1 if operator >= MUTATE else 3) and operator < NICHE_CROSS:
             operator = NICHE_CROSS + below(gate.stream, 2)
-        if operator >= NICHE_CROSS:
+        if operator == PUSH:
+            push_member(repair, archive, gate, child)
+        elif operator >= NICHE_CROSS:
             _from_niches(operator, niches, archive, gate, child)
         else:
             _from_archive(operator, archive, lines, gate, child)

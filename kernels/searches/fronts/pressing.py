@@ -3,8 +3,10 @@
 from ...compiler.decorator import kernel
 from ...compiler.struct import Arena, IndexMatrix, Matrix, Struct, Vector, claim
 from ...engine.gate import Gate
-from ...numerics.vectors import distance
-from .archive import Archive, is_outlier, remove, scaled
+from ...engine.penalty import V
+from ...numerics.vectors import copy, distance
+from .archive import Archive, has_objectives, remove, scaled
+from .units import is_outlier
 
 # A bound opens once members have pressed on it at so many looks in a row. The looks are spaced so
 # that this takes as long as it does for the best point.
@@ -60,37 +62,47 @@ def _is_pressed(archive: Archive, side: int, j: int) -> bool:
 
 @kernel
 def propose_renewals(pressing: Pressing, archive: Archive, gate: Gate, points: Matrix) -> int:
-    """Members that were evaluated just inside a bound that has since opened.
-
-    Their own points move just inside too. So each is tried once, and if the function fails on the
-    bound, their children do not.
-    """
+    """Members that were evaluated just inside a bound that has since opened."""
     opened = count = 0
     for j in range(gate.n):
         opened += (gate.ends[0, j] == _bound(gate, 0, j)) + (gate.ends[1, j] == _bound(gate, 1, j))
     for i in range(archive.count if opened > pressing.opened else 0):
         if count == len(points):
             return count
-        point, is_stale = archive.points[i], False
         for j in range(gate.n):
-            points[count, j], side = point[j], int(point[j] > 0.5)
-            is_open = point[j] == side and gate.ends[side, j] == _bound(gate, side, j)
-            if is_open and archive.designs[i, gate.space.variable[j]] != _bound(gate, side, j):
-                point[j], is_stale = abs(side - _INSIDE), True
-        count += is_stale
+            if _is_stale(archive, gate, i, j):
+                copy(archive.points[i], points[count])
+                count += 1
+                break
     pressing.opened = opened
     return count
 
 
+@kernel(inline=True)
+def _is_stale(archive: Archive, gate: Gate, i: int, j: int) -> bool:
+    side = int(archive.points[i, j] > 0.5)
+    bound = _bound(gate, side, j)
+    is_open = archive.points[i, j] == side and gate.ends[side, j] == bound
+    return is_open and archive.designs[i, gate.space.variable[j]] != bound
+
+
 @kernel
-def make_way(archive: Archive, point: Vector, row: Vector) -> None:
-    """Remove the member that this feasible renewal came from, unless it is clearly better."""
+def settle_renewal(archive: Archive, gate: Gate, point: Vector, row: Vector) -> None:
+    """The member that a renewal came from makes way for it, unless it is clearly better.
+
+    Then its point moves just inside, so that its children do not fail on the bound too.
+    """
+    n_obj = len(archive.ideal)
     for i in range(archive.count):
-        if abs(archive.points[i, 0] - point[0]) > 2.0 * _INSIDE:
+        if archive.points[i, 0] != point[0] or distance(archive.points[i], point) > 0.0:
             continue
-        if distance(archive.points[i], point) <= 2.0 * _INSIDE:
-            for k in range(len(archive.ideal)):
-                if scaled(archive, row, k) > scaled(archive, archive.values[i], k) + _SAME:
-                    return
+        is_as_good = row[V] == 0.0 and has_objectives(row, n_obj)
+        for k in range(n_obj):
+            is_as_good &= scaled(archive, row, k) <= scaled(archive, archive.values[i], k) + _SAME
+        if is_as_good:
             remove(archive, i)
             return
+        for j in range(gate.n):
+            if _is_stale(archive, gate, i, j):
+                archive.points[i, j] = abs(point[j] - _INSIDE)
+        return

@@ -2,7 +2,8 @@
 
 A front often runs along constraints, so a blend of two members falls just outside them, and nearly
 always misses an equality. A step costs one evaluation: it uses the nearest of a few stored
-Jacobians, and a new one is taken only where those have failed.
+Jacobians, and a new one is taken only where those have failed. The same Jacobians push a member
+that lies just inside the constraints onto them.
 """
 
 import math
@@ -14,15 +15,28 @@ from ...compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ...engine.gate import Gate
 from ...engine.penalty import C, V
 from ...engine.space import list_real_axes
-from ...numerics.vectors import clip, copy, distance, fill, highest, lowest, scale, set_diagonal
+from ...numerics.random import uniform
+from ...numerics.vectors import (
+    add_scaled,
+    clip,
+    copy,
+    distance,
+    fill,
+    highest,
+    largest_magnitude,
+    lowest,
+    scale,
+)
 from ...operators.active_set import Subproblem, reserve_subproblem, solve, watch
 from ...operators.differences import place_probe, store_probes
+from .archive import Archive, lonely_member
 from .niches import has_constraints
 
 _WAITING = 32
 _MOST_JACOBIANS, _MOST_WORDS = 32, 2**20
 _OVERSHOOT = 1.1  # times the violation, so as to land inside
 _GOOD_STEP = 0.2  # the share of the violation that a fitting Jacobian leaves at most
+_LONGEST_PUSH, _PUSH_DECADES = 0.2, 2.0
 _WIDE_GAP = 0.03  # a wider gap makes a design no more promising: it seldom survives the step
 
 
@@ -40,7 +54,7 @@ class Repair(Struct):
     centre_values: Vector
     anchors: Matrix  # where each was taken
     jacobians: Matrix  # one below the other
-    identity: Matrix
+    metric: Matrix  # diagonal
     subproblem: Subproblem
 
 
@@ -63,8 +77,8 @@ def reserve_repair(repair: Repair, arena: Arena, gate: Gate) -> None:
     repair.centre_values = claim(arena, gate.width)
     repair.anchors = claim(arena, stored, gate.n)
     repair.jacobians = claim(arena, stored * rows, n)
-    repair.identity = claim(arena, n, n)
-    sides = limits.n_ineq - limits.n_further + 2 * limits.n_eq
+    repair.metric = claim(arena, n, n)
+    sides = 1 + limits.n_ineq + 2 * limits.n_eq  # the last are for the objectives
     reserve_subproblem(repair.subproblem, arena, n, sides)
 
 
@@ -73,7 +87,6 @@ def open_repair(repair: Repair, gate: Gate, spacing: float) -> None:
     repair.spacing = spacing
     if len(repair.axes) > 0:
         list_real_axes(gate.space, repair.axes)
-        set_diagonal(repair.identity, 1.0)
         fill(repair.subproblem.caps, inf)
 
 
@@ -123,33 +136,67 @@ def repair_next(repair: Repair, gate: Gate, out: Vector) -> int:
     """Write the most urgent design after its step. Returns its place, or -1 if none is waiting."""
     if repair.taken == 0 or repair.urgency[highest(repair.urgency)] == 0.0:
         return -1
-    place, nearest, least = highest(repair.urgency), 0, inf
-    point, row, problem = repair.points[place], repair.values[place], repair.subproblem
-    repair.urgency[place], repair.steps = 0.0, repair.steps + 1
+    place = highest(repair.urgency)
+    repair.urgency[place] = 0.0
+    _pose(repair, gate, repair.points[place], repair.values[place])
+    _take_step(repair, gate, repair.points[place], out)
+    return place
+
+
+@kernel
+def push_member(repair: Repair, archive: Archive, gate: Gate, out: Vector) -> None:
+    """Write a member after a short step that loses in no objective, as far as the constraints."""
+    member, problem, n_obj = (
+        lonely_member(archive, gate.stream),
+        repair.subproblem,
+        len(archive.ideal),
+    )
+    first = _pose(repair, gate, archive.points[member], archive.values[member])
+    for k in range(n_obj):
+        slopes, side = repair.jacobians[first + k], len(problem.offsets) - n_obj + k
+        copy(slopes, problem.normals[side])
+        problem.offsets[side] = 0.0
+        add_scaled(archive.weights[k], slopes, problem.gradient)
+    length = _LONGEST_PUSH * 10.0 ** (-_PUSH_DECADES * uniform(gate.stream))
+    scale(length / max(largest_magnitude(problem.gradient), 1e-300), problem.gradient)
+    _take_step(repair, gate, archive.points[member], out)
+
+
+@kernel
+def _pose(repair: Repair, gate: Gate, point: Vector, row: Vector) -> int:
+    """Set up the shortest step to the constraints. Returns the first row of the Jacobian used."""
+    problem, limits, first, least = repair.subproblem, gate.limits, 0, inf
     for i in range(min(repair.taken, len(repair.anchors))):
         length = distance(point, repair.anchors[i])
         if length < least:
-            nearest, least = i, length
-    jacobian, limits, side = repair.jacobians[nearest * (1 + len(row) - C) :], gate.limits, 0
+            first, least = i * (1 + len(row) - C), length
+    jacobian, side = repair.jacobians[first:], 0
     for j in range(limits.n_further, len(row) - C):
         value = row[C + j]
         copy(jacobian[1 + j], problem.normals[side])
         if j < limits.n_ineq:
             problem.offsets[side] = _OVERSHOOT * value if value > 0.0 else value / _OVERSHOOT
         else:
-            problem.offsets[side] = value - 0.1 * limits.eq_tol
+            problem.offsets[side] = value - 0.1 * limits.tolerance[j]
             side += 1
             copy(jacobian[1 + j], problem.normals[side])
             scale(-1.0, problem.normals[side])
-            problem.offsets[side] = -value - 0.1 * limits.eq_tol
+            problem.offsets[side] = -value - 0.1 * limits.tolerance[j]
         side += 1
+    fill(problem.offsets[side:], -inf)  # the objectives' rows
+    fill(problem.gradient, 0.0)
     for k in range(len(repair.axes)):  # a variable stays on its bound, unless none is free
         u = point[repair.axes[k]]
         problem.lower[k], problem.upper[k] = -u, 1.0 - u
-        repair.identity[k, k] = 1.0 if 0.0 < u < 1.0 else 1e-3
-    watch(problem, gate, True)
-    solve(problem, repair.identity)
+        repair.metric[k, k] = 1.0 if 0.0 < u < 1.0 else 1e-3
+    return first
+
+
+@kernel
+def _take_step(repair: Repair, gate: Gate, point: Vector, out: Vector) -> None:
+    watch(repair.subproblem, gate, True)
+    solve(repair.subproblem, repair.metric)
     copy(point, out)
     for k in range(len(repair.axes)):
-        out[repair.axes[k]] = clip(point[repair.axes[k]] + problem.step[k])
-    return place
+        out[repair.axes[k]] = clip(point[repair.axes[k]] + repair.subproblem.step[k])
+    repair.steps += 1

@@ -22,10 +22,10 @@ from .archive import (
     has_objectives,
     insert,
     is_end,
-    rescale,
     shortfalls,
     squared_distances,
 )
+from .units import rescale
 
 _ROUNDS = 4  # of k-medoids; later ones move next to nothing
 _ROWS_PER_RESCALE = 64

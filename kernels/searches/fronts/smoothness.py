@@ -3,7 +3,7 @@
 from ...compiler.decorator import kernel
 from ...compiler.struct import Matrix, Vector
 from ...engine.gate import Gate
-from ...engine.penalty import V
+from ...engine.penalty import C, V
 from ...numerics.random import uniform
 from ...numerics.vectors import copy
 
@@ -12,7 +12,8 @@ NARROW, WIDE, NONE = range(3)
 
 _SPACINGS = 2e-8, 6e-4  # the narrowest and the widest of SQP's
 _STEPS = 3
-TEST_POINTS = _STEPS * len(_SPACINGS)
+_FAR = 0.2  # an objective that changes only over this distance is coarsely rounded
+TEST_POINTS = _STEPS * len(_SPACINGS) + 1
 _UNEVEN = 0.05, 0.3  # the share by which the steps of a value may differ, at each spacing
 
 
@@ -23,15 +24,20 @@ def place_test(gate: Gate, base: Vector, points: Matrix) -> None:
     for j in range(gate.n):
         inward = (0.3 + 0.7 * uniform(gate.stream)) * (1.0 if base[j] < 0.5 else -1.0)
         for i in range(TEST_POINTS if gate.space.levels[j] == 0 else 0):
-            points[i, j] += inward * _SPACINGS[i // _STEPS] * (1 + i % _STEPS)
+            is_far = i == TEST_POINTS - 1
+            points[i, j] += inward * (_FAR if is_far else _SPACINGS[i // _STEPS] * (1 + i % _STEPS))
 
 
 @kernel
-def read_test(base: Vector, values: Matrix) -> int:
+def read_test(gate: Gate, base: Vector, values: Matrix) -> int:
     """From the value rows at the base and at the points of `place_test`."""
     verdict, varies = NARROW, False
     for column in range(len(base)):
-        if column == V or values[TEST_POINTS - 1, column] == base[column]:
+        if column == V:
+            continue
+        if values[-2, column] == base[column]:  # flat, as many a constraint is in places
+            if column < C + gate.limits.n_further and values[-1, column] != base[column]:
+                return NONE
             continue
         varies = True
         if not _is_even(base[column], values[:_STEPS], column, _UNEVEN[0]):

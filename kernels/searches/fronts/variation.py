@@ -1,14 +1,13 @@
 """Ways to make a point from others, for every kind of variable."""
 
-import math
-
 from ...compiler.decorator import kernel
 from ...compiler.struct import Vector
 from ...engine.gate import Gate
-from ...engine.space import CATEGORICAL, centre_of, level_of
+from ...engine.space import CATEGORICAL, centre_at, level_at
 from ...numerics.random import below, normal, uniform
 from ...numerics.vectors import clip
 
+_ROUNDING = 1e-14  # a coordinate so near an end was meant to be on it
 _RESET = 0.25  # the share of mutations that forget the old value
 _WIDEST, _DECADES = 0.4, 2.5  # of the others' steps
 _SPREAD = 0.06  # of a crossed gene, over the parents' distance: as SBX with an index of 15
@@ -46,7 +45,14 @@ def mutate(gate: Gate, child: Vector) -> None:
         child[j] = uniform(stream)
         return
     step = _WIDEST * 10.0 ** (-_DECADES * uniform(stream)) * normal(stream)
-    child[j] += math.copysign(max(abs(step), 1.0 / levels), step) if levels > 0 else step
+    if levels == 0:
+        child[j] += step
+        return
+    level = level_at(gate.space, j, child[j])
+    moved = level_at(gate.space, j, clip(child[j] + step))
+    if moved == level:
+        moved = min(levels - 1, max(0, level + (1 if step > 0.0 else -1)))
+    child[j] = centre_at(gate.space, j, moved)
 
 
 @kernel
@@ -54,7 +60,8 @@ def snap(gate: Gate, point: Vector) -> None:
     """Into the cube, and a discrete coordinate to the middle of its interval."""
     levels = gate.space.levels
     for j in range(len(point)):
-        point[j] = clip(point[j])
+        u = point[j]
+        point[j] = 1.0 if u > 1.0 - _ROUNDING else u if u > _ROUNDING else 0.0
     for j in range(len(point) if gate.space.n_real < gate.n else 0):
         if levels[j] > 0:
-            point[j] = centre_of(level_of(point[j], levels[j]), levels[j])
+            point[j] = centre_at(gate.space, j, level_at(gate.space, j, point[j]))

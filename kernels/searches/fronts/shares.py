@@ -1,0 +1,69 @@
+"""Which search goes next. Each has a share of the evaluations, set by what it has lately gained."""
+
+import math
+
+from numpy import inf
+
+from ...compiler.decorator import kernel
+from ...compiler.struct import Arena, Struct, Vector, claim
+from ...numerics.vectors import lowest
+
+DESCENTS, LINES, OFFSPRING = range(3)
+
+_FIRST_SHARES, _LEAST_SHARES, _MOST_SHARE = (2.0, 1.5, 1.0), (0.08, 0.15, 1.0), 4.0
+_LEVERAGE = 9.0  # on a gain by the other two, which the offspring then carry along the whole front
+# Evaluations per variable: that the descents have before the lines, and between their reviews.
+_HEAD_START, _REVIEW = 5, 6
+
+
+class Shares(Struct):
+    shares: Vector
+    clocks: Vector  # evaluations over share
+    gains: Vector  # since the last review
+    costs: Vector
+
+
+@kernel
+def reserve_shares(shares: Shares, arena: Arena) -> None:
+    shares.shares = claim(arena, 3)
+    shares.clocks = claim(arena, 3)
+    shares.gains = claim(arena, 3)
+    shares.costs = claim(arena, 3)
+
+
+@kernel
+def open_shares(shares: Shares, n: int, has_descents: bool) -> None:
+    for search in range(3):
+        shares.shares[search] = _FIRST_SHARES[search]
+    if has_descents:
+        shares.clocks[LINES] = _HEAD_START * (n + 1) / _FIRST_SHARES[DESCENTS]
+    else:
+        shares.clocks[DESCENTS] = inf
+
+
+@kernel
+def next_search(shares: Shares) -> int:
+    return lowest(shares.clocks)
+
+
+@kernel
+def charge(
+    shares: Shares, search: int, n: int, count: int, gain: float, has_swept: bool, usual: float
+) -> None:
+    """Account for a batch. `usual` is the offspring's gain an evaluation; NaN if there is no front.
+
+    A sweep of lines pays off at its end, so it is charged only then, and runs without a break.
+    """
+    shares.costs[search] += count
+    shares.gains[search] += gain
+    cost = max(1.0, shares.costs[search])
+    if search == LINES and not has_swept:
+        return
+    if search == LINES or (search == DESCENTS and cost >= _REVIEW * (n + 1)):
+        deserved = _FIRST_SHARES[search]
+        if usual == usual:
+            deserved = _LEVERAGE * shares.gains[search] / cost / max(usual, 1e-300)
+            deserved = min(_MOST_SHARE, max(_LEAST_SHARES[search], deserved))
+        shares.shares[search] = math.sqrt(shares.shares[search] * deserved)
+        shares.gains[search] = shares.costs[search] = 0.0
+    shares.clocks[search] += (cost if search == LINES else max(1, count)) / shares.shares[search]
