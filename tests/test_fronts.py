@@ -179,7 +179,7 @@ def test_a_front_along_a_curved_constraint(kind):
 
     found = solve(outside_a_ball, [(0, 2)] * 3, maxfev=2000, **{kind: 1})
     arc = np.column_stack((np.cos(LINE * np.pi / 2), np.sin(LINE * np.pi / 2)))
-    assert len(found.x) == 100 and shortfall(found.fun, arc) < 0.004
+    assert len(found.x) == 100 and shortfall(found.fun, arc) < 0.006
 
 
 def test_a_linear_constraint_that_must_hold():

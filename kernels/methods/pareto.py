@@ -27,7 +27,7 @@ from ..engine.gate import (
     halt,
 )
 from ..engine.penalty import V
-from ..numerics.vectors import copy, distance, lowest, sort_order
+from ..numerics.vectors import copy, distance, sort_order
 from ..operators.cvt import fill_halton
 from ..searches.fronts import descents, lines, offspring, pressing, repair, smoothness
 from ..searches.fronts.archive import (
@@ -35,7 +35,7 @@ from ..searches.fronts.archive import (
     compare,
     has_objectives,
     insert,
-    lonely_member,
+    place_of_least,
     reserve_archive,
     room_for,
     scaled_sum,
@@ -44,8 +44,6 @@ from ..searches.fronts.descents import Descents
 from ..searches.fronts.lines import Lines
 from ..searches.fronts.niches import (
     Niches,
-    good_niche,
-    has_constraints,
     offer_to_niches,
     open_niches,
     reserve_niches,
@@ -57,6 +55,7 @@ from ..searches.fronts.repair import Repair
 from ..searches.fronts.shares import (
     DESCENTS,
     LINES,
+    OFFSPRING,
     Shares,
     charge,
     next_search,
@@ -68,8 +67,9 @@ from ..searches.fronts.variation import snap
 from ..searches.memo import Memo, propose_unseen, recall_or_evaluate, reserve_memo
 
 _LEAST_SAMPLE, _MOST_SAMPLE = 20, 60
-_LEAST_CHILDREN, _MOST_CHILDREN = 20, 64  # in a batch; it grows with the run, to spare Python
-_BASES = 8  # points that compete for a sweep of lines
+# Children fill every batch up to a size that grows as the root of the evaluations, since a call of
+# Python costs as much as many points. In the offspring's own turn it is twice that.
+_LEAST_BATCH, _BATCH_GROWTH, _MOST_BATCH = 4, 0.55, 48
 _RENEWALS = 16  # in a batch
 _MOST_IDLE = 1000
 _FILLING = 0.1  # the credit of a descent or a line for a point, beside 1 for each that it dominates
@@ -109,10 +109,10 @@ def _sample_size(state: State, gate: Gate) -> int:
 @kernel
 def reserve(state: State, arena: Arena, gate: Gate) -> None:
     n_obj, sample = 1 + gate.limits.n_further, _sample_size(state, gate)
-    children = max(_MOST_CHILDREN, state.parallel)
-    own = max(descents.most_points(gate), lines.most_points(gate))
-    own = max(own, _RENEWALS + repair.most_probes(gate))
-    gate.batch = max(sample + smoothness.TEST_POINTS, own + children)
+    children = max(2 * _MOST_BATCH, state.parallel)
+    others = max(descents.most_points(gate), lines.most_points(gate))
+    others += _RENEWALS + repair.most_probes(gate)
+    gate.batch = max(sample + smoothness.TEST_POINTS, others + children)
     state.points = claim(arena, gate.batch, gate.n)
     state.values = claim(arena, gate.batch, gate.width)
     state.single = claim(arena, 1, gate.n)
@@ -165,22 +165,20 @@ def start(state: State, gate: Gate) -> None:
 def step(state: State, gate: Gate) -> None:
     archive, points, values = state.archive, state.points, state.values
     search, before = next_search(state.shares), gate.npoints
-    renewals, children = 0, 0
-    if search == DESCENTS:
-        own = descents.propose(state.descents, archive, state.niches, gate, points)
-    elif search == LINES:
-        if state.lines.phase == lines.READY:
-            _begin_sweep(state, gate)
-        own = lines.propose(state.lines, gate, points)
-    else:
-        renewals = pressing.propose_renewals(state.pressing, archive, gate, points[:_RENEWALS])
-        own = renewals + repair.place_probes(state.repair, points[renewals:])
-        children = min(_MOST_CHILDREN, _LEAST_CHILDREN + gate.npoints // 100)
-    total = max(own + children, state.parallel)
-    if total > own:
-        brood = points[own:total]
+    size = min(_MOST_BATCH, _LEAST_BATCH + int(_BATCH_GROWTH * math.sqrt(before)))
+    size = max(state.parallel, 2 * size if search == OFFSPRING else size)
+
+    # The batch: the search's own points, members to renew, probes for repairs, and children.
+    own = _propose(state, gate, search)
+    renewed = own + pressing.propose_renewals(
+        state.pressing, archive, gate, points[own:][:_RENEWALS]
+    )
+    probed = renewed + (repair.place_probes(state.repair, points[renewed:]) if own < size else 0)
+    total = probed + max(0, size - own)
+    if total > probed:
+        children = points[probed:total]
         offspring.breed(
-            state.offspring, archive, state.niches, state.lines, state.repair, gate, brood
+            state.offspring, archive, state.niches, state.lines, state.repair, gate, children
         )
     _evaluate(state, gate, points[:total], values[:total])
 
@@ -188,26 +186,22 @@ def step(state: State, gate: Gate) -> None:
         descents.absorb(state.descents, archive, gate, points[:own], values[:own])
     elif search == LINES:
         lines.absorb(state.lines, points[:own], values[:own])
-    elif own > renewals:
-        repair.store_jacobian(state.repair, points[renewals:own], values[renewals:own])
-    for i in range(renewals):
+    for i in range(own, renewed):
         pressing.settle_renewal(archive, gate, points[i], values[i])
+    if probed > renewed:
+        repair.store_jacobian(state.repair, points[renewed:probed], values[renewed:probed])
     gain = admit_all(state, gate, points[:own], values[:own])
-    for child in range(total - own):
+    admit_all(state, gate, points[own:probed], values[own:probed])
+    for child in range(total - probed):
         origin, violation = state.offspring.origins[child], state.offspring.before[child]
-        gap = _admit(state, gate, points[own + child], values[own + child], origin, violation)
-        offspring.credit(state.offspring, child, gap * (1 + min(archive.dominated, 2)))
-    if state.memo.designs > 0 and 2 * (gate.npoints - before) < children:
-        count = propose_unseen(state.memo, gate, points[:children])  # few designs are left
+        gap = _admit(state, gate, points[probed + child], values[probed + child], origin, violation)
+        offspring.credit(state.offspring, child, gap, archive.dominated)
+    if state.memo.designs > 0 and 2 * (gate.npoints - before) < total:
+        count = propose_unseen(state.memo, gate, points[:size])  # few designs are left
         _evaluate(state, gate, points[:count], values[:count])
         admit_all(state, gate, points[:count], values[:count])
 
-    has_swept = search == LINES and state.lines.phase == lines.READY
-    if has_swept and lines.gain_of(state.lines) > 0.0:
-        best, row = state.lines.best, state.lines.best_values
-        descents.offer(state.descents, best, row, archive.count == 0)
-    usual = offspring.gain_rate(state.offspring) if archive.count > 0 else nan
-    charge(state.shares, search, gate.n, own + children, gain, has_swept, usual)
+    _charge(state, gate, search, own, total - own, gain)
     if gate.npoints - state.rescaled >= archive.count // 2:
         state.rescaled = gate.npoints
         rescale(archive, True)
@@ -216,6 +210,30 @@ def step(state: State, gate: Gate) -> None:
     state.idle = state.idle + 1 if gate.npoints == before else 0
     if state.idle > _MOST_IDLE or (gate.open_ended and has_settled(state.progress, archive, gate)):
         halt(gate, CONVERGED)
+
+
+@kernel
+def _propose(state: State, gate: Gate, search: int) -> int:
+    if search == DESCENTS:
+        return descents.propose(state.descents, state.archive, state.niches, gate, state.points)
+    if search == LINES:
+        if state.lines.phase == lines.READY:
+            lines.begin(state.lines, state.archive, state.niches, gate)
+        return lines.propose(state.lines, gate, state.points)
+    return 0
+
+
+@kernel
+def _charge(state: State, gate: Gate, search: int, own: int, others: int, gain: float) -> None:
+    """Account for a batch, and pass on to SQP what a sweep of lines has found."""
+    sweep, has_front = state.lines, state.archive.count > 0
+    has_swept = search == LINES and sweep.phase == lines.READY
+    if has_swept and lines.gain_of(sweep) > 0.0:
+        descents.offer(state.descents, sweep.best, sweep.best_values, not has_front)
+    usual = offspring.gain_rate(state.offspring) if has_front else nan
+    if search != OFFSPRING:
+        charge(state.shares, search, gate.n, own, gain, has_swept, usual)
+    state.shares.clocks[OFFSPRING] += others
 
 
 @kernel
@@ -254,7 +272,7 @@ def _admit(
         repair.offer_for_repair(state.repair, point, row, gap, origin, violation)
         return 0.0
     if archive.dominated == 0 and gap < _TWIN_GAP:
-        nearest = lowest(archive.behind[: archive.count])
+        nearest = place_of_least(archive.behind[: archive.count])
         if distance(archive.points[nearest], point) < _TWIN:
             return 0.0
     copy(point, state.single[0])
@@ -278,24 +296,6 @@ def _test_smoothness(state: State, gate: Gate) -> int:
             admit_all(state, gate, points, values)
             verdict = min(verdict, smoothness.read_test(gate, state.values[base], values))
     return verdict
-
-
-@kernel
-def _begin_sweep(state: State, gate: Gate) -> None:
-    """Through a good point. With constraints, every other one ignores them."""
-    archive, niches, sweep = state.archive, state.niches, state.lines
-    ignores = has_constraints(gate) and sweep.sweeps % 2 == 0
-    if ignores or archive.count == 0:
-        i = good_niche(niches, archive, gate.stream, int(ignores), _BASES)
-        point, row = niches.points[i], niches.values[i]
-    else:
-        i = lonely_member(archive, gate.stream)
-        for _ in range(_BASES // 2):
-            other = lonely_member(archive, gate.stream)
-            if scaled_sum(archive, archive.values[other]) < scaled_sum(archive, archive.values[i]):
-                i = other
-        point, row = archive.points[i], archive.values[i]
-    lines.begin(sweep, archive, point, row, ignores)
 
 
 advance = loop_of(start, step)

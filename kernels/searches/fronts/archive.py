@@ -12,7 +12,7 @@ from ...compiler.decorator import kernel
 from ...compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ...engine.penalty import C, F, V
 from ...numerics.random import Stream, below
-from ...numerics.vectors import copy, fill, lowest
+from ...numerics.vectors import copy, fill
 
 _ROOM_PER_ANSWER = 4  # members for each row of the answer, so that there is a choice
 _LEAST_ROOM, _MOST_SPARE = 200, 3000
@@ -112,6 +112,16 @@ def least(a: Vector) -> float:
 
 
 @kernel
+def place_of_least(a: Vector) -> int:
+    """As `vectors.lowest`, and several times as fast on hundreds of entries."""
+    value = least(a)
+    for i in range(len(a)):
+        if a[i] == value:
+            return i
+    return 0
+
+
+@kernel
 def compare(archive: Archive, row: Vector) -> float:
     """The squared gap that this value row would have; 0 if it is dominated or not worth a place."""
     count = archive.count
@@ -157,7 +167,7 @@ def insert(archive: Archive, point: Vector, design: Vector, row: Vector) -> None
         if ahead[i] == 0.0:
             remove(archive, i)
     while archive.count == len(gaps):
-        i = lowest(gaps)
+        i = place_of_least(gaps)
         bound, gaps[i] = gaps[i], gap_of(archive, i)
         if gaps[i] <= bound and not is_end(archive, i):
             archive.crowded = gaps[i]
@@ -175,7 +185,7 @@ def remove(archive: Archive, i: int) -> None:
     for k in range(len(archive.ends)):
         archive.objectives[k, i] = archive.objectives[k, last]
         if archive.ends[k] == i:
-            archive.ends[k] = lowest(archive.objectives[k][:last])
+            archive.ends[k] = place_of_least(archive.objectives[k][:last])
         elif archive.ends[k] == last:
             archive.ends[k] = i
 
@@ -240,4 +250,4 @@ def near_member(archive: Archive, stream: Stream, i: int, tries: int, other_than
     for barred in (i, other_than):
         if first <= barred < first + tries:
             squares[barred - first] = inf
-    return first + lowest(squares)
+    return first + place_of_least(squares)

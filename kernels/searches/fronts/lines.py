@@ -16,12 +16,14 @@ from ...engine.penalty import V
 from ...engine.space import CATEGORICAL, centre_at, level_at
 from ...numerics.random import uniform
 from ...numerics.vectors import clip, copy, distance, fill, lowest
-from .archive import Archive, column_of, has_objectives
+from .archive import Archive, column_of, has_objectives, lonely_member, scaled_sum
 from .dips import kink, vertex
+from .niches import Niches, good_niche, has_constraints
 
 READY, SAMPLE, REFINE, LAST = range(4)
 
 _AXES_AT_ONCE = 48
+_BASES = 8  # points that compete for a sweep
 _FIRST_SAMPLES, _SAMPLES = 8, 14
 _WINDOWS = 1.0, 0.3, 0.1, 1.0, 0.2, 0.03  # of the box, sweep by sweep: the best dips are close
 _DIPS, _WIDE_ROUNDS, _ROUNDS = 3, 3, 9  # after the wide rounds, only the deepest dip is refined
@@ -75,9 +77,19 @@ def reserve_lines(lines: Lines, arena: Arena, gate: Gate) -> None:
 
 
 @kernel
-def begin(
-    lines: Lines, archive: Archive, point: Vector, row: Vector, ignores_constraints: bool
-) -> None:
+def begin(lines: Lines, archive: Archive, niches: Niches, gate: Gate) -> None:
+    """Start a sweep through a good point. With constraints, every other one ignores them."""
+    ignores_constraints = has_constraints(gate) and lines.sweeps % 2 == 0
+    if ignores_constraints or archive.count == 0:
+        i = good_niche(niches, archive, gate.stream, int(ignores_constraints), _BASES)
+        point, row = niches.points[i], niches.values[i]
+    else:
+        i = lonely_member(archive, gate.stream)
+        for _ in range(_BASES // 2):
+            other = lonely_member(archive, gate.stream)
+            if scaled_sum(archive, archive.values[other]) < scaled_sum(archive, archive.values[i]):
+                i = other
+        point, row = archive.points[i], archive.values[i]
     copy(point, lines.base)
     copy(point, lines.combined)
     copy(row, lines.base_values)

@@ -79,7 +79,8 @@ def gain_rate(offspring: Offspring) -> float:
 
 
 @kernel
-def credit(offspring: Offspring, child: int, gain: float) -> None:
+def credit(offspring: Offspring, child: int, gap: float, dominated: int) -> None:
+    gain = gap * (1 + min(dominated, 2))  # moving the front counts for more than filling it
     operator, origin = offspring.operators[child], offspring.origins[child]
     offspring.costs[operator] += 1.0
     offspring.gains[operator] += gain

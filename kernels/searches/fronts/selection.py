@@ -15,13 +15,14 @@ from ...compiler.decorator import kernel
 from ...compiler.intrinsics import stack_vector
 from ...compiler.struct import Indices, Matrix, Vector
 from ...engine.penalty import V
-from ...numerics.vectors import fill, lowest
+from ...numerics.vectors import fill
 from .archive import (
     Archive,
     compare,
     has_objectives,
     insert,
     is_end,
+    place_of_least,
     shortfalls,
     squared_distances,
 )
@@ -70,7 +71,7 @@ def choose(archive: Archive, size: int) -> Indices:
     for _ in range(_ROUNDS):
         for i in range(count):
             shortfalls(pool, archive.weights, archive.values[i], scratch[:size])
-            owners[i] = lowest(scratch[:size])
+            owners[i] = place_of_least(scratch[:size])
         for place in range(size):
             if not (keeps_ends and is_end(archive, chosen[place])):
                 _put(archive, chosen, pool, place, _medoid(archive, shares, owners, place, group))
@@ -126,7 +127,7 @@ def _drop_greedily(
             losses[nearest[i, 0]] -= lengths[i, 1] - lengths[i, 0]
             shortfalls(pool, archive.weights, archive.values[i], squares)
             for rank in range(2):
-                place = lowest(squares)
+                place = place_of_least(squares)
                 nearest[i, rank] = chosen[place]
                 lengths[i, rank], squares[place] = (
                     shares[i] * math.sqrt(min(squares[place], 1e12)),
@@ -135,7 +136,7 @@ def _drop_greedily(
             losses[nearest[i, 0]] += lengths[i, 1] - lengths[i, 0]
         for place in range(left):
             squares[place] = losses[chosen[place]]
-        place = lowest(squares)
+        place = place_of_least(squares)
         dropped = chosen[place]
         _put(archive, chosen, pool, place, chosen[left - 1])
 

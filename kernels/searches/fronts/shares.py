@@ -10,7 +10,7 @@ from ...numerics.vectors import lowest
 
 DESCENTS, LINES, OFFSPRING = range(3)
 
-_FIRST_SHARES, _LEAST_SHARES, _MOST_SHARE = (2.0, 1.5, 1.0), (0.08, 0.15, 1.0), 4.0
+_FIRST_SHARES, _LEAST_SHARES, _MOST_SHARE = (2.0, 1.5), (0.08, 0.15), 4.0  # the offspring's is 1
 _LEVERAGE = 9.0  # on a gain by the other two, which the offspring then carry along the whole front
 # Evaluations per variable: that the descents have before the lines, and between their reviews.
 _HEAD_START, _REVIEW = 5, 6
@@ -25,15 +25,15 @@ class Shares(Struct):
 
 @kernel
 def reserve_shares(shares: Shares, arena: Arena) -> None:
-    shares.shares = claim(arena, 3)
+    shares.shares = claim(arena, 2)
     shares.clocks = claim(arena, 3)
-    shares.gains = claim(arena, 3)
-    shares.costs = claim(arena, 3)
+    shares.gains = claim(arena, 2)
+    shares.costs = claim(arena, 2)
 
 
 @kernel
 def open_shares(shares: Shares, n: int, has_descents: bool) -> None:
-    for search in range(3):
+    for search in range(2):
         shares.shares[search] = _FIRST_SHARES[search]
     if has_descents:
         shares.clocks[LINES] = _HEAD_START * (n + 1) / _FIRST_SHARES[DESCENTS]
@@ -50,7 +50,7 @@ def next_search(shares: Shares) -> int:
 def charge(
     shares: Shares, search: int, n: int, count: int, gain: float, has_swept: bool, usual: float
 ) -> None:
-    """Account for a batch. `usual` is the offspring's gain an evaluation; NaN if there is no front.
+    """For the descents or the lines. `usual` is a child's gain, or NaN while there is no front.
 
     A sweep of lines pays off at its end, so it is charged only then, and runs without a break.
     """
@@ -59,7 +59,7 @@ def charge(
     cost = max(1.0, shares.costs[search])
     if search == LINES and not has_swept:
         return
-    if search == LINES or (search == DESCENTS and cost >= _REVIEW * (n + 1)):
+    if search == LINES or cost >= _REVIEW * (n + 1):
         deserved = _FIRST_SHARES[search]
         if usual == usual:
             deserved = _LEVERAGE * shares.gains[search] / cost / max(usual, 1e-300)
