@@ -69,10 +69,10 @@ from ..searches.memo import Memo, propose_unseen, recall_or_evaluate, reserve_me
 _LEAST_SAMPLE, _MOST_SAMPLE = 20, 60
 # Children fill every batch up to a size that grows as the root of the evaluations, since a call of
 # Python costs as much as many points. In the offspring's own turn it is twice that.
-_LEAST_BATCH, _BATCH_GROWTH, _MOST_BATCH = 4, 0.55, 48
+_LEAST_BATCH, _BATCH_GROWTH, _MOST_BATCH = 4, 0.7, 48
 _RENEWALS = 16  # in a batch
 _MOST_IDLE = 1000
-_FILLING = 0.1  # the credit of a descent or a line for a point, beside 1 for each that it dominates
+_FILLING = 0.4, 0.1  # the credit of a descent, and of a line, for a point that only fills a gap
 _MOST_GAIN = 0.3  # of one point, in units of the front
 _TWIN, _TWIN_GAP = 1e-6, 1e-4  # a point so near a member is one of its probes, and no new design
 _REPAIR_SPACINGS = 1e-6, 1e-3, 2e-2  # for each verdict of `smoothness`
@@ -145,7 +145,7 @@ def start(state: State, gate: Gate) -> None:
     _evaluate(state, gate, points, values)
     set_first_units(archive, values, state.heights, state.order)
     open_niches(state.niches, gate.stream, points, values)
-    admit_all(state, gate, points, values)
+    admit_all(state, gate, points, values, 0.0)
 
     for i in range(size):
         is_usable = has_objectives(values[i], len(archive.ideal))
@@ -190,8 +190,8 @@ def step(state: State, gate: Gate) -> None:
         pressing.settle_renewal(archive, gate, points[i], values[i])
     if probed > renewed:
         repair.store_jacobian(state.repair, points[renewed:probed], values[renewed:probed])
-    gain = admit_all(state, gate, points[:own], values[:own])
-    admit_all(state, gate, points[own:probed], values[own:probed])
+    gain = admit_all(state, gate, points[:own], values[:own], _FILLING[int(search == LINES)])
+    admit_all(state, gate, points[own:probed], values[own:probed], 0.0)
     for child in range(total - probed):
         origin, violation = state.offspring.origins[child], state.offspring.before[child]
         gap = _admit(state, gate, points[probed + child], values[probed + child], origin, violation)
@@ -199,7 +199,7 @@ def step(state: State, gate: Gate) -> None:
     if state.memo.designs > 0 and 2 * (gate.npoints - before) < total:
         count = propose_unseen(state.memo, gate, points[:size])  # few designs are left
         _evaluate(state, gate, points[:count], values[:count])
-        admit_all(state, gate, points[:count], values[:count])
+        admit_all(state, gate, points[:count], values[:count], 0.0)
 
     _charge(state, gate, search, own, total - own, gain)
     if gate.npoints - state.rescaled >= archive.count // 2:
@@ -232,7 +232,8 @@ def _charge(state: State, gate: Gate, search: int, own: int, others: int, gain: 
         descents.offer(state.descents, sweep.best, sweep.best_values, not has_front)
     usual = offspring.gain_rate(state.offspring) if has_front else nan
     if search != OFFSPRING:
-        charge(state.shares, search, gate.n, own, gain, has_swept, usual)
+        is_due = has_swept if search == LINES else descents.are_past_opening(state.descents)
+        charge(state.shares, search, gate.n, own, gain, is_due, usual)
     state.shares.clocks[OFFSPRING] += others
 
 
@@ -246,13 +247,16 @@ def _evaluate(state: State, gate: Gate, points: Matrix, values: Matrix) -> None:
 
 
 @kernel
-def admit_all(state: State, gate: Gate, points: Matrix, values: Matrix) -> float:
-    """Take in points that have just passed the gate. It overwrites the link's first design."""
+def admit_all(state: State, gate: Gate, points: Matrix, values: Matrix, filling: float) -> float:
+    """Take in points that have just passed the gate, overwriting the link's first design.
+
+    Returns their gain: each one's gap, times `filling` plus the members that it dominates.
+    """
     gain = 0.0
     for i in range(len(points)):
         offspring.remember(state.offspring, points[i])
         gap = _admit(state, gate, points[i], values[i], offspring.REPAIR, inf)
-        gain += gap * (_FILLING + state.archive.dominated)
+        gain += gap * (filling + state.archive.dominated)
     return gain
 
 
@@ -293,7 +297,7 @@ def _test_smoothness(state: State, gate: Gate) -> int:
         if verdict != smoothness.NARROW:
             smoothness.place_test(gate, state.points[base], points)
             evaluate(gate, points, values)
-            admit_all(state, gate, points, values)
+            admit_all(state, gate, points, values, 0.0)
             verdict = min(verdict, smoothness.read_test(gate, state.values[base], values))
     return verdict
 

@@ -6,16 +6,17 @@ a dominates b. A member's *gap* is the least shortfall of another member against
 archive drops the member with the least gap (Li, Yang and Liu 2014), but never an end of the front.
 """
 
+import numpy as np
 from numpy import inf
 
 from ...compiler.decorator import kernel
 from ...compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ...engine.penalty import C, F, V
-from ...numerics.random import Stream, below
-from ...numerics.vectors import copy, fill
+from ...numerics.vectors import copy, fill, lowest
 
 _ROOM_PER_ANSWER = 4  # members for each row of the answer, so that there is a choice
 _LEAST_ROOM, _MOST_SPARE = 200, 3000
+_INFINITY, _PLACE = 0x7FF << 52, 2**20 - 1  # as bits. An archive has no more places than that
 _TIE = 1e-7  # the weight of the other objectives in deciding which member is an end
 
 
@@ -100,25 +101,21 @@ def shortfalls(objectives: Matrix, weights: Vector, row: Vector, out: Vector) ->
 
 
 @kernel
-def least(a: Vector) -> float:
-    """The least entry. Four running minima do not wait for each other."""
-    p = q = r = s = inf
-    for i in range(len(a) // 4):
-        p, q = min(p, a[4 * i]), min(q, a[4 * i + 1])
-        r, s = min(r, a[4 * i + 2]), min(s, a[4 * i + 3])
-    for i in range(len(a) // 4 * 4, len(a)):
-        p = min(p, a[i])
-    return min(min(p, q), min(r, s))
+def least(squares: Vector) -> float:
+    """Of numbers that are not negative. Those order as their bits do, which vectorises."""
+    bits, best = squares.view(np.int64), _INFINITY
+    for i in range(len(bits)):
+        best = min(best, bits[i])
+    return np.int64(best).view(np.float64)
 
 
 @kernel
-def place_of_least(a: Vector) -> int:
-    """As `vectors.lowest`, and several times as fast on hundreds of entries."""
-    value = least(a)
-    for i in range(len(a)):
-        if a[i] == value:
-            return i
-    return 0
+def place_of_least(squares: Vector) -> int:
+    """Likewise, to nine digits: the place goes into the last bits."""
+    bits, best = squares.view(np.int64), _INFINITY
+    for i in range(len(bits)):
+        best = min(best, bits[i] & ~_PLACE | i)
+    return best & _PLACE
 
 
 @kernel
@@ -185,7 +182,7 @@ def remove(archive: Archive, i: int) -> None:
     for k in range(len(archive.ends)):
         archive.objectives[k, i] = archive.objectives[k, last]
         if archive.ends[k] == i:
-            archive.ends[k] = place_of_least(archive.objectives[k][:last])
+            archive.ends[k] = lowest(archive.objectives[k][:last])
         elif archive.ends[k] == last:
             archive.ends[k] = i
 
@@ -220,16 +217,6 @@ def gap_of(archive: Archive, i: int) -> float:
 
 
 @kernel
-def lonely_member(archive: Archive, stream: Stream) -> int:
-    """Of a few members drawn at random, the one with the widest gap."""
-    best = below(stream, archive.count)
-    for _ in range(min(5, 2 + archive.count // 60)):
-        other = below(stream, archive.count)
-        best = other if archive.gaps[other] > archive.gaps[best] else best
-    return best
-
-
-@kernel
 def squared_distances(archive: Archive, i: int, first: int, out: Vector) -> None:
     """In the objectives, from member i to the members from `first` on."""
     fill(out, 0.0)
@@ -238,16 +225,3 @@ def squared_distances(archive: Archive, i: int, first: int, out: Vector) -> None
         weight = archive.weights[k]
         for j in range(len(out)):
             out[j] += ((column[j] - value) * weight) ** 2
-
-
-@kernel
-def near_member(archive: Archive, stream: Stream, i: int, tries: int, other_than: int) -> int:
-    """The nearest to member i, in the objectives, of about `tries` others."""
-    tries = min(tries, archive.count)
-    first = min(max(below(stream, archive.count + tries) - tries, 0), archive.count - tries)
-    squares = archive.behind[:tries]
-    squared_distances(archive, i, first, squares)
-    for barred in (i, other_than):
-        if first <= barred < first + tries:
-            squares[barred - first] = inf
-    return first + place_of_least(squares)

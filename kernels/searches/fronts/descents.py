@@ -16,8 +16,9 @@ from ...numerics.random import below, uniform
 from ...numerics.vectors import copy, fill
 from .. import sqp
 from ..sqp import Descent, Workspace
-from .archive import Archive, column_of, has_objectives, lonely_member, scaled, scaled_sum
+from .archive import Archive, column_of, has_objectives, scaled, scaled_sum
 from .niches import Niches, good_niche
+from .parents import lonely_member
 
 _MOST_LANES, _LANE_POINTS = 8, 32  # lanes enough for batches of about ten points
 # The weight of the other objectives, without which a descent could end at a dominated point.
@@ -31,6 +32,7 @@ _ENDS, _AFRESH, _FROM_NICHE = 0.15, 0.3, 0.5  # cumulative shares of the later d
 
 class Lane(Struct):
     descent: Descent
+    is_opening: bool
     rows: int  # its points in this batch
     free: int  # the objective without a cap
     iteration: int  # when it was last looked at
@@ -116,6 +118,15 @@ def offer(descents: Descents, point: Vector, row: Vector, at_once: bool) -> None
 
 
 @kernel
+def are_past_opening(descents: Descents) -> bool:
+    """Whether the descents to a compromise and to the ends have all ended."""
+    for i in range(len(descents.lanes)):
+        if descents.lanes[i].is_opening:
+            return False
+    return True
+
+
+@kernel
 def propose(
     descents: Descents, archive: Archive, niches: Niches, gate: Gate, points: Matrix
 ) -> int:
@@ -192,6 +203,7 @@ def _begin(descents: Descents, lane: Lane, archive: Archive, niches: Niches, gat
     lane.iteration = lane.stalls = lane.lags = 0
     lane.free, lane.height = below(stream, n_obj), inf
     draw, is_opening = uniform(stream), number <= n_obj
+    lane.is_opening = is_opening
     niche = good_niche(niches, archive, stream, below(stream, len(niches.points) // niches.size), 2)
     point, row = niches.points[niche], niches.values[niche]
 

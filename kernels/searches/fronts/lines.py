@@ -16,9 +16,10 @@ from ...engine.penalty import V
 from ...engine.space import CATEGORICAL, centre_at, level_at
 from ...numerics.random import uniform
 from ...numerics.vectors import clip, copy, distance, fill, lowest
-from .archive import Archive, column_of, has_objectives, lonely_member, scaled_sum
+from .archive import Archive, column_of, has_objectives, scaled_sum
 from .dips import kink, vertex
 from .niches import Niches, good_niche, has_constraints
+from .parents import lonely_member
 
 READY, SAMPLE, REFINE, LAST = range(4)
 

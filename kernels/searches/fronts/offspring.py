@@ -13,21 +13,22 @@ from ...engine.gate import Gate
 from ...engine.penalty import V
 from ...numerics.random import below, uniform, word
 from ...numerics.vectors import copy, distance, dot, scale
-from .archive import Archive, lonely_member, near_member
+from .archive import Archive
 from .lines import Lines
 from .niches import Niches, good_niche, near_niche
+from .parents import lonely_member, members_across, near_member
 from .repair import Repair, push_member, repair_next
 from .variation import cross, mutate, shift, snap
 
-# From members of the archive: between or beyond neighbours; by a difference of neighbours; by
-# crossover; by mutation; with the coordinates that the last sweep of lines found best. From the
-# niches: by crossover; by a difference. And steps onto the constraints, from inside or outside.
-BLEND, DIFFERENCE, CROSS, MUTATE, TRANSPLANT, NICHE_CROSS, NICHE_DIFFERENCE = range(7)
-PUSH, REPAIR, _OPERATORS = 7, 8, 9
+# From members of the archive: across a hole; between or beyond neighbours; by a difference of
+# neighbours; by crossover; by mutation; with the coordinates that the last sweep found best.
+BRIDGE, BLEND, DIFFERENCE, CROSS, MUTATE, TRANSPLANT = range(6)
+# From the niches; and steps onto the constraints, from inside or from outside.
+NICHE_CROSS, NICHE_DIFFERENCE, PUSH, REPAIR, _OPERATORS = range(6, 11)
 
-_LEAST_ODDS = 0.04  # of an operator, beside 1 for all of them by merit
+_LEAST_ODDS = 0.035  # of an operator, beside 1 for all of them by merit
 _MEMORY = 0.85  # of gains and costs, from one batch to the next
-_SEEN = 2**15  # places in the table of recent points
+_SEEN = 2**15, 2**12  # places in the table of recent points: in a finite space, and in another
 _MOST_RETRIES = 12
 
 
@@ -51,7 +52,7 @@ def reserve_offspring(offspring: Offspring, arena: Arena, gate: Gate, most: int)
     offspring.origins = claim(arena, most)
     offspring.before = claim(arena, most)
     offspring.salt = claim(arena, gate.n)
-    offspring.seen = claim(arena, _SEEN)
+    offspring.seen = claim(arena, _SEEN[int(gate.space.n_real > 0)])
 
 
 @kernel
@@ -64,7 +65,7 @@ def open_offspring(offspring: Offspring, gate: Gate) -> None:
 def remember(offspring: Offspring, point: Vector) -> bool:
     """Note a point; false if it was noted before."""
     key = int(np.int64(word(int(dot(point, offspring.salt) * 2.0**44), 1))) | 1
-    place = (key >> 1) % _SEEN
+    place = (key >> 1) & (len(offspring.seen) - 1)
     is_new, offspring.seen[place] = offspring.seen[place] != key, key
     return is_new
 
@@ -151,6 +152,11 @@ def _draw(offspring: Offspring, gate: Gate, among: int) -> int:
 @kernel
 def _from_archive(operator: int, archive: Archive, lines: Lines, gate: Gate, child: Vector) -> None:
     stream, points = gate.stream, archive.points
+    if operator == BRIDGE:
+        parent, mate = members_across(archive, stream)
+        copy(points[parent], child)
+        shift(gate, 0.15 + 0.7 * uniform(stream), points[mate], points[parent], 1.0, child)
+        return
     parent = lonely_member(archive, stream)
     copy(points[parent], child)
     if operator == MUTATE:

@@ -29,8 +29,9 @@ from ...numerics.vectors import (
 )
 from ...operators.active_set import Subproblem, reserve_subproblem, solve, watch
 from ...operators.differences import place_probe, store_probes
-from .archive import Archive, lonely_member
+from .archive import Archive
 from .niches import has_constraints
+from .parents import lonely_member
 
 _WAITING = 32
 _MOST_JACOBIANS, _MOST_WORDS = 32, 2**20

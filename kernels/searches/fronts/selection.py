@@ -135,7 +135,7 @@ def _drop_greedily(
                 )
             losses[nearest[i, 0]] += lengths[i, 1] - lengths[i, 0]
         for place in range(left):
-            squares[place] = losses[chosen[place]]
+            squares[place] = abs(losses[chosen[place]])
         place = place_of_least(squares)
         dropped = chosen[place]
         _put(archive, chosen, pool, place, chosen[left - 1])

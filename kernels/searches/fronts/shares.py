@@ -48,18 +48,19 @@ def next_search(shares: Shares) -> int:
 
 @kernel
 def charge(
-    shares: Shares, search: int, n: int, count: int, gain: float, has_swept: bool, usual: float
+    shares: Shares, search: int, n: int, count: int, gain: float, is_due: bool, usual: float
 ) -> None:
     """For the descents or the lines. `usual` is a child's gain, or NaN while there is no front.
 
+    `is_due`: the search has finished enough to be judged.
     A sweep of lines pays off at its end, so it is charged only then, and runs without a break.
     """
     shares.costs[search] += count
     shares.gains[search] += gain
     cost = max(1.0, shares.costs[search])
-    if search == LINES and not has_swept:
+    if search == LINES and not is_due:
         return
-    if search == LINES or cost >= _REVIEW * (n + 1):
+    if search == LINES or (is_due and cost >= _REVIEW * (n + 1)):
         deserved = _FIRST_SHARES[search]
         if usual == usual:
             deserved = _LEVERAGE * shares.gains[search] / cost / max(usual, 1e-300)

@@ -5,8 +5,8 @@ from numpy import inf
 from ...compiler.decorator import kernel
 from ...compiler.intrinsics import stack_vector
 from ...compiler.struct import Indices, Matrix, Vector
-from ...numerics.vectors import fill, largest_magnitude, sort_order
-from .archive import Archive, column_of, gap_of, has_objectives, is_better_end, least
+from ...numerics.vectors import fill, largest_magnitude, lowest, sort_order
+from .archive import Archive, column_of, gap_of, has_objectives, is_better_end
 
 # A member that gains less than this for each unit that it loses does not count towards the
 # extent. One such outlier would otherwise flatten the whole front.
@@ -58,7 +58,7 @@ def is_outlier(archive: Archive, i: int) -> bool:
 def _extent(archive: Archive, k: int) -> float:
     """Of the front in objective k, whose ideal value this sets; 0 if it does not vary."""
     column = archive.objectives[k][: archive.count]
-    archive.ideal[k] = ideal = least(column)
+    archive.ideal[k] = ideal = column[lowest(column)]
     worst = nadir = ideal
     for i in range(len(column)):
         worst = max(worst, column[i])
