@@ -158,7 +158,7 @@ def start(state: State, gate: Gate) -> None:
     repair.open_repair(state.repair, gate, _REPAIR_SPACINGS[verdict])
     rescale(archive, True)
 
-    open_shares(state.shares, gate.n, verdict != smoothness.NONE)
+    open_shares(state.shares, gate.n, verdict != smoothness.NONE, gate.limits.n_eq > 0)
 
 
 @kernel
@@ -232,7 +232,7 @@ def _charge(state: State, gate: Gate, search: int, own: int, others: int, gain: 
         descents.offer(state.descents, sweep.best, sweep.best_values, not has_front)
     usual = offspring.gain_rate(state.offspring) if has_front else nan
     if search != OFFSPRING:
-        is_due = has_swept if search == LINES else descents.are_past_opening(state.descents)
+        is_due = has_swept if search == LINES else descents.can_be_judged(state.descents)
         charge(state.shares, search, gate.n, own, gain, is_due, usual)
     state.shares.clocks[OFFSPRING] += others
 

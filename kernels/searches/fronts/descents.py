@@ -17,7 +17,7 @@ from ...numerics.vectors import copy, fill
 from .. import sqp
 from ..sqp import Descent, Workspace
 from .archive import Archive, column_of, has_objectives, scaled, scaled_sum
-from .niches import Niches, good_niche
+from .niches import Niches, good_niche, has_constraints
 from .parents import lonely_member
 
 _MOST_LANES, _LANE_POINTS = 8, 32  # lanes enough for batches of about ten points
@@ -32,7 +32,7 @@ _ENDS, _AFRESH, _FROM_NICHE = 0.15, 0.3, 0.5  # cumulative shares of the later d
 
 class Lane(Struct):
     descent: Descent
-    is_opening: bool
+    is_spared: bool  # see `can_be_judged`
     rows: int  # its points in this batch
     free: int  # the objective without a cap
     iteration: int  # when it was last looked at
@@ -118,10 +118,10 @@ def offer(descents: Descents, point: Vector, row: Vector, at_once: bool) -> None
 
 
 @kernel
-def are_past_opening(descents: Descents) -> bool:
-    """Whether the descents to a compromise and to the ends have all ended."""
+def can_be_judged(descents: Descents) -> bool:
+    """Under constraints a descent shows nothing until its end, so the first few must finish."""
     for i in range(len(descents.lanes)):
-        if descents.lanes[i].is_opening:
+        if descents.lanes[i].is_spared:
             return False
     return True
 
@@ -203,7 +203,7 @@ def _begin(descents: Descents, lane: Lane, archive: Archive, niches: Niches, gat
     lane.iteration = lane.stalls = lane.lags = 0
     lane.free, lane.height = below(stream, n_obj), inf
     draw, is_opening = uniform(stream), number <= n_obj
-    lane.is_opening = is_opening
+    lane.is_spared = is_opening and has_constraints(gate)
     niche = good_niche(niches, archive, stream, below(stream, len(niches.points) // niches.size), 2)
     point, row = niches.points[niche], niches.values[niche]
 

@@ -26,6 +26,7 @@ from ...numerics.vectors import (
     largest_magnitude,
     lowest,
     scale,
+    set_diagonal,
 )
 from ...operators.active_set import Subproblem, reserve_subproblem, solve, watch
 from ...operators.differences import place_probe, store_probes
@@ -158,6 +159,7 @@ def push_member(repair: Repair, archive: Archive, gate: Gate, out: Vector) -> No
         copy(slopes, problem.normals[side])
         problem.offsets[side] = 0.0
         add_scaled(archive.weights[k], slopes, problem.gradient)
+    set_diagonal(repair.metric, 1.0)
     length = _LONGEST_PUSH * 10.0 ** (-_PUSH_DECADES * uniform(gate.stream))
     scale(length / max(largest_magnitude(problem.gradient), 1e-300), problem.gradient)
     _take_step(repair, gate, archive.points[member], out)
