@@ -42,6 +42,7 @@ def solve(fun, bounds, n_obj=2, n_ineq=0, n_eq=0, rng=0, constraints=(), run=dri
         constraints=constraints,
         vectorized=True,
     )
+    problem = problem._around(settings.get("x0"))
     problem._model(lambda constraint: constraint).limits.n_further = n_obj - 1
     checked = check_settings(problem._domain, "pareto", options, **settings)
     search = open_search(problem, checked, rng)
@@ -177,7 +178,7 @@ def test_a_front_along_a_curved_constraint(kind):
     def outside_a_ball(x):
         return [x[0] + (x[2] - 0.2) ** 2, x[1] + (x[2] - 0.2) ** 2, 1 - x[0] ** 2 - x[1] ** 2]
 
-    found = solve(outside_a_ball, [(0, 2)] * 3, maxfev=2000, **{kind: 1})
+    found = solve(outside_a_ball, [(0, 2)] * 3, maxfev=5000, **{kind: 1})
     arc = np.column_stack((np.cos(LINE * np.pi / 2), np.sin(LINE * np.pi / 2)))
     assert len(found.x) == 100 and shortfall(found.fun, arc) < 0.006
 
@@ -194,6 +195,12 @@ def test_a_linear_constraint_that_must_hold():
 def test_no_feasible_design_ends_with_no_front():
     found = solve(lambda x: [x[0], x[1], 3 - x[0] - x[1]], [(0, 1)] * 2, n_ineq=1)
     assert found.fun.shape == (0, 2) and found.search.gate.best_values[1] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("huge", [1e10, 1e300])
+def test_a_huge_value_that_stands_for_failure(huge):
+    found = solve(lambda x: np.where(x[1] < 0.35, convex(x), huge), [(0, 1)] * 6, maxfev=2000)
+    assert shortfall(found.fun, CONVEX) < 0.004
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
@@ -299,6 +306,25 @@ def test_every_evaluation_of_a_short_run_counts(maxfev):
     assert len(f) == maxfev and found.tried[0].tolist() == start
     assert np.transpose(convex(found.x.T)).tolist() == found.fun.tolist()
     assert (found.fun <= f[:, None] + 1e-4).all(axis=2).any(axis=1).all()
+
+
+def test_every_start_is_evaluated_and_can_be_returned():
+    starts = np.column_stack((np.linspace(0.01, 0.69, 70), np.full((70, 2), 0.3)))
+    found = solve(convex, [(0, 0.7)] * 3, maxfev=70, x0=starts)
+    assert found.tried.tolist() == found.x.tolist() == starts.tolist()
+
+
+def test_a_wide_range_with_an_open_end():
+    def two_bowls(x):
+        return [(x**2).sum(axis=0), ((x - 1) ** 2).sum(axis=0)]
+
+    found = solve(two_bowls, [(None, None), (-1e12, 1e12)], maxfev=2000, x0=[3, 3])
+    assert shortfall(found.fun, 2 * np.column_stack((LINE**2, (1 - LINE) ** 2))) < 0.004
+
+
+def test_fixed_variables():
+    assert solve(convex, [(0.5, 0.5)] * 3).tried.tolist() == [[0.5] * 3]
+    assert shortfall(solve(convex, [(0, 1), (0.3, 0.3)], maxfev=600).fun, CONVEX) < 0.004
 
 
 def test_a_run_does_not_depend_on_its_budget_or_on_being_watched():

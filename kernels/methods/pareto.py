@@ -67,9 +67,8 @@ from ..searches.fronts.variation import snap
 from ..searches.memo import Memo, propose_unseen, recall_or_evaluate, reserve_memo
 
 _LEAST_SAMPLE, _MOST_SAMPLE = 20, 60
-# Children fill every batch up to a size that grows as the root of the evaluations, since a call of
-# Python costs as much as many points. In the offspring's own turn it is twice that.
 _LEAST_BATCH, _BATCH_GROWTH, _MOST_BATCH = 4, 0.7, 48
+_FAR_BETTER = 2.0  # a share, beside 1 for the offspring
 _RENEWALS = 16  # in a batch
 _MOST_IDLE = 1000
 _FILLING = 0.4, 0.1  # the credit of a descent, and of a line, for a point that only fills a gap
@@ -165,8 +164,7 @@ def start(state: State, gate: Gate) -> None:
 def step(state: State, gate: Gate) -> None:
     archive, points, values = state.archive, state.points, state.values
     search, before = next_search(state.shares), gate.npoints
-    size = min(_MOST_BATCH, _LEAST_BATCH + int(_BATCH_GROWTH * math.sqrt(before)))
-    size = max(state.parallel, 2 * size if search == OFFSPRING else size)
+    size = _batch_size(state, gate, search)
 
     # The batch: the search's own points, members to renew, probes for repairs, and children.
     own = _propose(state, gate, search)
@@ -210,6 +208,23 @@ def step(state: State, gate: Gate) -> None:
     state.idle = state.idle + 1 if gate.npoints == before else 0
     if state.idle > _MOST_IDLE or (gate.open_ended and has_settled(state.progress, archive, gate)):
         halt(gate, CONVERGED)
+
+
+@kernel
+def _batch_size(state: State, gate: Gate, search: int) -> int:
+    """Children fill a batch up to this size, since a call of Python costs as much as many points.
+
+    It grows as the root of the evaluations, and is smaller where children would hold up a search
+    that does far better than they do.
+    """
+    size = min(_MOST_BATCH, _LEAST_BATCH + int(_BATCH_GROWTH * math.sqrt(gate.npoints)))
+    if search == OFFSPRING:
+        size *= 2
+    elif search == DESCENTS and gate.limits.n_eq > 0:
+        size //= 4
+    elif search == LINES and state.shares.shares[LINES] > _FAR_BETTER:
+        size //= 2
+    return max(state.parallel, size)
 
 
 @kernel

@@ -213,7 +213,7 @@ def gap_of(archive: Archive, i: int) -> float:
     behind = archive.behind[: archive.count]
     shortfalls(archive.objectives, archive.weights, archive.values[i], behind)
     behind[i] = inf
-    return least(behind)
+    return min(least(behind), 1e300)
 
 
 @kernel

@@ -18,7 +18,7 @@ from .. import sqp
 from ..sqp import Descent, Workspace
 from .archive import Archive, column_of, has_objectives, scaled, scaled_sum
 from .niches import Niches, good_niche, has_constraints
-from .parents import lonely_member
+from .parents import lonely_member, members_across
 
 _MOST_LANES, _LANE_POINTS = 8, 32  # lanes enough for batches of about ten points
 # The weight of the other objectives, without which a descent could end at a dominated point.
@@ -222,8 +222,10 @@ def _begin(descents: Descents, lane: Lane, archive: Archive, niches: Niches, gat
             point, row = archive.points[member], archive.values[member]
     else:
         if archive.count > 0:
-            member, other = lonely_member(archive, stream), lonely_member(archive, stream)
-            way = uniform(stream) if uniform(stream) < 0.5 else 0.0
+            member, other = members_across(archive, stream)
+            way = 0.25 + 0.5 * uniform(stream)
+            if uniform(stream) < 0.3:
+                member, way = lonely_member(archive, stream), 0.0
             _cap_between(lane, archive, archive.values[member], archive.values[other], way)
             if draw >= _FROM_NICHE:
                 point, row = archive.points[member], archive.values[member]

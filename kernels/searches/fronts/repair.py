@@ -6,8 +6,6 @@ Jacobians, and a new one is taken only where those have failed. The same Jacobia
 that lies just inside the constraints onto them.
 """
 
-import math
-
 from numpy import inf
 
 from ...compiler.decorator import kernel
@@ -39,14 +37,17 @@ _MOST_JACOBIANS, _MOST_WORDS = 32, 2**20
 _OVERSHOOT = 1.1  # times the violation, so as to land inside
 _GOOD_STEP = 0.2  # the share of the violation that a fitting Jacobian leaves at most
 _LONGEST_PUSH, _PUSH_DECADES = 0.2, 2.0
-_WIDE_GAP = 0.03  # a wider gap makes a design no more promising: it seldom survives the step
+_UNDER_WAY = 3.0  # so much more urgent is a repair that has begun
+_LEAST_GAIN = 0.7  # a step that leaves more of the violation than this is the last
+_FADING = 0.7  # of urgency from batch to batch, since the gaps are filling meanwhile
+_WIDE_GAP = 0.1  # a wider gap makes a design no more promising: it seldom survives the step
 
 
 class Repair(Struct):
     spacing: float  # of differences
     taken: int  # Jacobians
     steps: int  # since the last was
-    wants_jacobian: bool
+    wanted: float  # the urgency of the design that asks for another; 0 if none does
     axes: Indices
     urgency: Vector  # of each waiting design; 0 for an empty place
     origins: Indices  # what made it
@@ -99,13 +100,13 @@ def offer_for_repair(
     """An infeasible design that would have this gap. `before`: its violation a step ago, or inf."""
     if len(repair.axes) == 0:
         return
-    if repair.taken == 0 or row[V] > _GOOD_STEP * before:
-        if not repair.wants_jacobian or row[V] < repair.centre_values[V]:
-            copy(point, repair.centre)
-            copy(row, repair.centre_values)
-        repair.wants_jacobian = True
-    place, urgency = lowest(repair.urgency), min(gap, _WIDE_GAP) / math.sqrt(row[V])
-    if row[V] < 0.7 * before and urgency > repair.urgency[place]:
+    place, urgency = lowest(repair.urgency), min(gap, _WIDE_GAP) / row[V] ** 0.25
+    urgency *= _UNDER_WAY if before < inf else 1.0
+    if (repair.taken == 0 or row[V] > _GOOD_STEP * before) and urgency > repair.wanted:
+        repair.wanted = urgency
+        copy(point, repair.centre)
+        copy(row, repair.centre_values)
+    if row[V] < _LEAST_GAIN * before and urgency > repair.urgency[place]:
         repair.urgency[place], repair.origins[place] = urgency, origin
         copy(point, repair.points[place])
         copy(row, repair.values[place])
@@ -114,8 +115,8 @@ def offer_for_repair(
 @kernel
 def place_probes(repair: Repair, points: Matrix) -> int:
     """Once a batch: the probes for a Jacobian, if one is wanted and steps have paid for it."""
-    scale(0.7, repair.urgency)  # the gaps are filling meanwhile
-    if not repair.wants_jacobian or (repair.taken > 0 and repair.steps < len(repair.axes)):
+    scale(_FADING, repair.urgency)
+    if repair.wanted == 0.0 or (repair.taken > 0 and repair.steps < len(repair.axes)):
         return 0
     for k in range(len(repair.axes)):
         inward = repair.spacing if repair.centre[repair.axes[k]] < 0.5 else -repair.spacing
@@ -130,7 +131,7 @@ def store_jacobian(repair: Repair, points: Matrix, values: Matrix) -> None:
     jacobian = repair.jacobians[place * rows : (place + 1) * rows]
     store_probes(centre, repair.centre_values, repair.axes, 0, points, values, 1, jacobian)
     copy(centre, repair.anchors[place])
-    repair.taken, repair.steps, repair.wants_jacobian = repair.taken + 1, 0, False
+    repair.taken, repair.steps, repair.wanted = repair.taken + 1, 0, 0.0
 
 
 @kernel

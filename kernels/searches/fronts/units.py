@@ -13,6 +13,7 @@ from .archive import Archive, column_of, gap_of, has_objectives, is_better_end
 _LEAST_TRADE = 0.005
 _WORTH_A_TEST = 1.03  # a member that would lengthen the extent by less is passed over
 _FEW_MEMBERS = 20
+_FAR_TOO_LARGE = 1e3  # a unit is never left at more than so many extents
 _SCALE_SLACK = 1.15  # the units follow the extent once they are off by this factor
 
 
@@ -29,6 +30,9 @@ def set_first_units(archive: Archive, values: Matrix, heights: Vector, order: In
             heights[i] = values[i, column_of(k)] if is_usable else inf
             usable += is_usable
         sort_order(heights, heights, order)
+        worst = heights[order[max(0, usable - 1)]]
+        while usable > 1 and heights[order[usable - 1]] == worst:  # it may stand for "failed"
+            usable -= 1
         if usable > 0:
             archive.ideal[k] = heights[order[0]]
             extent = heights[order[usable // 2]] - archive.ideal[k]
@@ -86,7 +90,8 @@ def rescale(archive: Archive, gently: bool) -> None:
     for k in range(n_obj if widest > 0.0 else 0):
         if factors[k] == 0.0 or (gently and count < _FEW_MEMBERS):
             factors[k] = max(factors[k], min(1.0, widest))
-        factors[k] = max(factors[k], 0.5 if gently else 0.0)
+        if gently:
+            factors[k] = max(factors[k], min(0.5, _FAR_TOO_LARGE * factors[k]))
         is_off |= not 1.0 / _SCALE_SLACK < factors[k] < _SCALE_SLACK
     if not is_off:
         return
