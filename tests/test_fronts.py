@@ -51,7 +51,8 @@ def solve(fun, bounds, n_obj=2, n_ineq=0, n_eq=0, rng=0, constraints=(), run=dri
     f, tried = objectives_of(values, n_obj), np.vstack(batches)
     assert len(x) <= (options["size"] or 100) and len(tried) <= settings.get("maxfev", np.inf)
     assert non_dominated(f).all() and (values[:, 1] == 0).all() and np.isfinite(f).all()
-    assert {*map(tuple, x)} <= {*map(tuple, tried)}
+    known = () if search.known is None else search.known.designs
+    assert {*map(tuple, x)} <= {*map(tuple, tried), *map(tuple, known)}
     return SimpleNamespace(x=x, fun=f, tried=tried, batches=batches, search=search)
 
 
@@ -167,10 +168,12 @@ def test_a_rugged_and_broken_front():
     assert shortfall(found.fun, front[non_dominated(front)]) < 0.002
 
 
-@pytest.mark.parametrize(("n_obj", "limit"), [(3, 0.027), (5, 0.12), (10, 0.33)])
-def test_many_objectives(n_obj, limit):
+@pytest.mark.parametrize(("n_obj", "ratio"), [(3, 0.8), (5, 0.9), (10, 1.3)])
+def test_many_objectives_beside_random_points_of_the_true_front(n_obj, ratio):
     found = solve(lambda x: on_sphere(x, n_obj), [(0, 1)] * (n_obj + 7), n_obj, maxfev=6000)
-    assert len(found.x) == 100 and shortfall(found.fun, sphere(1000, n_obj)) < limit
+    front = sphere(1000, n_obj)
+    assert len(found.x) == 100
+    assert shortfall(found.fun, front) < ratio * shortfall(sphere(100, n_obj, seed=1), front)
 
 
 @pytest.mark.parametrize("kind", ["n_ineq", "n_eq"])
@@ -312,6 +315,13 @@ def test_every_start_is_evaluated_and_can_be_returned():
     starts = np.column_stack((np.linspace(0.01, 0.69, 70), np.full((70, 2), 0.3)))
     found = solve(convex, [(0, 0.7)] * 3, maxfev=70, x0=starts)
     assert found.tried.tolist() == found.x.tolist() == starts.tolist()
+
+
+def test_known_designs_are_returned_and_not_evaluated():
+    place = np.linspace(0.05, 0.95, 10)
+    known = {"x0": place, "x1": np.full(10, 0.3), "fun": place, "g0": 1 - np.sqrt(place)}
+    found = solve(convex, [(0, 1)] * 2, maxfev=15, known=known)
+    assert len(found.tried) == 15 and {*place} <= {*found.x[:, 0]} - {*found.tried[:, 0]}
 
 
 def test_a_wide_range_with_an_open_end():

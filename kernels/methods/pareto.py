@@ -18,14 +18,7 @@ from numpy import inf, nan
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.advance import loop_of
-from ..engine.gate import (
-    CONVERGED,
-    SAID_EXACT,
-    Gate,
-    decode_points,
-    evaluate,
-    halt,
-)
+from ..engine.gate import CONVERGED, SAID_EXACT, Gate, decode_points, evaluate, halt
 from ..engine.penalty import V
 from ..numerics.vectors import copy, distance, sort_order
 from ..operators.cvt import fill_halton
@@ -42,12 +35,7 @@ from ..searches.fronts.archive import (
 )
 from ..searches.fronts.descents import Descents
 from ..searches.fronts.lines import Lines
-from ..searches.fronts.niches import (
-    Niches,
-    offer_to_niches,
-    open_niches,
-    reserve_niches,
-)
+from ..searches.fronts.niches import Niches, offer_to_niches, open_niches, reserve_niches
 from ..searches.fronts.offspring import Offspring
 from ..searches.fronts.pressing import Pressing
 from ..searches.fronts.progress import Progress, has_settled, reserve_progress
@@ -67,10 +55,10 @@ from ..searches.fronts.variation import snap
 from ..searches.memo import Memo, propose_unseen, recall_or_evaluate, reserve_memo
 
 _LEAST_SAMPLE, _MOST_SAMPLE = 20, 60
-_LEAST_BATCH, _BATCH_GROWTH, _MOST_BATCH = 4, 0.7, 48
+_LEAST_BATCH, _BATCH_GROWTH, _MOST_BATCH = 4, 0.7, 48  # see `_batch_size`
 _FAR_BETTER = 2.0  # a share, beside 1 for the offspring
 _RENEWALS = 16  # in a batch
-_MOST_IDLE = 1000
+_MOST_IDLE = 1000  # steps that find no new design, after which a run ends whatever its budget
 _FILLING = 0.4, 0.1  # the credit of a descent, and of a line, for a point that only fills a gap
 _MOST_GAIN = 0.3  # of one point, in units of the front
 _TWIN, _TWIN_GAP = 1e-6, 1e-4  # a point so near a member is one of its probes, and no new design
@@ -132,6 +120,7 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
 
 @kernel
 def start(state: State, gate: Gate) -> None:
+    """Evaluate the starts, the known points and a sample, and see whether SQP can be used."""
     archive, size, starts = state.archive, len(state.order), len(gate.start)
     points, values = state.points[:size], state.values[:size]
     offspring.open_offspring(state.offspring, gate)
