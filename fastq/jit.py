@@ -11,6 +11,7 @@ from numba.extending import is_jitted, overload
 
 from . import _minimize
 from ._checks import MAX_CONSTRAINTS, MAX_VARIABLES, as_args, real_array, shown, whole_number
+from ._methods.auto import AUTO
 from .kernels import standalone
 from .kernels.compiler.adapter import Adapter, adapt, late_bound, refresh_typing
 from .kernels.compiler.arguments import stack_keeper
@@ -91,18 +92,19 @@ def _solver_address() -> int:
 
 
 @functools.cache
-def _addresses() -> tuple[int, int]:
-    """Of the two cached kernels. Calling them by address keeps them out of the user's compile."""
+def _addresses() -> tuple[int, np.ndarray]:
+    """Of the solver, and of `auto`'s kernels. By address, they stay out of the user's compile."""
     structs = (kind._numba_type_ for kind in (auto.State, Gate))  # type: ignore[union-attr]
     advance = c_address(auto.advance, *structs, types.int64, types.int64)
-    return _solver_address(), advance
+    return _solver_address(), np.array([*(part() for part in AUTO.parts), advance], np.int64)
 
 
 @functools.lru_cache(maxsize=256)
 def _solver(adapter: Adapter) -> Any:
     """The `@njit` function `(args, rest)` that minimises the adapter's function."""
     fun, on_stack = adapter.function, stack_keeper(adapter.argument_types)
-    solve, advance = (constant_address(address) for address in _addresses())
+    solver, addresses = _addresses()
+    solve, kernels = constant_address(solver), constant_address(addresses.ctypes.data, addresses)
     objective = constant_address(adapter.entry.address, adapter)
 
     @numba.njit(nogil=True)
@@ -119,7 +121,7 @@ def _solver(adapter: Adapter) -> Any:
         data = on_stack(args, n_ineq, n_eq)
         ending = call_address(
             solve(),
-            (advance(), objective(), data, address_of(table), n, n_ineq, n_eq, maxfev, seed),
+            (kernels(), objective(), data, address_of(table), n, n_ineq, n_eq, maxfev, seed),
         )
         if ending == standalone.BAD_BOUNDS:
             raise ValueError("lower and upper must be finite, with lower <= upper")

@@ -17,6 +17,7 @@ from .engine.space import REAL, STEPPED, Space
 from .methods import auto
 from .numerics.random import word
 from .numerics.vectors import copy
+from .searches.parts import PARTS
 
 #: What `solve` returns.
 SOLVED, BAD_BOUNDS, NO_INTEGER, NO_MEMORY, RAISED = range(5)
@@ -25,11 +26,12 @@ SOLVED, BAD_BOUNDS, NO_INTEGER, NO_MEMORY, RAISED = range(5)
 _KINDS = (Arena, Space, Limits, Gate, auto.State, EvaluatorLink)
 _arena, _space, _limits, _gate, _state, _link = map(viewer, _KINDS)
 _SPACE, _LIMITS, _GATE, _STATE, _LINK, _END = (8 * np.cumsum([k.WORDS for k in _KINDS])).tolist()
+_PARTS = len(PARTS)
 
 
 @kernel(from_c=True)
 def solve(
-    advance: int,
+    kernels: int,
     function: int,
     data: int,
     table: int,
@@ -39,7 +41,8 @@ def solve(
     maxfev: int,
     seed: int,
 ) -> int:
-    """`advance` is the address of `auto.advance`, and `function` and `data` are the objective's.
+    """`kernels` is the address of those of `auto`'s parts and of its `advance`;
+    `function` and `data` are the objective's.
 
     `table` is the address of the lower bounds, the upper bounds and the integrality, n floats
     each, and of three more. The first n become x and the last three f, feasible and nfev.
@@ -76,7 +79,9 @@ def solve(
     gate.maxiter, gate.f_target, gate.open_ended = UNLIMITED, -math.inf, maxfev == 0
     link.compiled, link.next_beat = True, math.inf
     link.parts[0].function, link.parts[0].data = function, data
-    call_address(advance, (run + _STATE, run + _GATE, UNLIMITED, UNLIMITED))
+    addresses = vector_at(kernels, _PARTS + 1).view(np.int64)
+    copy(addresses[:_PARTS], link.entries)
+    call_address(addresses[_PARTS], (run + _STATE, run + _GATE, UNLIMITED, UNLIMITED))
 
     copy(gate.best_design, lower)
     numbers[3 * n], numbers[3 * n + 1] = gate.best_values[F], gate.best_values[V] == 0.0

@@ -1,15 +1,44 @@
 """The options of the default method."""
 
+from functools import partial
 from typing import Any
 
+import numpy as np
+from numba import types
+
+from ..kernels.compiler.decorator import c_address
 from ..kernels.engine.gate import Gate
-from ..kernels.methods import auto
-from .base import Method, population, whole
+from ..kernels.methods import auto, auto_async
+from ..kernels.searches import parts
+from .base import Method, Scheduler, population, whole
+
+
+def part_address(part: Any) -> int:
+    structs = (kind._numba_type_ for kind in (auto.State, Gate))  # type: ignore[union-attr]
+    return c_address(part, *structs, types.int64, types.int64)
 
 
 def _state(options: dict[str, Any], gate: Gate) -> auto.State:
     """`compat` adds options of its own, named after fields of the state."""
     return auto.State(**{key: value for key, value in options.items() if value is not None})
+
+
+_NO_VALUES = np.empty((0, 0))
+
+
+def _ask(scheduler: auto_async.Scheduler, state: auto.State, gate: Gate, points: np.ndarray) -> int:
+    return auto_async.exchange(scheduler, state, gate, points, _NO_VALUES)
+
+
+def _tell(
+    scheduler: auto_async.Scheduler,
+    state: auto.State,
+    gate: Gate,
+    points: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    if len(values) > 0:
+        auto_async.exchange(scheduler, state, gate, points, values)
 
 
 AUTO = Method(
@@ -18,4 +47,6 @@ AUTO = Method(
     _state,
     auto.reserve,
     auto.advance,
+    scheduler=Scheduler(auto_async.Scheduler, auto_async.reserve, _ask, _tell),
+    parts=[partial(part_address, part) for part in parts.PARTS],
 )

@@ -20,6 +20,9 @@ from .gate import (
 from .limits import total_violation
 from .penalty import F, V
 
+SURE = 3.0  # standard errors by which a value must clear another, or a limit
+MARGIN = 1.2  # standard deviations by which to stay inside a noisy constraint, once it is modelled
+
 _LEAST_REPEATS, _MOST_REPEATS = (
     2,
     16,

@@ -176,3 +176,21 @@ def sort_order(first: NDArray[Any], second: NDArray[Any], order: Indices) -> Non
                 at -= gap
             order[at] = item
         gap //= 3
+
+
+@kernel
+def nth_least(a: Vector, n: int) -> float:
+    """What `a[n]` would be if `a` were sorted, by Hoare's selection. `a` is reordered."""
+    low, high = 0, len(a) - 1
+    while low < high:
+        pivot, i, j = a[n], low, high
+        while i <= j:
+            while a[i] < pivot:
+                i += 1
+            while pivot < a[j]:
+                j -= 1
+            if i <= j:
+                a[i], a[j] = a[j], a[i]
+                i, j = i + 1, j - 1
+        low, high = i if j < n else low, j if n < i else high
+    return a[n]

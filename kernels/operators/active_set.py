@@ -84,6 +84,30 @@ def reserve_subproblem(problem: Subproblem, arena: Arena, n: int, m: int) -> Non
 
 
 @kernel
+def pose_constraint(
+    problem: Subproblem,
+    j: int,
+    mirror: int,
+    value: float,
+    margin: float,
+    tolerance: float,
+    force: float,
+) -> None:
+    """Ask that `value + normals[j] . d` be at most `-margin`, with a pull of at most `force`.
+
+    With a `mirror` row it is an equality, to be met within `tolerance` less the margin.
+    """
+    normal = problem.normals[j]
+    length = math.sqrt(dot(normal, normal))
+    offset = min(margin, tolerance) - tolerance if mirror >= 0 else margin
+    problem.offsets[j], problem.caps[j] = offset + value, force / length if length > 0.0 else 0.0
+    if mirror >= 0:
+        copy(normal, problem.normals[mirror])
+        scale(-1.0, problem.normals[mirror])
+        problem.offsets[mirror], problem.caps[mirror] = offset - value, problem.caps[j]
+
+
+@kernel
 def watch(problem: Subproblem, gate: Gate, polls: bool) -> None:
     """Have the next solutions cut short if the run stops. For `polls`, see `goes_on`."""
     size = len(problem.gradient) * len(problem.lengths)

@@ -11,9 +11,11 @@ import math
 import numpy as np
 
 from ..compiler.decorator import kernel
+from ..compiler.intrinsics import flat
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.gate import Gate
 from ..engine.penalty import better, rank_feasible_first
+from ..numerics.products import add_product, padded
 from ..numerics.random import fill_normal, uniform
 from ..numerics.vectors import add_scaled, combine_rows, copy, dot, fill, scale
 from .incumbent import Incumbent, has_settled, offer
@@ -33,6 +35,7 @@ class Covariance(Struct):
     stale: int  # generations since the run's best improved
     settled: int  # generations in a row with nothing to gain
     sigma: float
+    width: float  # of the last generation, along a typical axis
     mass: float  # the effective number of parents
     path_rate: float
     one_rate: float
@@ -40,8 +43,7 @@ class Covariance(Struct):
     mean: Vector
     shape: Matrix  # a draw is mean + sigma * z @ shape; one row holds a diagonal
     path: Vector
-    path_image: Vector
-    z: Matrix
+    z: Matrix  # this and `moves` have a spare row for the path, and like `shape` are `padded`
     moves: Matrix  # z @ shape
     weights: Vector  # by rank
     order: Indices
@@ -53,11 +55,10 @@ class Covariance(Struct):
 def reserve_covariance(search: Covariance, arena: Arena, gate: Gate, most: int) -> None:
     n = gate.n
     search.mean = claim(arena, n)
-    search.shape = claim(arena, n if n <= _MOST_FULL else 1, n)
+    search.shape = claim(arena, padded(n) if n <= _MOST_FULL else 1, padded(n))
     search.path = claim(arena, n)
-    search.path_image = claim(arena, n)
-    search.z = claim(arena, most, n)
-    search.moves = claim(arena, most, n)
+    search.z = claim(arena, padded(most + 1), padded(n))
+    search.moves = claim(arena, padded(most + 1), padded(n))
     search.weights = claim(arena, most)
     search.order = claim(arena, most)
     search.best = claim(arena, n)
@@ -75,8 +76,8 @@ def _begin(search: Covariance, incumbent: Incumbent, gate: Gate) -> None:
         search.mean[j] = 0.1 + 0.8 * uniform(gate.stream) if search.is_large else incumbent.best[j]
         search.path[j] = 0.0
     for row in range(len(search.shape)):
-        fill(search.shape[row], 0.0 if len(search.shape) == n else 1.0)
-        search.shape[row, row] = 1.0
+        fill(search.shape[row], 0.0 if n <= _MOST_FULL else 1.0)
+        search.shape[row, row] = row < n
     fill(search.best_values, math.inf)
     search.stale = search.settled = 0
 
@@ -88,7 +89,7 @@ def _begin(search: Covariance, incumbent: Incumbent, gate: Gate) -> None:
         gain, loss = gain + max(weights[i], 0.0), loss - min(weights[i], 0.0)
     scale(1.0 / gain, weights[:parents])
     mass = search.mass = 1.0 / dot(weights[:parents], weights[:parents])
-    faster = 1.0 if len(search.shape) == n else (n + 2.0) / 3.0
+    faster = 1.0 if n <= _MOST_FULL else (n + 2.0) / 3.0
     one = search.one_rate = faster * 2.0 / ((n + 1.3) * (n + 1.3) + mass)
     many = faster * 2.0 * (mass - 1.75 + 1.0 / mass) / ((n + 2.0) * (n + 2.0) + mass)
     many = search.many_rate = min(1.0 - one, many)
@@ -97,12 +98,18 @@ def _begin(search: Covariance, incumbent: Incumbent, gate: Gate) -> None:
 
 
 @kernel
-def _transform(shape: Matrix, z: Vector, out: Vector) -> None:
-    if len(shape) == len(z):
-        combine_rows(z, shape, out)
+def _transform(search: Covariance, n: int, first: int, last: int) -> None:
+    """Fill these rows of `moves`."""
+    z, moves, shape = search.z[first:], search.moves[first:], search.shape
+    if n > _MOST_FULL:
+        for i in range(last - first):
+            for j in range(n):
+                moves[i, j] = z[i, j] * shape[0, j]
+    elif last - first == 1:
+        combine_rows(z[0], shape[:n], moves[0])
     else:
-        for j in range(len(z)):
-            out[j] = z[j] * shape[0, j]
+        fill(flat(moves[: last - first]), 0.0)
+        add_product(1.0, z, False, shape, last - first, n, moves)
 
 
 @kernel
@@ -110,10 +117,10 @@ def propose(search: Covariance, incumbent: Incumbent, gate: Gate, points: Matrix
     if search.generation == 0:
         _begin(search, incumbent, gate)
     mean, sigma = search.mean, search.sigma
+    fill_normal(gate.stream, flat(search.z[: search.size]))
+    _transform(search, gate.n, 0, search.size)
     for i in range(search.size):
         move, point = search.moves[i], points[i]
-        fill_normal(gate.stream, search.z[i])
-        _transform(search.shape, search.z[i], move)
         for j in range(len(mean)):  # the box is tiled with its mirror images
             u = mean[j] + sigma * move[j]
             point[j] = abs(u - 2.0 * np.rint(0.5 * u))
@@ -121,44 +128,49 @@ def propose(search: Covariance, incumbent: Incumbent, gate: Gate, points: Matrix
 
 
 @kernel
-def _add_outer(shape: Matrix, weight: float, z: Vector, image: Vector) -> None:
-    if len(shape) == len(z):
-        for row in range(len(z)):
-            add_scaled(weight * z[row], image, shape[row])
-    else:
-        for j in range(len(z)):
-            shape[0, j] += weight * z[j] * image[j]
+def _learn_shape(search: Covariance, n: int) -> None:
+    """The rank-one and rank-mu updates, as one product. `moves` is overwritten."""
+    size, z, moves, shape, total = search.size, search.z, search.moves, search.shape, 0.0
+    copy(search.path, z[size])
+    _transform(search, n, size, size + 1)
+    scale(0.5 * search.one_rate, moves[size])
+    for rank in range(size):
+        i, weight = search.order[rank], search.weights[rank]
+        total += weight
+        if weight < 0.0:
+            weight *= n / (dot(z[i][:n], z[i]) + 1e-30)
+        scale(0.5 * search.many_rate * weight, moves[i])
+    keep = 1.0 - 0.5 * (search.one_rate + search.many_rate * total)
+    if n <= _MOST_FULL:
+        add_product(keep, z, True, moves, n, size + 1, shape)
+        return
+    scale(keep, shape[0])
+    for i in range(size + 1):
+        for j in range(n):
+            shape[0, j] += z[i, j] * moves[i, j]
 
 
 @kernel
 def absorb(
     search: Covariance, incumbent: Incumbent, gate: Gate, points: Matrix, values: Matrix
 ) -> None:
-    n, size, shape, path = gate.n, search.size, search.shape, search.path
+    n, size, path = gate.n, search.size, search.path
     order, weights, rate = search.order[:size], search.weights, search.path_rate
     rank_feasible_first(values, order)
     scale(1.0 - rate, path)
-    total = 0.0
-    for i in range(size):
-        total += weights[i]
-        if weights[i] > 0.0:
-            add_scaled(search.sigma * weights[i], search.moves[order[i]], search.mean)
-            share = math.sqrt(search.mass * rate * (2.0 - rate)) * weights[i]
-            add_scaled(share, search.z[order[i]], path)
-    _transform(shape, path, search.path_image)
-    for row in range(len(shape)):
-        scale(1.0 - 0.5 * (search.one_rate + search.many_rate * total), shape[row])
-    _add_outer(shape, 0.5 * search.one_rate, path, search.path_image)
-    for i in range(size):
-        z = search.z[order[i]]
-        weight = weights[i] if weights[i] > 0.0 else weights[i] * n / (dot(z, z) + 1e-30)
-        _add_outer(shape, 0.5 * search.many_rate * weight, z, search.moves[order[i]])
+    for i in range(size // 2):
+        add_scaled(search.sigma * weights[i], search.moves[order[i]], search.mean)
+        share = math.sqrt(search.mass * rate * (2.0 - rate)) * weights[i]
+        add_scaled(share, search.z[order[i]], path)
+    width = math.sqrt(dot(search.moves[0][:n], search.moves[0]) / n)
+    _learn_shape(search, n)
+
     usual = math.sqrt(n) * (1.0 - 1.0 / (4.0 * n) + 1.0 / (21.0 * n * n))
     damping = 1.0 + rate + 2.0 * max(0.0, math.sqrt((search.mass - 1.0) / (n + 1.0)) - 1.0)
     search.sigma *= math.exp(min(1.0, rate / damping * (math.sqrt(dot(path, path)) / usual - 1.0)))
-    width = math.sqrt(dot(search.moves[0], search.moves[0]) / n)
     search.sigma = min(search.sigma, 0.5 / width)
 
+    search.width = search.sigma * width
     search.generation += 1
     search.stale += 1
     search.lead += size if search.is_large else -3 * size
@@ -170,9 +182,9 @@ def absorb(
     settled = has_settled(incumbent, best, values[order[3 * size // 4]])
     search.settled = search.settled + 1 if settled else 0
     gave_up = search.settled > 5 or search.stale > 40 + 30 * n // size
-    if gave_up or not search.sigma * width > (2e-17 if search.only_sigma else 1e-16):
+    if gave_up or not search.width > (2e-17 if search.only_sigma else 1e-16):
         offer(incumbent, search.best, search.best_values)
         search.runs += search.is_large or search.only_sigma > 0.0
         search.generation = 0
         if search.is_large:
-            search.large = min(2 * search.large, len(search.z))
+            search.large = min(2 * search.large, len(search.order))

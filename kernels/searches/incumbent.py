@@ -10,7 +10,7 @@ from ..engine.gate import Gate
 from ..engine.penalty import C, F, V, better, violation
 from ..numerics.vectors import copy, distance
 
-_OTHER_BASIN = 0.05
+OTHER_BASIN = 0.05
 
 
 class Incumbent(Struct):
@@ -21,6 +21,8 @@ class Incumbent(Struct):
     runner_up: Vector  # the best end of a polish in another basin
     runner_up_values: Vector
     weights: Vector  # that make the constraints' violations comparable
+    noise: float  # differences in f below this mean nothing
+
     # A point that a search would like SQP to finish.
     has_offer: bool
     offer: Vector
@@ -61,10 +63,10 @@ def scaled_violation(incumbent: Incumbent, gate: Gate, row: Vector) -> float:
 
 
 @kernel
-def note_values(incumbent: Incumbent, gate: Gate, first: int, last: int) -> None:
-    """Rescale the violation in these rows of the batch, and keep the best point."""
+def note_values(incumbent: Incumbent, gate: Gate, count: int) -> None:
+    """Rescale the violation in so many rows of the batch, and keep the best point."""
     values, best = incumbent.values, incumbent.best_values
-    for i in range(first, last):
+    for i in range(count):
         row = values[i]
         if 0.0 < row[V] < inf:
             row[V] = max(scaled_violation(incumbent, gate, row), 1e-300)
@@ -75,8 +77,8 @@ def note_values(incumbent: Incumbent, gate: Gate, first: int, last: int) -> None
 
 @kernel
 def note_minimum(incumbent: Incumbent, x: Vector, values: Vector) -> None:
-    is_stale = distance(incumbent.runner_up, incumbent.best) < _OTHER_BASIN
-    is_other = distance(x, incumbent.best) >= _OTHER_BASIN
+    is_stale = distance(incumbent.runner_up, incumbent.best) < OTHER_BASIN
+    is_other = distance(x, incumbent.best) >= OTHER_BASIN
     if is_other and (is_stale or better(values, incumbent.runner_up_values)):
         copy(x, incumbent.runner_up)
         copy(values, incumbent.runner_up_values)
@@ -95,5 +97,5 @@ def has_settled(incumbent: Incumbent, best: Vector, typical: Vector) -> bool:
     agree to rounding, or far more closely than they trail the best point's."""
     if typical[V] == 0.0:
         gap = best[F] - incumbent.best_values[F]
-        return typical[F] - best[F] <= max(1e-3 * gap, 2e-15 * abs(best[F]))
+        return typical[F] - best[F] <= max(1e-3 * gap, 2e-15 * abs(best[F]), incumbent.noise)
     return typical[V] - best[V] <= 1e-9 * best[V]

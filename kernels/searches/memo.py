@@ -1,19 +1,29 @@
-"""The values of the designs tried so far, where every variable is discrete."""
+"""The values of designs already tried, so that none is paid for twice.
+
+Where every variable is discrete it keeps the first quarter of a million. Otherwise repeats come
+soon after each other, and a small table is emptied whenever it is full.
+"""
+
+import numpy as np
 
 from ..compiler.decorator import kernel
+from ..compiler.intrinsics import stack_matrix
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
-from ..engine.gate import EXHAUSTED, Gate, evaluate, halt
-from ..engine.space import centre_of, discrete_key
-from ..numerics.vectors import copy
+from ..engine.gate import EXHAUSTED, RANDOM, Gate, evaluate, halt
+from ..engine.space import centre_at, decode
+from ..numerics.random import word
+from ..numerics.vectors import copy, fill
 
-_MOST_DESIGNS = 2**18
-_MOST_WORDS = 2**22
+_MOST_DESIGNS, _MOST_WORDS = 2**18, 2**22
+_RECENT_DESIGNS, _RECENT_WORDS = 2**12, 2**16
+_PATIENCE = 2000  # batches in a row with nothing new, after which one is evaluated all the same
 
 
 class Memo(Struct):
     designs: int  # in the whole space; 0 if they do not all fit
     count: int
     listed: int  # how far `propose_unseen` has come
+    idle: int  # batches in a row with nothing new
     slots: Indices  # a hash table of 1 + row
     keys: Indices
     values: Matrix
@@ -28,41 +38,93 @@ def reserve_memo(memo: Memo, arena: Arena, gate: Gate) -> None:
     for levels in gate.space.levels:
         designs = min(designs * levels, 1e18)
     room = min(int(designs), _MOST_DESIGNS, _MOST_WORDS // gate.width)
-    batch = gate.batch if room > 0 else 0
     memo.designs = room if room == designs else 0
-    memo.slots = claim(arena, 2 * room)
+    if designs == 0.0:
+        room = max(gate.batch, min(_RECENT_DESIGNS, _RECENT_WORDS // gate.width))
+    slots = 2
+    while slots < 2 * room:
+        slots *= 2
+    memo.slots = claim(arena, slots)
     memo.keys = claim(arena, room)
     memo.values = claim(arena, room, gate.width)
-    memo.fresh = claim(arena, batch, gate.n)
-    memo.fresh_values = claim(arena, batch, gate.width)
-    memo.source = claim(arena, batch)
+    memo.fresh = claim(arena, gate.batch, gate.n)
+    memo.fresh_values = claim(arena, gate.batch, gate.width)
+    memo.source = claim(arena, gate.batch)
 
 
 @kernel
-def _find(memo: Memo, gate: Gate, point: Vector) -> tuple[int, int]:
-    """The design's key, and the slot that holds it or would."""
-    key = discrete_key(gate.space, point)
-    slot = key % len(memo.slots)
+def key_of(gate: Gate, point: Vector) -> int:
+    """A hash of the point's design."""
+    points, designs = stack_matrix(1, gate.n), stack_matrix(1, len(gate.space.design))
+    copy(point, points[0])
+    decode(gate.space, gate.ends, not gate.ends_differ, points, designs)
+    bits, key = designs[0].view(np.uint64), np.uint64(0)
+    for j in range(len(bits)):
+        key += word(bits[j], j)
+    return int(np.int64(key))
+
+
+@kernel
+def _slot_of(memo: Memo, key: int) -> int:
+    """The slot that holds the key, or would."""
+    mask = len(memo.slots) - 1
+    slot = key & mask
     while memo.slots[slot] > 0 and memo.keys[memo.slots[slot] - 1] != key:
-        slot = (slot + 1) % len(memo.slots)
-    return key, slot
+        slot = (slot + 1) & mask
+    return slot
+
+
+@kernel
+def row_of(memo: Memo, key: int) -> int:
+    """The design's row in `memo.values`, or -1."""
+    return memo.slots[_slot_of(memo, key)] - 1
+
+
+@kernel
+def _make_room(memo: Memo, gate: Gate, count: int) -> None:
+    if gate.space.n_real > 0 and memo.count + count > len(memo.keys):
+        fill(memo.slots, 0)
+        memo.count = 0
+
+
+@kernel
+def _add_key(memo: Memo, key: int) -> bool:
+    has_room = memo.count < len(memo.keys)
+    if has_room:
+        memo.slots[_slot_of(memo, key)], memo.keys[memo.count] = 1 + memo.count, key
+        memo.count += 1
+    return has_room
+
+
+@kernel
+def remember(memo: Memo, gate: Gate, key: int, values: Vector) -> None:
+    if row_of(memo, key) < 0:
+        _make_room(memo, gate, 1)
+        if _add_key(memo, key):
+            copy(values, memo.values[memo.count - 1])
 
 
 @kernel
 def recall_or_evaluate(memo: Memo, gate: Gate, points: Matrix, values: Matrix) -> None:
-    """As `evaluate`, but for designs that are not remembered only."""
+    """As `evaluate`, but for designs that are not remembered only, unless repeats differ."""
+    if gate.noise_kind == RANDOM or (memo.idle > _PATIENCE and memo.designs == 0):
+        memo.idle = 0
+        evaluate(gate, points, values)
+        for i in range(len(points) if memo.designs else 0):
+            remember(memo, gate, key_of(gate, points[i]), values[i])
+        return
+    _make_room(memo, gate, len(points))
     known, fresh = memo.count, 0
     for i in range(len(points)):
-        key, slot = _find(memo, gate, points[i])
-        row = memo.slots[slot] - 1
+        key = key_of(gate, points[i])
+        row = row_of(memo, key)
         if row < 0:
             row = known + fresh
             copy(points[i], memo.fresh[fresh])
             fresh += 1
-            if memo.count < len(memo.keys):
-                memo.keys[row], memo.slots[slot] = key, 1 + row
-                memo.count += 1
+            _add_key(memo, key)
         memo.source[i] = row
+    memo.idle = 0 if fresh else memo.idle + 1
     before = gate.npoints
     evaluate(gate, memo.fresh[:fresh], memo.fresh_values[:fresh])
     for row in range(known, memo.count):
@@ -70,7 +132,7 @@ def recall_or_evaluate(memo: Memo, gate: Gate, points: Matrix, values: Matrix) -
     for i in range(len(points)):
         row = memo.source[i]
         copy(memo.values[row] if row < known else memo.fresh_values[row - known], values[i])
-    if memo.count == memo.designs and gate.npoints - before == fresh:
+    if 0 < memo.designs == memo.count and gate.npoints - before == fresh:
         halt(gate, EXHAUSTED)
 
 
@@ -82,7 +144,7 @@ def propose_unseen(memo: Memo, gate: Gate, points: Matrix) -> int:
         index = memo.listed * 2654435761 % memo.designs  # a prime, so a permutation
         memo.listed += 1
         for j in range(gate.n):
-            points[count, j] = centre_of(index % levels[j], levels[j])
+            points[count, j] = centre_at(gate.space, j, index % levels[j])
             index //= levels[j]
-        count += memo.slots[_find(memo, gate, points[count])[1]] == 0
+        count += row_of(memo, key_of(gate, points[count])) < 0
     return count

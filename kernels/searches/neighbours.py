@@ -1,9 +1,9 @@
 """Iterated local search on the discrete variables, with the real ones held.
 
 From a base design it tries every single move: a stride up or down, or another category. Then it
-tries those that helped all together. At a local minimum it tries pairs of moves, the most
-promising first by adding up their single effects, since only a pair can keep an equality or slide
-along a constraint. When those fail too, it starts again near the best point.
+tries those that helped all together. At a local minimum it tries `chains` and then pairs of moves,
+the most promising first by adding up their single effects, since one move alone cannot keep an
+equality or slide along a constraint. When those fail too, it starts again near the best point.
 """
 
 from numpy import inf
@@ -11,18 +11,20 @@ from numpy import inf
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.gate import Gate
-from ..engine.penalty import F, V, best_row, better
-from ..engine.space import CATEGORICAL, centre_of, level_of
+from ..engine.penalty import C, F, V, best_row, better
+from ..engine.space import CATEGORICAL, centre_at, level_at
 from ..numerics.random import below, normal, uniform
-from ..numerics.vectors import copy, reflect, sort_order
+from ..numerics.vectors import add_scaled, copy, reflect, sort_order
+from .chains import Chains, find_chains, reserve_chains
 from .incumbent import Incumbent, scaled_violation
 
 MOST_POINTS = 256  # in a batch
 _OTHER_CATEGORIES = 8  # tried at a time
 _MOST_PAIRS = 2048  # ranked at a time
 _PAIRS_AT_ONCE = 8
+_LEAST_FOR_CHAINS = 6  # moves; with fewer, pairs and kicks reach everything
 
-_KICK, _SINGLES, _TOGETHER, _PAIRS = range(4)
+_KICK, _SINGLES, _TOGETHER, _PAIRS, _CHAINS = range(5)
 
 
 class Moves(Struct):
@@ -50,6 +52,7 @@ class Neighbours(Struct):
     predicted: Matrix  # f and the violation of each pair, as two rows
     order: Indices
     row: Vector
+    chains: Chains
 
 
 @kernel
@@ -75,6 +78,7 @@ def reserve_neighbours(search: Neighbours, arena: Arena, gate: Gate) -> None:
     search.predicted = claim(arena, 2, pairs)
     search.order = claim(arena, pairs)
     search.row = claim(arena, gate.width)
+    reserve_chains(search.chains, arena, most)
 
 
 @kernel
@@ -86,7 +90,7 @@ def list_moves(moves: Moves, gate: Gate, base: Vector) -> None:
         levels = space.levels[j]
         if levels < 2:
             continue
-        level, unordered = level_of(base[j], levels), space.kind[j] == CATEGORICAL
+        level, unordered = level_at(space, j, base[j]), space.kind[j] == CATEGORICAL
         skip = below(gate.stream, levels - 1)
         for option in range(min(levels - 1, _OTHER_CATEGORIES) if unordered else 2):
             other = (level + 1 + (skip + option) % (levels - 1)) % levels
@@ -94,7 +98,7 @@ def list_moves(moves: Moves, gate: Gate, base: Vector) -> None:
                 other = level + (2 * option - 1) * max(1, moves.strides[j])
                 other = min(levels - 1, max(0, other))
             if other != level and count < len(moves.axis):
-                moves.axis[count], moves.to[count] = j, centre_of(other, levels)
+                moves.axis[count], moves.to[count] = j, centre_at(space, j, other)
                 count += 1
     moves.count = count
 
@@ -114,6 +118,8 @@ def propose(search: Neighbours, incumbent: Incumbent, gate: Gate, points: Matrix
         count = moves.count
     elif search.phase == _PAIRS:
         count = min(search.pairs - search.tried, max(_PAIRS_AT_ONCE, moves.count // 4))
+    elif search.phase == _CHAINS:
+        count = search.chains.count
     for i in range(count):
         copy(search.base, points[i])
         if search.phase == _SINGLES:
@@ -124,6 +130,10 @@ def propose(search: Neighbours, incumbent: Incumbent, gate: Gate, points: Matrix
             apply_move(moves, search.second[pair], points[i])
         elif search.phase == _TOGETHER:
             copy(search.together, points[i])
+        elif search.phase == _CHAINS:
+            for k in range(moves.count):
+                if search.chains.chosen[i, k]:
+                    apply_move(moves, k, points[i])
     return count
 
 
@@ -172,7 +182,9 @@ def absorb(
             following = _TOGETHER
         elif not (improved or striding):
             _rank_pairs(search, incumbent, gate)
-            following = _PAIRS
+            following = _CHAINS if _has_chains(search, incumbent, gate) else _PAIRS
+    elif search.phase == _CHAINS and not improved:
+        following = _PAIRS
     elif search.phase == _PAIRS and not improved:
         search.tried += len(values)
         following = _PAIRS
@@ -183,6 +195,20 @@ def absorb(
         search.runs += 1
         following = _KICK
     search.phase = following
+
+
+@kernel
+def _has_chains(search: Neighbours, incumbent: Incumbent, gate: Gate) -> bool:
+    """This turns `effects` into changes from the base."""
+    count, base = search.moves.count, search.base_values
+    if gate.width == C or count < _LEAST_FOR_CHAINS or not base[V] < inf:
+        return False
+    for k in range(count):
+        add_scaled(-1.0, base, search.effects[k])
+    find_chains(
+        search.chains, incumbent, gate, search.moves.axis[:count], search.effects[:count], base
+    )
+    return search.chains.count > 0
 
 
 @kernel

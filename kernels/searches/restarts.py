@@ -2,28 +2,33 @@
 
 Starts take turns: a fresh point (at first the best of the initial sample); a quantum move in a
 small swarm whose personal bests are the local minima found, as in QNSO; and, if some variables are
-discrete, a neighbour of the best design, so that its real variables are fitted anew.
+discrete, a neighbour of the best design, so that its real variables are fitted anew. Where a range
+spans many decades, some starts are spread by decade.
 """
 
 from numpy import inf
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Many, Matrix, Struct, Vector, claim, claim_many
+from ..engine.answer import SURE
 from ..engine.gate import Gate
 from ..engine.penalty import F, V, better
-from ..engine.space import level_of
+from ..engine.space import level_at
 from ..numerics.random import below, uniform
 from ..numerics.vectors import copy, distance, mean_row
 from ..operators.quantum import quantum_move
 from . import sqp
 from .incumbent import Incumbent
 from .neighbours import Moves, apply_move, list_moves, reserve_moves
+from .scales import least_size, share_by_decade, spread_by_decade
 from .sqp import Descent, Workspace
 
 _PARTICLES = 6
 _MOST_MINIMA = 24
 
-FRESH, QUANTUM, NEIGHBOUR = range(3)
+_SMALL = 2e-3  # of its range: from a start with a variable so small, steps go by size
+_WIDE_SHARE = 0.3  # a share of starts by decade that is too large to wait for the sample's
+FRESH, QUANTUM, NEIGHBOUR, DECADE = range(4)
 
 
 class Lane(Struct):
@@ -37,6 +42,7 @@ class Restarts(Struct):
     no_quantum: bool
     no_neighbours: bool
     lanes: Many[Lane]
+    by_decade: float  # the share of starts that are spread by decade
     begun: int
     fresh: int  # fresh starts begun
     failing: float  # the share of recent descents that found no way down
@@ -63,7 +69,8 @@ def reserve_restarts(search: Restarts, arena: Arena, gate: Gate, lanes: int) -> 
     claim_many(arena, search.lanes, lanes)
     for k in range(lanes):
         sqp.reserve_descent(search.lanes[k].descent, arena, gate)
-    search.sample = claim(arena, 3, gate.n)
+    search.by_decade = share_by_decade(gate.space)
+    search.sample = claim(arena, 2 + len(gate.start), gate.n)
     search.minima = claim(arena, _PARTICLES, gate.n)
     search.minima_values = claim(arena, _PARTICLES, gate.width)
     search.mean = claim(arena, gate.n)
@@ -76,42 +83,45 @@ def reserve_restarts(search: Restarts, arena: Arena, gate: Gate, lanes: int) -> 
 
 @kernel
 def propose(
-    search: Restarts, workspace: Workspace, incumbent: Incumbent, gate: Gate, points: Matrix
+    search: Restarts,
+    lane: Lane,
+    workspace: Workspace,
+    incumbent: Incumbent,
+    gate: Gate,
+    points: Matrix,
 ) -> int:
-    count = 0
-    for k in range(len(search.lanes)):
-        lane = search.lanes[k]
-        if lane.descent.phase == sqp.IDLE:
-            _choose_start(search, lane, incumbent, gate)
-            sqp.begin(lane.descent)
-        lane.count = sqp.propose(lane.descent, workspace, points[count:])
-        count += lane.count
-    return count
+    descent = lane.descent
+    if descent.phase == sqp.IDLE:
+        _choose_start(search, lane, incumbent, gate)
+        is_given = gate.has_x0 and lane.source == FRESH and search.fresh <= len(gate.start)
+        is_small = (is_given or lane.source == NEIGHBOUR) and least_size(
+            gate.space, descent.x
+        ) < _SMALL
+        descent.by_size = lane.source == DECADE or is_small
+        sqp.begin(descent)
+    return sqp.propose(descent, workspace, points)
 
 
 @kernel
 def absorb(
-    search: Restarts, workspace: Workspace, gate: Gate, points: Matrix, values: Matrix
+    search: Restarts, lane: Lane, workspace: Workspace, gate: Gate, points: Matrix, values: Matrix
 ) -> None:
-    first = 0
-    for k in range(len(search.lanes)):
-        lane = search.lanes[k]
-        last = first + lane.count
-        sqp.absorb(lane.descent, workspace, gate, points[first:last], values[first:last])
-        if lane.descent.phase == sqp.IDLE:
-            _note_end(search, lane, workspace, gate)
-        first = last
+    sqp.absorb(lane.descent, workspace, gate, points, values)
+    if lane.descent.phase == sqp.IDLE:
+        _note_end(search, lane, workspace, gate)
 
 
 @kernel
 def _choose_start(search: Restarts, lane: Lane, incumbent: Incumbent, gate: Gate) -> None:
     x, stream, moves = lane.descent.x, gate.stream, search.moves
     search.begun += 1
-    if len(moves.axis) > 0 and not search.no_neighbours:
+    has_given = gate.has_x0 and search.fresh < len(gate.start)
+    if len(moves.axis) > 0 and not (search.no_neighbours or has_given):
         changed = moves.count == 0
         for j in range(gate.n):
-            levels = gate.space.levels[j]
-            changed |= level_of(incumbent.best[j], levels) != level_of(search.centre[j], levels)
+            if gate.space.levels[j] > 0:
+                level = level_at(gate.space, j, search.centre[j])
+                changed |= level_at(gate.space, j, incumbent.best[j]) != level
         if changed:
             copy(incumbent.best, search.centre)
             list_moves(moves, gate, search.centre)
@@ -125,12 +135,19 @@ def _choose_start(search: Restarts, lane: Lane, incumbent: Incumbent, gate: Gate
             apply_move(moves, search.next_move if singles_left else below(stream, moves.count), x)
             search.next_move += 1
             return
+    is_turn = search.fresh >= (1 if search.by_decade > _WIDE_SHARE else 3) and not has_given
+    if is_turn and search.by_decade > 0.0 and uniform(stream) < search.by_decade:
+        lane.source = DECADE
+        for j in range(gate.n):
+            x[j] = uniform(stream)
+        spread_by_decade(gate.space, stream, x)
+        return
     is_unimodal = search.distinct == 1 and 2 * search.ends > search.fresh
     if (
         search.particles >= 2
         and not is_unimodal
         and uniform(stream) < 0.5
-        and not search.no_quantum
+        and not (search.no_quantum or has_given)
     ):
         lane.source, lane.particle = QUANTUM, below(stream, search.particles)
         own = search.minima[lane.particle : lane.particle + 1]
@@ -154,7 +171,7 @@ def _choose_start(search: Restarts, lane: Lane, incumbent: Incumbent, gate: Gate
 @kernel
 def _note_end(search: Restarts, lane: Lane, workspace: Workspace, gate: Gate) -> None:
     descent, particle = lane.descent, lane.particle
-    if lane.source == NEIGHBOUR:
+    if lane.source >= NEIGHBOUR:
         return
     search.failing += 0.3 * ((not descent.was_smooth) - search.failing)
     is_new = search.particles < _PARTICLES and lane.source == FRESH
@@ -169,7 +186,9 @@ def _note_end(search: Restarts, lane: Lane, workspace: Workspace, gate: Gate) ->
         search.ends += 1
         f = descent.values[F]
         for k in range(min(search.distinct, _MOST_MINIMA)):
-            level = abs(f - search.heights[k]) <= 1e-9 * workspace.spread
+            level = (
+                abs(f - search.heights[k]) <= 1e-9 * workspace.spread + 2.0 * SURE * workspace.noise
+            )
             if level or distance(descent.x, search.places[k]) < 2e-3:
                 return
         slot = search.distinct % _MOST_MINIMA

@@ -31,6 +31,8 @@ class Scan(Struct):
     position: int  # in `axes`
     refinement: int  # 0 while the line is sampled
     dips: int
+    lines: int  # finished
+    wins: int  # lines that found something better
     found: bool  # something better, in this sweep
     axes: Indices
     base: Vector
@@ -116,7 +118,8 @@ def absorb(scan: Scan, incumbent: Incumbent, gate: Gate, points: Matrix, values:
     scan.refinement += 1
     if scan.dips > 0 and scan.refinement <= _REFINEMENTS:
         return
-    scan.found |= better(incumbent.best_values, scan.base_values)
+    has_won = better(incumbent.best_values, scan.base_values)
+    scan.found, scan.lines, scan.wins = scan.found or has_won, scan.lines + 1, scan.wins + has_won
     scan.refinement, scan.position = 0, (scan.position + 1) % gate.n
     if scan.position == 0:
         if scan.found:

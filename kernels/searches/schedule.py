@@ -11,9 +11,10 @@ from ..engine.gate import Gate
 from ..engine.penalty import C
 
 #: The searches. `POLISH` is SQP from a point that another one offers; `UNSEEN` lists the rest of
-#: a small finite space.
-RESTARTS, POLISH, SCAN, COVARIANCE, DIFFERENTIAL, NEIGHBOURS, UNSEEN = range(7)
-SEARCHES = 7
+#: a small finite space; `MODEL` is the descent on quadratic models; `RACE` repeats noisy designs;
+#: and `NOISE` measures the noise.
+RESTARTS, POLISH, SCAN, COVARIANCE, DIFFERENTIAL, NEIGHBOURS, UNSEEN, MODEL, RACE, NOISE = range(10)
+SEARCHES = 10
 
 # Shares are relative. They were tuned on the suites of docs/benchmarks.md, which also shows what
 # is lost without each search. Where there are two, the second is for problems with constraints or
@@ -24,6 +25,8 @@ _DIFFERENTIAL_SHARE = 0.15, 0.55
 _POLISH_SHARE = 1.0  # it has work only when a point is offered, and is then the best bet
 _NEIGHBOURS_SHARE = 0.1, 0.6  # the second where they are the only local search
 _SIDE_SHARE = 0.1  # of the scan and the list of unseen designs, which win rarely but outright
+_MODEL_SHARE = 2.0  # while it only averages noise; a descent that is under way keeps the turn
+_RACE_SHARE = 0.15, 1.0  # the second where no model does the averaging
 _LEADER_SHARE = 4.0  # about three quarters of the evaluations
 _LEAST_FADED = 0.2  # what a fruitless search keeps of its share
 # These are in evaluations per variable, of the search's own.
@@ -56,6 +59,9 @@ def open_accounts(accounts: Many[Account], gate: Gate, is_small: bool, without: 
     accounts[DIFFERENTIAL].share = _DIFFERENTIAL_SHARE[is_cut_up]
     accounts[NEIGHBOURS].share = has_discrete * _NEIGHBOURS_SHARE[int(not has_real)]
     accounts[UNSEEN].share = is_small * _SIDE_SHARE
+    accounts[MODEL].share, accounts[NOISE].share = _MODEL_SHARE, 1.0
+    accounts[RACE].share = _RACE_SHARE[int(has_discrete)]
+    accounts[MODEL].asleep = accounts[RACE].asleep = accounts[NOISE].asleep = True
     for k in range(SEARCHES):
         accounts[k].share *= 1 - (without >> k & 1)
     local = accounts[RESTARTS if has_real else NEIGHBOURS]
@@ -71,6 +77,16 @@ def next_search(accounts: Many[Account]) -> int:
         if has_work and (chosen < 0 or accounts[k].clock < accounts[chosen].clock):
             chosen = k
     return chosen
+
+
+@kernel
+def set_awake(accounts: Many[Account], search: int, awake: bool) -> None:
+    """A search that wakes is the next to run, and has saved nothing up while it slept."""
+    account = accounts[search]
+    if awake and account.asleep:
+        first = next_search(accounts)
+        account.clock, account.idle = accounts[first].clock - 1.0 if first >= 0 else 0.0, 0
+    account.asleep = not awake
 
 
 @kernel

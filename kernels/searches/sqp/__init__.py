@@ -13,6 +13,8 @@ the points it wants and `absorb` takes their values, so several can share a batc
 5. if f jumped or failed just beyond the accepted point, a probe along each axis finds which
    coordinates did it. Each gets a wall there, which later steps approach by halves.
 
+Under noise the differences widen, and gains that it could hide end a stage.
+
 Every constraint is measured by the length of its gradient and f by its own, so neither's scale
 matters.
 """
@@ -20,7 +22,9 @@ matters.
 from .descent import absorb, begin, begin_at, propose
 from .state import (
     AXES_AT_ONCE,
+    GRADIENT,
     IDLE,
+    START,
     Descent,
     Workspace,
     open_workspace,
@@ -30,7 +34,9 @@ from .state import (
 
 __all__ = [
     "AXES_AT_ONCE",
+    "GRADIENT",
     "IDLE",
+    "START",
     "Descent",
     "Workspace",
     "absorb",

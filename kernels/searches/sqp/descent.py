@@ -16,10 +16,11 @@ from .state import GRADIENT, IDLE, START, TRIAL, WALLS, Descent, Workspace
 @kernel
 def begin(descent: Descent) -> None:
     """Start from `descent.x`, which is yet to be evaluated."""
-    descent.phase = START
+    descent.phase, descent.serial = START, descent.serial + 1
     descent.iteration = descent.stage = descent.idle_steps = 0
     descent.has_step = descent.restoring = descent.was_smooth = False
-    descent.reach = 1.0
+    descent.reach, descent.noise = 1.0, 0.0
+    fill(descent.first_units, 0.0)
     fill(descent.walls[0], -inf)
     fill(descent.walls[1], inf)
 
@@ -39,15 +40,21 @@ def begin_at(descent: Descent, workspace: Workspace, x: Vector, values: Vector) 
 @kernel
 def propose(descent: Descent, workspace: Workspace, points: Matrix) -> int:
     """Write the next points to the first rows of `points`, and return how many."""
-    x, axes = descent.x, workspace.axes
     if descent.phase == IDLE or (descent.phase == GRADIENT and workspace.exact):
         return 0
     if descent.phase == START or descent.phase == TRIAL:
-        copy(x, points[0])
-        for k in range(len(axes) if descent.phase == TRIAL else 0):
-            points[0, axes[k]] = clip(x[axes[k]] + descent.alpha * descent.direction[k])
+        place_trial(descent, workspace, descent.alpha, points[0])
         return 1
     return place_probes(descent, workspace, points)
+
+
+@kernel
+def place_trial(descent: Descent, workspace: Workspace, alpha: float, out: Vector) -> None:
+    """The point at this step length; before the first step, the start."""
+    x, axes = descent.x, workspace.axes
+    copy(x, out)
+    for k in range(len(axes) if descent.phase == TRIAL else 0):
+        out[axes[k]] = clip(x[axes[k]] + alpha * descent.direction[k])
 
 
 @kernel

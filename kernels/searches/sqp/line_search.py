@@ -6,10 +6,10 @@ from ...compiler.decorator import kernel
 from ...compiler.struct import Vector
 from ...engine.gate import Gate
 from ...engine.penalty import C, F, V
-from ...numerics.vectors import copy, distance, dot, largest_magnitude, scale
+from ...numerics.vectors import copy, distance, dot, scale
 from .model import merit_of, solve_step
 from .probes import next_stage, want_gradient
-from .state import CLOSE, GRADIENT, WALLS, Descent, Workspace
+from .state import CLOSE, GRADIENT, RUNG, WALLS, Descent, Workspace, length_of
 
 _ARMIJO = 1e-4  # the share of the predicted fall that a step must gain (Nocedal and Wright 2006)
 _SMOOTH_RATIO = 10.0  # a fall within this factor of the prediction bears the gradient out
@@ -30,11 +30,13 @@ _MOST_REFINEMENTS = 4
 def judge(descent: Descent, workspace: Workspace, gate: Gate, x: Vector, values: Vector) -> None:
     """Accept the trial, or correct, lengthen or shorten it."""
     alpha, merit = descent.alpha, merit_of(descent, gate, values)
-    length = alpha * largest_magnitude(descent.direction)
+    length = alpha * length_of(descent, descent.direction)
     expected = alpha * descent.predicted
     fall = descent.merit - merit
     reached = values[V] == 0.0 < descent.values[V] and (length < _TINY or descent.values[F] == inf)
-    improved = reached or (fall > max(0.0, _ARMIJO * expected) and merit < descent.kept_merit)
+    # The first trial has the benefit of the noise (Berahas, Byrd and Nocedal 2019).
+    least = max(0.0, _ARMIJO * expected) - 2.0 * descent.noise * (descent.tries == 0)
+    improved = reached or (fall > least and merit < descent.kept_merit)
     if improved:
         as_predicted = expected / _SMOOTH_RATIO < fall < _SMOOTH_RATIO * expected
         descent.was_smooth |= as_predicted and length > _SMOOTH_LENGTH
@@ -69,16 +71,16 @@ def judge(descent: Descent, workspace: Workspace, gate: Gate, x: Vector, values:
         screened = values[F] == inf and values[V] < inf
         descent.jump, descent.jump_alpha = 0.0 if screened else excess, alpha
         retreat = _FIRST_RETREAT if descent.tries == 1 else _RETREAT
-        descent.alpha *= min(_MOST_CUT, max(_LEAST_CUT, ratio)) if merit < inf else retreat
+        cut = min(_MOST_CUT, max(_LEAST_CUT, ratio)) if merit < inf else retreat
+        descent.alpha *= _rung_near(cut) if workspace.on_ladder else cut
         descent.corrections = 0
-        if descent.tries > _MOST_TRIES or length < 0.1 * descent.spacing ** (
-            1.0 + (descent.stage > 0)
-        ):
+        is_short = length < 0.1 * descent.spacing ** (1.0 + (descent.stage > 0))
+        if descent.tries > _MOST_TRIES or is_short or 0.0 < descent.noise > expected:
             next_stage(descent, workspace)
         return
     # Were f smooth, its excess over the model would fall with the square of the step.
     is_cliff = descent.jump > max(
-        expected, _CLIFF * abs(excess) * (descent.jump_alpha / alpha) ** 2
+        expected, 10.0 * descent.noise, _CLIFF * abs(excess) * (descent.jump_alpha / alpha) ** 2
     )
     is_free = (
         values[V] == 0.0 and not is_cliff and dot(descent.multipliers, descent.multipliers) == 0.0
@@ -86,8 +88,10 @@ def judge(descent: Descent, workspace: Workspace, gate: Gate, x: Vector, values:
     worth_another = (
         len(workspace.axes) >= _AXES_PER_TRY * descent.tries and descent.tries < _MOST_REFINEMENTS
     )
+    worth_another &= not workspace.takes_first
     if improved and is_free and worth_another and not _GOOD_RATIO[0] < ratio < _GOOD_RATIO[1]:
-        descent.alpha = min(alpha * min(ratio, _MOST_GROWTH), _longest(descent, workspace))
+        change = _rung_near(ratio) if workspace.on_ladder else min(ratio, _MOST_GROWTH)
+        descent.alpha = min(alpha * change, longest_step(descent, workspace))
         if abs(descent.alpha - alpha) > 0.2 * alpha:
             return
     _accept(descent, workspace)
@@ -96,7 +100,12 @@ def judge(descent: Descent, workspace: Workspace, gate: Gate, x: Vector, values:
 
 
 @kernel
-def _longest(descent: Descent, workspace: Workspace) -> float:
+def _rung_near(factor: float) -> float:
+    return RUNG ** (1.0 if factor > 1.0 else -1.0 if factor > RUNG**-1.5 else -2.0)
+
+
+@kernel
+def longest_step(descent: Descent, workspace: Workspace) -> float:
     """The largest alpha that stays in the box."""
     longest = inf
     for k in range(len(workspace.axes)):
@@ -119,7 +128,9 @@ def _accept(descent: Descent, workspace: Workspace) -> None:
     scale(alpha, descent.kept_y)
     copy(descent.kept_x, descent.x)
     copy(descent.kept_values, descent.values)
-    is_tiny = length < (1e-12 if descent.stage > 0 else 2.0 * descent.spacing)
+    is_tiny = alpha * length_of(descent, descent.direction) < (
+        1e-12 if descent.stage > 0 else 2.0 * descent.spacing
+    )
     if had_value and (is_tiny or descent.negligible):
         next_stage(descent, workspace)
     else:

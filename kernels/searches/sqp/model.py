@@ -13,13 +13,13 @@ from ...numerics.vectors import (
     combine_rows,
     copy,
     dot,
-    largest_magnitude,
     scale,
     set_diagonal,
 )
-from ...operators.active_set import solve, watch
+from ...operators.active_set import pose_constraint, solve, watch
+from ..scales import usual_size
 from .probes import next_stage
-from .state import CLOSE, IDLE, TRIAL, Descent, Workspace
+from .state import CLOSE, IDLE, TRIAL, Descent, Workspace, length_of
 
 _EPSILON = 2.2e-16
 _FIRST_STEP = 0.2
@@ -32,8 +32,8 @@ def aim(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     problem, jacobian, values = workspace.subproblem, descent.jacobian, descent.values
     m, n_ineq = len(jacobian) - 1, gate.limits.n_ineq
     if descent.iteration == 0:
-        slope = math.sqrt(dot(jacobian[0], jacobian[0]))
-        set_diagonal(descent.factor, math.sqrt(_FIRST_STEP / (slope if slope > 0.0 else 1.0)))
+        _first_factor(descent, workspace)
+    descent.margin = workspace.margin
     descent.alpha = 1.0
     afresh = descent.restoring or descent.iteration == 0
     descent.restoring = solve_step(descent, workspace, gate, values, 0.0) > 0 and values[V] > 0.0
@@ -50,6 +50,9 @@ def aim(descent: Descent, workspace: Workspace, gate: Gate) -> None:
         if descent.restoring:
             descent.weights[j] = problem.caps[j]
         linear[C + j] = values[C + j] + dot(jacobian[1 + j], descent.direction)
+    descent.noise = workspace.noise
+    for j in range(m if workspace.roughness > 0.0 and not descent.restoring else 0):
+        descent.noise += abs(descent.multipliers[j]) * gate.noise[C + j]
     _lagrangian_gradient(descent, descent.lagrangian)
     descent.merit = merit_of(descent, gate, values)
     descent.predicted = descent.merit - merit_of(descent, gate, linear)
@@ -60,9 +63,9 @@ def aim(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     rounding = abs(values[F]) if values[F] < inf else 0.0
     for k in range(len(workspace.axes)):
         rounding += abs(jacobian[0, k] - descent.lagrangian[k]) * descent.x[workspace.axes[k]]
-    descent.negligible = descent.predicted < 10.0 * _EPSILON * rounding
+    descent.negligible = descent.predicted < 10.0 * _EPSILON * rounding + descent.noise
 
-    length = largest_magnitude(descent.direction)
+    length = length_of(descent, descent.direction)
     if descent.restoring:
         penalty = descent.merit - (values[F] if values[F] < inf else 0.0)
         idle = descent.predicted <= 1e-3 * penalty
@@ -75,6 +78,27 @@ def aim(descent: Descent, workspace: Workspace, gate: Gate) -> None:
         descent.phase = IDLE
     elif not (length > 0.0 and (values[V] > 0.0 or descent.predicted > _EPSILON * abs(values[F]))):
         next_stage(descent, workspace)
+
+
+@kernel
+def _first_factor(descent: Descent, workspace: Workspace) -> None:
+    """A metric in which the first step has the length `_FIRST_STEP`, in the axes' units.
+
+    A variable that merely starts near 0 may move until it matters as much as the others.
+    """
+    gradient, sizes, most = descent.jacobian[0], workspace.change, 0.0
+    for k in range(len(sizes)):
+        most = max(most, abs(gradient[k]) * descent.units[k])
+    square = 0.0
+    for k in range(len(sizes)):
+        usual = usual_size(workspace.space, workspace.axes[k])
+        sizes[k] = max(descent.units[k], min(usual, most / (abs(gradient[k]) + 1e-300)))
+        square += (sizes[k] * gradient[k]) ** 2
+    set_diagonal(
+        descent.factor, math.sqrt(_FIRST_STEP / (math.sqrt(square) if square > 0.0 else 1.0))
+    )
+    for k in range(len(sizes)):
+        descent.factor[k, k] *= sizes[k]
 
 
 @kernel
@@ -101,23 +125,24 @@ def solve_step(
     force = force if force > 0.0 else 1.0 / dot(descent.factor[0], descent.factor[0])
     for j in range(m):
         normal, value, is_equality = jacobian[1 + j], descent.values[C + j], j >= limits.n_ineq
-        length, margin = math.sqrt(dot(normal, normal)), 0.0
+        margin = descent.margin * gate.noise[C + j]
         if limits.keep_feasible[j] and descent.stage < 2:  # leave room for the probes
-            margin = 1.5 * descent.spacing * largest_magnitude(normal)
+            for k in range(len(axes)):
+                margin = max(margin, 1.5 * descent.spacing * descent.units[k] * abs(normal[k]))
         if push > 0.0:
             value = (trial[C + j] - value) / alpha + value - dot(normal, descent.direction)
             margin += push * (0.02 * violation(trial[C + j], is_equality, tolerance)) / alpha
             for k in range(len(axes)):
-                margin += push * _EPSILON * abs(normal[k]) * (1e-6 + descent.x[axes[k]]) / alpha
-        offset = min(margin, tolerance) - tolerance if is_equality else margin
+                margin += (
+                    push
+                    * _EPSILON
+                    * abs(normal[k])
+                    * (1e-6 * descent.units[k] + descent.x[axes[k]])
+                    / alpha
+                )
         copy(normal, problem.normals[j])
-        problem.offsets[j] = offset + value
-        problem.caps[j] = _CAP * force / length if length > 0.0 else 0.0
-        if is_equality:
-            mirror = m + j - limits.n_ineq
-            copy(normal, problem.normals[mirror])
-            scale(-1.0, problem.normals[mirror])
-            problem.offsets[mirror], problem.caps[mirror] = offset - value, problem.caps[j]
+        mirror = m + j - limits.n_ineq if is_equality else -1
+        pose_constraint(problem, j, mirror, value, margin, tolerance, _CAP * force)
     watch(problem, gate, True)
     unmet = solve(problem, descent.factor)
     copy(problem.step, descent.direction)
@@ -130,7 +155,9 @@ def merit_of(descent: Descent, gate: Gate, values: Vector) -> float:
     """f + weighted violations; without f while the descent is where `fun` may not be called."""
     total = values[F] if descent.values[F] < inf else 0.0
     for j in range(len(descent.weights)):
-        miss = violation(values[C + j], j >= gate.limits.n_ineq, gate.limits.eq_tol)
+        is_equality = j >= gate.limits.n_ineq
+        value = values[C + j] + (0.0 if is_equality else descent.margin * gate.noise[C + j])
+        miss = violation(value, is_equality, gate.limits.eq_tol)
         total += descent.weights[j] * miss
     return total if total < inf else inf
 

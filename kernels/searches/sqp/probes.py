@@ -6,42 +6,75 @@ from numpy import inf
 
 from ...compiler.decorator import kernel
 from ...compiler.struct import Matrix
+from ...engine.answer import SURE
 from ...engine.gate import Gate, given_derivatives
 from ...engine.penalty import F, V
 from ...numerics.vectors import largest_magnitude
 from ...operators.differences import place_probe, store_probes, use_given
+from ..scales import size_at
 from .state import AXES_AT_ONCE, GRADIENT, IDLE, WALLS, Descent, Workspace
 
-_FORWARD, _CENTRAL = 2e-8, 3e-6  # spacings of differences
+_FORWARD, _CENTRAL = 2e-8, 3e-6  # spacings of differences, for values that have all their digits
+# Under noise a spacing grows as its square root, or its cube root (Moré and Wild 2012).
+_NOISY_FORWARD, _NOISY_CENTRAL = 0.7, 0.5
+_WIDEST_FORWARD, _WIDEST_CENTRAL = 3e-4, 0.1
+_PROMISE = 1e-10  # of f: a stage that ends with more than this predicted has stalled
+_PASSING_ZERO = 1e-3  # of a variable's first size: its unit falls no lower
+
+
+@kernel
+def _roughness(descent: Descent, workspace: Workspace) -> float:
+    """The noise of the values, over how much they vary."""
+    size = workspace.spread
+    if descent.by_size or size == inf:
+        size = min(size, 10.0 * abs(descent.values[F]) + 1e3 * workspace.noise)
+    return max(workspace.roughness, workspace.noise / size if workspace.noise > 0.0 else 0.0)
 
 
 @kernel
 def want_gradient(descent: Descent, workspace: Workspace) -> None:
-    f = abs(descent.values[F])
-    cancellation = (
-        min(1e9, max(1.0, f / workspace.spread)) if f < inf else 1.0
-    )  # an offset costs digits
-    if descent.stage == 0:
-        descent.spacing = _FORWARD * math.sqrt(cancellation)
-    else:
-        descent.spacing = _CENTRAL * cancellation ** (1 / 3) * 0.01 ** (descent.stage - 1.0)
+    f, roughness = abs(descent.values[F]), _roughness(descent, workspace)
+    # An offset costs digits. In steps, so that the spacing is known before the value is.
+    cancellation = min(1e9, max(1.0, f / workspace.spread)) if f < inf else 1.0
+    cancellation = 16.0 ** math.floor(0.5 + 0.25 * math.log2(cancellation))
+    descent.spacing = max(_FORWARD * math.sqrt(cancellation), _NOISY_FORWARD * math.sqrt(roughness))
+    if roughness > 0.0 and descent.spacing > _WIDEST_FORWARD:
+        descent.stage = max(1, descent.stage)
+    if descent.stage > 0:
+        least = min(_WIDEST_CENTRAL, _NOISY_CENTRAL * roughness ** (1 / 3))
+        descent.spacing = max(
+            least, _CENTRAL * cancellation ** (1 / 3) * 0.01 ** (descent.stage - 1.0)
+        )
     descent.phase, descent.cursor, descent.two_sided = GRADIENT, 0, descent.stage > 0
+    for k in range(len(descent.units)):
+        j, unit = workspace.axes[k], 1.0
+        if descent.by_size:
+            unit = size_at(workspace.space, j, descent.x[j])
+            descent.first_units[k] = descent.first_units[k] or unit
+            unit = max(unit, _PASSING_ZERO * descent.first_units[k])
+        descent.units[k] = unit
 
 
 @kernel
 def next_stage(descent: Descent, workspace: Workspace) -> None:
     """These differences lead no further. Try finer ones, if this is a new best point."""
-    f = descent.values[F]
-    gained = descent.stage < 2 or descent.stage_f - f > 1e-13 * abs(f)
-    by_probe = 2.0 * descent.spacing * largest_magnitude(descent.jacobian[0])  # its own may lead
-    leads = f <= workspace.incumbent_f + 1e-9 * abs(
-        f
-    ) + by_probe and f < descent.to_beat - 1e-9 * abs(f)
+    f, stage, spacing = descent.values[F], descent.stage, descent.spacing
+    gained = stage < 2 or descent.stage_f - f > 1e-13 * abs(f)
+    by_probe = SURE * workspace.noise  # one of its own probes may be the best point
+    for k in range(len(descent.units)):
+        by_probe = max(by_probe, 2.0 * spacing * descent.units[k] * abs(descent.jacobian[0, k]))
+    is_best = f <= workspace.incumbent_f + 1e-9 * abs(f) + by_probe
+    leads = is_best and f < descent.to_beat - 1e-9 * abs(f)
+    has_promise = descent.predicted > _PROMISE * min(workspace.spread, abs(f))
+    is_stalled = has_promise or descent.noise > 0.0 or largest_magnitude(descent.jacobian[0]) == 0.0
+    workspace.stalled |= is_stalled and (leads or not descent.was_smooth)
+    workspace.led |= is_best and descent.values[V] == 0.0
     leads = workspace.thorough or (leads and descent.iteration > 0 and not descent.restoring)
-    descent.stage, descent.stage_f, descent.has_step = descent.stage + 1, f, False
+    descent.stage, descent.stage_f, descent.has_step = stage + 1, f, False
     descent.reach = 1.0
     want_gradient(descent, workspace)
-    if workspace.rough or not (leads and gained and descent.spacing > 1e-14):
+    is_finer = descent.spacing > 1e-14 and (stage == 0 or descent.spacing < 0.5 * spacing)
+    if workspace.rough or not (leads and gained and is_finer):
         descent.phase = IDLE
 
 
@@ -51,10 +84,12 @@ def place_probes(descent: Descent, workspace: Workspace, points: Matrix) -> int:
     x, axes = descent.x, workspace.axes
     count = 0
     for k in range(descent.cursor, min(len(axes), descent.cursor + AXES_AT_ONCE)):
-        u, h = x[axes[k]], descent.spacing
+        u, h = x[axes[k]], descent.spacing * descent.units[k]
+        h = max(h, 1e-15 * u)
         below, above = u - max(0.0, descent.walls[0, k]), min(1.0, descent.walls[1, k]) - u
         room = min(below, above)
-        h = min(h, 0.01 * max(room, h)) if room > 0.0 else h  # slopes often soar at a bound
+        if room > 0.0 and workspace.noise == workspace.roughness == 0.0:
+            h = min(h, 0.01 * max(room, h))  # slopes often soar at a bound
         inward = h if below < above else -h
         if descent.phase == WALLS:
             inward = (descent.jump_alpha - descent.kept_alpha) * descent.direction[k]

@@ -1,16 +1,17 @@
 """What a descent remembers, and what all of them share."""
 
 from ...compiler.decorator import kernel
-from ...compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
+from ...compiler.struct import Arena, Indices, Matrix, Pointer, Struct, Vector, claim
 from ...engine.gate import Gate, has_every_derivative
 from ...engine.penalty import C
-from ...engine.space import list_real_axes
+from ...engine.space import Space, list_real_axes
 from ...operators.active_set import Subproblem, reserve_subproblem
 
 #: What a descent is waiting for.
 IDLE, START, GRADIENT, TRIAL, WALLS = range(5)
 
 AXES_AT_ONCE = 128  # so a descent proposes at most twice as many points
+RUNG = 2.5
 CLOSE = 1e-3  # a step so short is taken to be near the end
 
 
@@ -19,9 +20,17 @@ class Workspace(Struct):
 
     rough: bool  # never go on to central differences
     thorough: bool  # always do
+    on_ladder: bool  # a line search changes its step by powers of `RUNG` only; see `ahead`
+    takes_first: bool  # and accepts the first step that is good enough
     exact: bool  # the user gives every derivative
     spread: float  # of f over the box, against which its offset is judged
     incumbent_f: float  # the best feasible f known: a descent that cannot beat it ends early
+    noise: float  # of f
+    roughness: float  # the largest noise of a constraint, over its usual size
+    margin: float  # standard deviations by which to stay inside a noisy inequality
+    stalled: bool  # differences have promised a gain and not delivered it; the caller clears it
+    led: bool  # a stage has ended at the best feasible point; likewise
+    space: Pointer[Space]
     axes: Indices  # the real coordinates
     subproblem: Subproblem
     given: Matrix  # the user's derivatives
@@ -30,6 +39,8 @@ class Workspace(Struct):
 
 
 class Descent(Struct):
+    by_size: bool  # steps follow the size of each variable, not its range; the caller sets it
+    serial: int  # grows whenever it begins
     phase: int
     iteration: int
     stage: int  # 0: forward differences; then central ones, closer at each stage
@@ -43,6 +54,10 @@ class Descent(Struct):
     was_smooth: bool  # some step gained about what the gradient promised
     idle_steps: int  # in a row, that gained next to nothing
     reach: float  # the longest move along an axis
+    noise: float  # of the merit
+    margin: float  # the workspace's, for this step
+    units: Vector  # what a step of length 1 is along each axis
+    first_units: Vector
     x: Vector
     values: Vector
     walls: Matrix  # the nearest known cliff below and above, on each axis
@@ -73,6 +88,7 @@ class Descent(Struct):
 @kernel
 def reserve_workspace(workspace: Workspace, arena: Arena, gate: Gate) -> None:
     n, m = gate.space.n_real, gate.width - C
+    workspace.space = gate.space
     workspace.axes = claim(arena, n)
     reserve_subproblem(workspace.subproblem, arena, n, m + gate.limits.n_eq)
     workspace.given = claim(arena, (1 + m) * gate.limits.has_derivatives, gate.n)
@@ -85,6 +101,8 @@ def reserve_descent(descent: Descent, arena: Arena, gate: Gate) -> None:
     n, m = gate.space.n_real, gate.width - C
     descent.x = claim(arena, gate.n)
     descent.values = claim(arena, gate.width)
+    descent.units = claim(arena, n)
+    descent.first_units = claim(arena, n)
     descent.walls = claim(arena, 2, n)
     descent.jacobian = claim(arena, 1 + m, n)
     descent.factor = claim(arena, n, n)
@@ -102,3 +120,12 @@ def reserve_descent(descent: Descent, arena: Arena, gate: Gate) -> None:
 def open_workspace(workspace: Workspace, gate: Gate) -> None:
     list_real_axes(gate.space, workspace.axes)
     workspace.exact = has_every_derivative(gate)
+
+
+@kernel
+def length_of(descent: Descent, move: Vector) -> float:
+    """The largest part of a move along the real axes, in their units."""
+    length = 0.0
+    for k in range(len(move)):
+        length = max(length, abs(move[k]) / descent.units[k])
+    return length

@@ -1,0 +1,63 @@
+"""Symmetric positive definite systems."""
+
+import math
+
+from ..compiler.decorator import kernel
+from ..compiler.struct import Matrix, Vector
+from .vectors import add_scaled, dot
+
+_LEAST_PIVOT = 1e-15  # of the diagonal entry: below it the pivot is rounding
+
+
+@kernel
+def factorise(matrix: Matrix) -> None:
+    """Replace the lower triangle by L, with L L' = matrix. Only that triangle is read."""
+    for i in range(len(matrix)):
+        row = matrix[i]
+        for j in range(i):
+            row[j] = (row[j] - dot(row[:j], matrix[j])) / matrix[j, j]
+        row[i] = math.sqrt(max(row[i] - dot(row[:i], row), _LEAST_PIVOT * row[i], 1e-300))
+
+
+@kernel
+def solve_lower(factor: Matrix, b: Vector) -> None:
+    """b = inv(L) b"""
+    for i in range(len(factor)):
+        b[i] = (b[i] - dot(b[:i], factor[i])) / factor[i, i]
+
+
+@kernel
+def solve_factored(factor: Matrix, b: Vector) -> None:
+    """b = inv(L L') b"""
+    solve_lower(factor, b)
+    for i in range(len(factor) - 1, -1, -1):
+        b[i] /= factor[i, i]
+        add_scaled(-b[i], factor[i], b[:i])
+
+
+@kernel(fast=True)
+def fill_gram(rows: Matrix, length: int, out: Matrix) -> None:
+    """The lower triangle of R R', where R is the first `length` columns of `rows`."""
+    last = len(out) - 1
+    for i in range(0, last + 1, 2):  # in blocks of 2 by 4, so that each load serves several sums
+        k = min(i + 1, last)
+        u, v = rows[i], rows[k]
+        for j in range(0, k + 1, 4):
+            j1, j2, j3 = min(j + 1, last), min(j + 2, last), min(j + 3, last)
+            a, b, c, d = rows[j], rows[j1], rows[j2], rows[j3]
+            ua = ub = uc = ud = va = vb = vc = vd = 0.0
+            for t in range(length):
+                ua, ub, uc, ud = (
+                    ua + u[t] * a[t],
+                    ub + u[t] * b[t],
+                    uc + u[t] * c[t],
+                    ud + u[t] * d[t],
+                )
+                va, vb, vc, vd = (
+                    va + v[t] * a[t],
+                    vb + v[t] * b[t],
+                    vc + v[t] * c[t],
+                    vd + v[t] * d[t],
+                )
+            out[i, j], out[i, j1], out[i, j2], out[i, j3] = ua, ub, uc, ud
+            out[k, j], out[k, j1], out[k, j2], out[k, j3] = va, vb, vc, vd

@@ -1,0 +1,185 @@
+"""Under noise: the few designs that may be the best in truth, and the race between them.
+
+Each basin or discrete design has one entry, with the mean of its values and how many evaluations
+that is worth. The champion has the best pessimistic bound, so a lucky draw does not win. Where
+repeats differ, it and the challenger with the best optimistic bound are evaluated again until the
+two are told apart (Kalyanakrishnan et al. 2012).
+"""
+
+import math
+
+from numpy import inf
+
+from ..compiler.decorator import kernel
+from ..compiler.intrinsics import stack_vector
+from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
+from ..engine.answer import SURE
+from ..engine.gate import RANDOM, Gate
+from ..engine.penalty import C, F, V, better
+from ..engine.space import level_at
+from ..numerics.vectors import add_scaled, copy, scale
+from .incumbent import OTHER_BASIN, Incumbent, scaled_violation
+
+_ENTRIES = 32
+_HOPE = 2.0  # standard errors by which a challenger may be better than it seems
+_ENOUGH = 400.0  # repeats, after which two designs count as equal
+_PRIOR = 4.0  # the run's estimate of the noise counts as so many of a design's own repeats
+MOST_REPEATS = 8  # in a batch
+
+
+class Finalists(Struct):
+    count: int
+    champion: int
+    challenger: int  # -1 if none is in the race
+    points: Matrix
+    means: Matrix
+    seen: Matrix  # a value row that the design really gave
+    worth: Vector
+    squares: Vector  # of f's deviations from its mean
+    repeats: Vector  # their number, less one
+    is_modelled: Indices  # the number of the descent on models that it comes from, or 0
+
+
+@kernel
+def reserve_finalists(finalists: Finalists, arena: Arena, gate: Gate) -> None:
+    finalists.points = claim(arena, _ENTRIES, gate.n)
+    finalists.means = claim(arena, _ENTRIES, gate.width)
+    finalists.seen = claim(arena, _ENTRIES, gate.width)
+    finalists.worth = claim(arena, _ENTRIES)
+    finalists.squares = claim(arena, _ENTRIES)
+    finalists.repeats = claim(arena, _ENTRIES)
+    finalists.is_modelled = claim(arena, _ENTRIES)
+
+
+@kernel
+def _gap(gate: Gate, a: Vector, b: Vector) -> float:
+    """The largest difference in a real coordinate; infinite if a discrete value differs."""
+    gap = 0.0
+    for j in range(gate.n):
+        if gate.space.levels[j] == 0:
+            gap = max(gap, abs(a[j] - b[j]))
+        elif level_at(gate.space, j, a[j]) != level_at(gate.space, j, b[j]):
+            return inf
+    return gap
+
+
+@kernel
+def _shift(
+    incumbent: Incumbent, gate: Gate, mean: Vector, worth: float, errors: float, out: Vector
+) -> None:
+    """A mean of `worth` evaluations, made worse by so many standard errors."""
+    copy(mean, out)
+    for j in range(C + gate.limits.n_ineq):
+        out[j] += errors * gate.noise[j] / math.sqrt(worth)
+    for j in range(C + gate.limits.n_ineq, gate.width):  # a miss within the noise is no miss
+        out[j] = max(0.0, abs(out[j]) - SURE * gate.noise[j] / math.sqrt(worth))
+    out[V] = scaled_violation(incumbent, gate, out) if mean[F] < inf else inf
+
+
+@kernel
+def bound(
+    finalists: Finalists, incumbent: Incumbent, gate: Gate, k: int, errors: float, out: Vector
+) -> None:
+    worth = finalists.worth[k]
+    _shift(incumbent, gate, finalists.means[k], worth, errors, out)
+    variance = (_PRIOR * gate.noise[F] ** 2 + finalists.squares[k]) / (
+        _PRIOR + finalists.repeats[k]
+    )
+    out[F] = finalists.means[k, F] + errors * math.sqrt(variance / worth)
+    if gate.noise_kind != RANDOM:  # the result will show what was seen
+        out[V] = max(out[V], finalists.seen[k, V])
+
+
+@kernel
+def enter(
+    finalists: Finalists,
+    incumbent: Incumbent,
+    gate: Gate,
+    x: Vector,
+    seen: Vector,
+    mean: Vector,
+    worth: float,
+    run: int,
+) -> None:
+    """Offer a design: with `worth` 0 one evaluation of it, otherwise the belief of this `run` of
+    the models, which takes the place of its earlier one."""
+    new, old, worst = stack_vector(gate.width), stack_vector(gate.width), stack_vector(gate.width)
+    slot, nearest = -1, OTHER_BASIN
+    for k in range(finalists.count):
+        gap = _gap(gate, x, finalists.points[k])
+        gap = -1.0 if 0 < run == finalists.is_modelled[k] and gap > 0.0 else gap
+        slot, nearest = (k, gap) if gap < nearest else (slot, nearest)
+    if nearest == 0.0 and worth == 0.0:
+        if gate.noise_kind == RANDOM:
+            _add_repeat(finalists, slot, seen)
+        return
+    if not seen[F] < inf:
+        return
+    _shift(incumbent, gate, mean, max(1.0, worth), SURE, new)
+    new[V] = max(new[V], seen[V] * (gate.noise_kind != RANDOM))
+    if slot >= 0:
+        bound(finalists, incumbent, gate, slot, SURE, old)
+        if worth > 0.0 and finalists.is_modelled[slot]:  # the later model knows more
+            new[F] -= (
+                SURE * gate.noise[F] if run > finalists.is_modelled[slot] or gate.width > C else inf
+            )
+        elif finalists.is_modelled[slot]:
+            new[F] += gate.noise[F]
+        if not better(new, old) or (nearest == 0.0 and finalists.repeats[slot] >= worth):
+            return
+    elif finalists.count < _ENTRIES:
+        slot, finalists.count = finalists.count, finalists.count + 1
+    else:
+        _shift(incumbent, gate, mean, max(1.0, worth), -1.0, worst)
+        for k in range(_ENTRIES):
+            bound(finalists, incumbent, gate, k, -1.0, old)
+            if k != finalists.champion and better(worst, old):
+                slot = k
+                copy(old, worst)
+        if slot < 0:
+            return
+    copy(x, finalists.points[slot])
+    copy(seen, finalists.seen[slot])
+    copy(mean, finalists.means[slot])
+    finalists.worth[slot], finalists.is_modelled[slot] = max(1.0, worth), run
+    finalists.squares[slot] = finalists.repeats[slot] = 0.0
+
+
+@kernel
+def _add_repeat(finalists: Finalists, k: int, values: Vector) -> None:
+    mean, worth = finalists.means[k], finalists.worth[k] + 1.0
+    finalists.worth[k] = worth  # a failure counts too, so that the race ends
+    if values[F] < inf and values[V] < inf:
+        finalists.squares[k] += (values[F] - mean[F]) ** 2 * (1.0 - 1.0 / worth)
+        finalists.repeats[k] += 1.0
+        scale(1.0 - 1.0 / worth, mean)
+        add_scaled(1.0 / worth, values, mean)
+
+
+@kernel
+def choose(finalists: Finalists, incumbent: Incumbent, gate: Gate) -> None:
+    """Set `champion` and `challenger`."""
+    row, best = stack_vector(gate.width), stack_vector(gate.width)
+    for k in range(finalists.count):
+        bound(finalists, incumbent, gate, k, SURE, row)
+        if k == 0 or better(row, best):
+            finalists.champion = k
+            copy(row, best)
+    finalists.challenger = -1
+    bound(finalists, incumbent, gate, finalists.champion, 0.5 * _HOPE, best)
+    for k in range(finalists.count if gate.noise_kind == RANDOM else 0):
+        bound(finalists, incumbent, gate, k, -_HOPE, row)
+        if k != finalists.champion and finalists.worth[k] < _ENOUGH and better(row, best):
+            finalists.challenger = k
+            copy(row, best)
+
+
+@kernel
+def propose(finalists: Finalists, points: Matrix) -> int:
+    """Repeats of the challenger, and of the champion while it is the less sure of the two."""
+    champion, challenger = finalists.champion, max(0, finalists.challenger)
+    count = min(MOST_REPEATS, 2 + int(finalists.worth[challenger]) // 8)
+    for i in range(count):
+        is_behind = finalists.worth[champion] < 2.0 * finalists.worth[challenger]
+        copy(finalists.points[champion if i % 2 and is_behind else challenger], points[i])
+    return count

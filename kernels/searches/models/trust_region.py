@@ -1,0 +1,261 @@
+"""A descent on the models, for where differences are poor or dear.
+
+Each batch is the models' best point within an ellipsoid, and a few random points of that ellipsoid
+which keep the fit well posed. The ellipsoid grows and shrinks with the steps' success, as in
+Ragonneau and Zhang's COBYQA (2022), and turns towards the level sets of the Lagrangian, so that
+ill-conditioning costs little. Once the predicted gain is lost in the noise it stays as wide as it
+takes to see the curvature, and the centre follows the model, which averages ever more points.
+"""
+
+import math
+
+from numpy import inf
+
+from ...compiler.decorator import kernel
+from ...compiler.intrinsics import stack_vector
+from ...compiler.struct import Matrix, Vector
+from ...engine.answer import MARGIN, SURE
+from ...engine.gate import Gate
+from ...engine.penalty import C, F, V, violation
+from ...engine.space import CATEGORICAL
+from ...numerics.random import fill_normal
+from ...numerics.vectors import combine_rows, copy, dot, fill, reflect, scale
+from ..scales import size_at
+from .regression import fit, predict, snap
+from .state import Models, Quadratic, TrustRegion
+from .step import correct_step, find_curvature, find_step
+
+_MOST_WORTH = 36.0  # a model is never trusted more than a mean of so many evaluations
+_MOST_CORRECTIONS = 3
+_LONGEST_AXIS = 0.7  # of the box
+_VARIABLES_PER_EXPLORER = 14  # beyond the first: more waste evaluations, fewer leave workers idle
+
+# The ellipsoid's size and shape, tuned with the constants of `regression`. Rates are per n points.
+_POOR, _GOOD = 0.1, 0.74  # of the predicted fall
+_GROWTH = 1.6
+_SLACK = 1.8  # after a short step it shrinks towards so many times that step
+_SHRINKING = 0.1, 0.55  # after a poor step; the second if the fit had enough points
+_NEAR = 1.7  # within this reach
+_TURNING = 0.28
+_LEAST_BEND = 4e-4, 0.1  # of the slope; the second with constraints, which hold the step themselves
+
+# Under noise, in its standard deviations.
+_QUIET = 2.0  # a smaller predicted fall cannot be checked
+_SIGNAL = 8.0  # the variation over the ellipsoid that is aimed for
+_SLOPE_AS_SIGNAL = 0.05  # at a vertex there is no curvature to see
+
+
+@kernel
+def begin(
+    models: Models, gate: Gate, x: Vector, values: Vector, radius: float, by_size: bool
+) -> None:
+    region, model = models.region, models.region.model
+    region.active, region.runs = True, region.runs + 1
+    region.quiet = region.correcting = region.has_estimate = False
+    region.quiet_points = region.stale = 0
+    region.noise, region.signal = gate.noise[F], 0.0
+    copy(x, model.centre)
+    snap(gate, model.centre)
+    copy(values, region.values)
+    fill(region.multipliers, 0.0)
+    fill(region.weights, 0.0)
+    for j in range(gate.n):
+        levels = gate.space.levels[j]
+        size = min(1.0, 3.0 * size_at(gate.space, j, x[j])) if by_size else 1.0
+        size = max(radius, min(_LONGEST_AXIS, 2.0 / levels)) if levels else radius * size
+        fill(model.axes[j], 0.0)
+        fill(model.duals[j], 0.0)
+        model.axes[j, j], model.duals[j, j], model.curvature[j] = size, 1.0 / size, 0.0
+
+
+@kernel
+def propose(models: Models, gate: Gate, backs_off: bool, points: Matrix) -> int:
+    """`backs_off`: keep a margin from noisy constraints."""
+    region, work, model, n = models.region, models.regression, models.region.model, gate.n
+    if region.correcting:
+        copy(region.hessian[0], points[0])
+        return 1
+    region.has_estimate = fit(model, work, models.archive, gate, region.noise, region.signal)
+    if not region.has_estimate:
+        _explore(model, gate, 1.0, points[: n + 1])
+        return n + 1
+    _estimate_centre(region, gate, backs_off)
+    find_curvature(region, work, gate)
+    find_step(region, work, gate, points[0])
+    _weigh_step(models, gate, points[0])
+    count = max(2, n // 2 + 1) if region.quiet else 1 + n // _VARIABLES_PER_EXPLORER
+    count = max(count, min(region.least_batch, len(points) - 1)) if region.noise > 0.0 else count
+    _explore(model, gate, 1.0, points[1 : 1 + count])
+    _reshape(models, gate, 1 + count)
+    return 1 + count
+
+
+@kernel
+def _estimate_centre(region: TrustRegion, gate: Gate, backs_off: bool) -> None:
+    """Believe the model at the centre as far as the noise in what was seen there allows."""
+    model = region.model
+    model.worth = min(_MOST_WORTH, max(1.0, model.worth))
+    for j in range(gate.width):
+        seen, noise = region.values[j], gate.noise[j]
+        region.estimate[j] = min(
+            seen + SURE * noise, max(seen - SURE * noise, model.coefficients[j, 0])
+        )
+        if j >= C:
+            region.is_sharp[j - C] = noise <= 0.25 * model.misfit[j] or not backs_off
+            margin = max(MARGIN, 1.1 * SURE / math.sqrt(model.worth))
+            region.margins[j - C] = (
+                noise * backs_off * (1.1 * SURE if region.is_sharp[j - C] else margin)
+            )
+            if region.is_sharp[j - C]:
+                region.estimate[j] = seen
+
+
+@kernel
+def _weigh_step(models: Models, gate: Gate, trial: Vector) -> None:
+    region, model, row = models.region, models.region.model, stack_vector(gate.width)
+    variance, curvature = gate.noise[F] ** 2, 0.0
+    force = math.sqrt(dot(region.slopes, region.slopes))
+    for j in range(len(region.weights)):
+        slopes = model.coefficients[C + j][1 : 1 + gate.n]
+        most = 30.0 * force / (math.sqrt(dot(slopes, slopes)) + 1e-300)  # unless it cannot be met
+        weight = 1.5 * abs(region.multipliers[j])
+        region.weights[j] = max(weight, 0.5 * (weight + min(most, region.weights[j])))
+        region.multipliers[j] = max(-most, min(most, region.multipliers[j]))
+        variance += (region.multipliers[j] * gate.noise[C + j]) ** 2
+    predict(model, models.regression, gate, trial, row)
+    for j in range(gate.width):
+        row[j] += region.estimate[j] - model.coefficients[j, 0]
+    region.merit = _merit(region, gate, region.estimate)
+    region.predicted = region.merit - _merit(region, gate, row)
+    region.noise, region.corrections = math.sqrt(variance), 0
+    region.quiet = region.predicted < _QUIET * region.noise > 0.0
+    for k in range(gate.n):
+        curvature += abs(region.eigenvalues[k]) / gate.n
+    region.signal = 0.5 * curvature + _SLOPE_AS_SIGNAL * force
+
+
+@kernel
+def _merit(region: TrustRegion, gate: Gate, values: Vector) -> float:
+    total = values[F]
+    for j in range(len(region.weights)):
+        is_equality = j >= gate.limits.n_ineq
+        value = values[C + j] + (0.0 if is_equality else region.margins[j])
+        total += region.weights[j] * violation(value, is_equality, gate.limits.eq_tol)
+    return total if total < inf else inf
+
+
+@kernel
+def _explore(model: Quadratic, gate: Gate, radius: float, points: Matrix) -> None:
+    z = stack_vector(gate.n)
+    for i in range(len(points)):
+        fill_normal(gate.stream, z)
+        scale(radius / (math.sqrt(dot(z, z)) + 1e-30), z)
+        combine_rows(z, model.axes, points[i])
+        for j in range(gate.n):
+            move = points[i, j] * (gate.space.kind[j] != CATEGORICAL)
+            points[i, j] = reflect(model.centre[j] + move)
+        snap(gate, points[i])
+
+
+@kernel
+def _reshape(models: Models, gate: Gate, batch: int) -> None:
+    """Turn the ellipsoid to the eigenvectors, and stretch it a little where f bends least."""
+    region, model, n = models.region, models.region.model, gate.n
+    logs, mean, force = stack_vector(n), 0.0, math.sqrt(dot(region.slopes, region.slopes))
+    floor = _LEAST_BEND[int(gate.width > C)] * force + region.noise + 1e-300
+    for k in range(n):
+        logs[k] = math.log(abs(region.eigenvalues[k]) + floor)
+        mean += logs[k] / n
+        combine_rows(region.vectors[k], model.duals, region.hessian[k])
+    rate, most = min(0.4, _TURNING * batch / n), batch / n
+    for k in range(n):
+        copy(region.spare[k], model.axes[k])
+        copy(region.hessian[k], model.duals[k])
+        model.curvature[k] = region.eigenvalues[k] * (gate.width == C)
+        _stretch(model, k, math.exp(max(-most, min(most, rate * (mean - logs[k])))))
+
+
+@kernel
+def _stretch(model: Quadratic, k: int, factor: float) -> None:
+    factor = min(factor, _LONGEST_AXIS / math.sqrt(dot(model.axes[k], model.axes[k])))
+    scale(factor, model.axes[k])
+    scale(1.0 / factor, model.duals[k])
+    model.curvature[k] *= factor * factor
+
+
+@kernel
+def absorb(models: Models, gate: Gate, points: Matrix, values: Matrix) -> None:
+    region, model, n = models.region, models.region.model, gate.n
+    region.stale += len(points)
+    region.quiet_points += len(points) * region.quiet
+    factor = 0.7
+    if region.has_estimate:
+        if _wants_correction(region, gate, values[0]):
+            correct_step(region, gate, values[0], True, region.hessian[0])
+            region.correcting, region.corrections = True, region.corrections + 1
+            return
+        region.correcting, pace = False, max(len(points), 2.0 * region.corrections) / n
+        merit = _merit(region, gate, values[0])
+        fall = region.merit - merit
+        ratio = fall / region.predicted if region.predicted > 0.0 else -1.0
+        if region.quiet and fall > -(SURE + 1.0) * region.noise:
+            factor = min(1.15, max(0.9, (_SIGNAL * region.noise / region.signal) ** 0.1))
+            _move(region, points[0], values[0], merit)
+        else:
+            if fall > 0.0:
+                _move(region, points[0], values[0], merit)
+            if ratio > _GOOD and region.length > 0.8:
+                factor = _GROWTH
+            elif ratio > _POOR:
+                factor = max(math.exp(-pace), min(1.0, _SLACK * region.length))
+            else:
+                factor = math.exp(-pace * _SHRINKING[int(model.reach < _NEAR)])
+        for i in range(1, len(points)):
+            merit = _merit(region, gate, values[i])
+            if merit < region.merit - SURE * region.noise:
+                _move(region, points[i], values[i], merit)
+    for k in range(n):
+        _stretch(model, k, factor)
+    region.active = not _has_ended(models, gate)
+
+
+@kernel
+def _wants_correction(region: TrustRegion, gate: Gate, values: Vector) -> bool:
+    """Whether the trial, which is good otherwise, just misses or clears a sharp constraint."""
+    wanted = False
+    for j in range(len(region.weights)):
+        is_equality, value = j >= gate.limits.n_ineq, values[C + j]
+        missed = violation(
+            value + 0.95 * region.margins[j] * (not is_equality), is_equality, gate.limits.eq_tol
+        )
+        is_loose = region.corrections == 0 and region.quiet and region.multipliers[j] != 0.0
+        wanted |= region.is_sharp[j] != 0 and (missed > 0.0 or is_loose)
+    most = _MOST_CORRECTIONS if region.quiet else 1
+    return wanted and values[V] < inf and region.corrections < most and region.length < 2.0
+
+
+@kernel
+def _move(region: TrustRegion, x: Vector, values: Vector, merit: float) -> None:
+    if merit < region.merit - SURE * region.noise - 1e-14 * abs(merit):
+        region.stale = 0
+    copy(x, region.model.centre)
+    copy(values, region.values)
+    region.merit = merit
+
+
+@kernel
+def _has_ended(models: Models, gate: Gate) -> bool:
+    region, model, n = models.region, models.region.model, gate.n
+    size, enough = len(models.archive.points), 20 * (n + 2)
+    if region.quiet_points > 0:
+        return region.quiet_points > size or region.stale > size + enough
+    is_point = True
+    for j in range(n):
+        extent, levels = 0.0, gate.space.levels[j]
+        for k in range(n):
+            extent = max(extent, abs(model.axes[k, j]))
+        is_point &= extent < (
+            0.3 / levels if levels else 1e-9 * size_at(gate.space, j, model.centre[j])
+        )
+    is_flat = region.has_estimate and region.signal < 1e-14 * abs(region.merit)
+    return is_point or is_flat or region.stale > enough
