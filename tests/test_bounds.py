@@ -63,7 +63,7 @@ def test_nor_by_the_drop_in(fun, bounds, best):
 @pytest.mark.parametrize("method", METHODS)
 def test_an_optimum_on_a_bound_is_exact(method):
     result = fastq.minimize(pressed, PRESSED, method=method, rng=0)
-    if method in ("rga", "sp-uci", "sp-qpso"):  # they only come ever closer
+    if method == "rga":  # it never comes near enough to press
         assert result.x[:2] == pytest.approx([0, 0.7], abs=1e-2)
     else:
         assert result.x[:2].tolist() == [0, 0.7]

@@ -1,5 +1,6 @@
 """Constraints and bounds as people type them."""
 
+import pickle
 import warnings
 from decimal import Decimal
 
@@ -7,6 +8,7 @@ import numba
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
+from support import assert_same_run
 
 import fastq
 from fastq import Discrete, Integer, Stepped
@@ -105,3 +107,27 @@ def test_bounds_as_lowers_and_uppers():
             fastq.Problem(np.sum, sides)
     with warnings.catch_warnings(action="error"):
         fastq.Problem(np.sum, [(0, 0), (Decimal(5), 10)])
+
+
+def small_sum(x):
+    return x[0] ** 2 + x[1] ** 2, [], [x[0] + x[1] - 5e-9]
+
+
+@pytest.mark.parametrize("x0", [None, [1e-9, 1e-9]])
+def test_an_equality_of_unknown_size_is_measured_in_the_run(x0):
+    limit = {"type": "eq", "fun": lambda x: x[0] + x[1] - 5e-9}
+    for result in (
+        solve(small_sum, SMALL, n_eq=1, x0=x0),
+        solve(lambda x: small_sum(x)[0], SMALL, limit, x0=x0),
+    ):
+        assert result.success and result.x == pytest.approx([2.5e-9] * 2, rel=1e-4, abs=0)
+    assert solve(small_sum, SMALL, n_eq=1, x0=x0, eq_tol=1e-6).x.sum() == 2e-10
+
+
+def test_what_was_measured_is_saved():
+    optimizer = fastq.Optimizer(SMALL, n_eq=1, maxfev=300, rng=0)
+    while not optimizer.done:
+        f, _, h = small_sum(optimizer.ask().T)
+        optimizer.tell(f, None, np.transpose(h))
+        optimizer = pickle.loads(pickle.dumps(optimizer))
+    assert_same_run(optimizer.result(), solve(small_sum, SMALL, n_eq=1, maxfev=300))

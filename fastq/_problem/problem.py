@@ -137,13 +137,14 @@ class Problem:
         self._constraints = [
             given._replace(size=c.size) for given, c in zip(self._constraints, constraints)
         ]
-        if self._limits is None:
+        if self._limits is None or self._limits.n_eq:  # a run sets its equalities' tolerances
             for c in constraints:
                 if returns_flags(c.fun):
                     warn(comparison_warning(c.name, c.lower, c.upper))
             self._limits = build_limits(
                 constraints, self._n_ineq, self._n_eq, self._eq_tol, self._jac is not None
             )
+            self._limits.tightens = self._tightens
             if constraints:
                 fit_tolerances(self._limits, constraints, self._domain, self._tightens)
         return Model(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..kernels.engine.limits import Limits, tighten
+from ..kernels.engine.limits import UNKNOWN, Limits, tighten
 from .constraints import Constraint
 from .domain import Domain
 
@@ -39,7 +39,9 @@ def fit_tolerances(
         error = (counts[source] + 1) * _EPSILON * (targets + 2 * cancelling[source])
         limits.rounding[:] = np.minimum(error, _OF_A_STEP * steps[source])
     if tightens:
-        tighten(limits, np.where(targets > 0, cancelling[source], terms[source])[limits.n_ineq :])
+        sizes = np.where(targets > 0, cancelling[source], terms[source])[limits.n_ineq :]
+        limits.terms[:] = np.maximum(sizes, UNKNOWN)
+        tighten(limits, limits.terms)
 
 
 def _sizes(matrix: np.ndarray, domain: Domain) -> tuple[np.ndarray, np.ndarray]:

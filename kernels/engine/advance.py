@@ -5,7 +5,7 @@ from typing import Any
 
 from ..compiler.decorator import kernel, named_after
 from .answer import confirm_answer, hold_back_repeats
-from .bounds import release_bounds
+from .bounds import try_bounds
 from .gate import (
     CONVERGED,
     MAXITER,
@@ -18,6 +18,7 @@ from .gate import (
     halt,
     poll,
 )
+from .limits import tighten
 
 Step = Callable[[Any, Gate], None]
 Advance = Callable[[Any, Gate, int, int], None]
@@ -36,6 +37,7 @@ def loop_of(start: Step, step: Step) -> Advance:
     @named_after(step, "advance")
     def advance(state: Any, gate: Gate, steps: int, until: int) -> None:
         gate.link.pause = False
+        tighten(gate.limits, gate.eq_sizes)  # the gate may have been restored
         while steps > 0 and gate.nit < until and gate.stop == RUNNING and not gate.link.pause:
             before = gate.npoints
             if gate.started:
@@ -51,7 +53,7 @@ def loop_of(start: Step, step: Step) -> Advance:
                 halt(gate, MAXITER)
             if gate.npoints == before:
                 poll(gate)
-            release_bounds(gate, False)
+            try_bounds(gate)
             if gate.held_back > 0 and CONVERGED <= gate.stop <= TARGET and gate.stop != MAXTIME:
                 gate.was_pinned = gate.pinned
                 confirm_answer(gate)

@@ -5,8 +5,12 @@ is decoded to `gate.ends`, at first a little inside. Once the best point has pre
 for a while, that end becomes the bound itself, for the rest of the run.
 """
 
+from numpy import inf
+
 from ..compiler.decorator import kernel
-from .gate import Gate
+from ..compiler.intrinsics import stack_matrix
+from .gate import CONVERGED, MAXFEV, RUNNING, Gate, evaluate
+from .penalty import F
 from .space import just_inside
 
 # A search that can do better inside has left the bound after so many steps and evaluations.
@@ -33,6 +37,32 @@ def release_bounds(gate: Gate, at_once: bool) -> bool:
             gate.ends[side, j], gate.ends_differ = bound, True
     gate.takes_ties |= released
     return released
+
+
+@kernel
+def try_bounds(gate: Gate) -> None:
+    """Between steps: release bounds, and try the best point on them.
+
+    A method that only comes ever closer to a bound would never get there by itself.
+    """
+    stop, space = gate.stop, gate.space
+    is_due = release_bounds(gate, stop == CONVERGED)
+    if gate.pinned or not (stop == RUNNING or stop == CONVERGED) or gate.best_values[F] == inf:
+        return
+    if not (is_due or stop == CONVERGED or gate.nit & (gate.nit - 1) == 0):
+        return  # it may drift off again by rounding, or a constraint may keep it off: try ever less
+    point, is_off = stack_matrix(1, gate.n), False
+    for j in range(gate.n):
+        side = _pressed_side(gate, j)
+        bound = space.upper[j] if side else space.lower[j]
+        is_open = side >= 0 and gate.ends[side, j] == bound
+        point[0, j] = side if is_open else gate.best_point[j]
+        is_off |= is_open and gate.best_design[space.variable[j]] != bound
+    if is_off:
+        gate.stop, gate.takes_ties = RUNNING, True
+        evaluate(gate, point, stack_matrix(1, gate.width))
+        if stop == CONVERGED and (gate.stop == RUNNING or gate.stop == MAXFEV):
+            gate.stop = stop
 
 
 @kernel(inline=True)

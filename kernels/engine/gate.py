@@ -15,7 +15,7 @@ from ..compiler.struct import Arena, IndexMatrix, Indices, Matrix, Pointer, Stru
 from ..compiler.struct_types import address_of_struct
 from ..numerics.random import Stream, fill_uniform
 from ..numerics.vectors import copy, fill
-from .limits import Limits, constraint_value, total_violation
+from .limits import Limits, constraint_value, measure_equalities, tighten, total_violation
 from .link import (
     CRASH,
     CRASHED,
@@ -36,7 +36,7 @@ from .link import (
 from .lookup import find_row
 from .penalty import C, F, V, better
 from .records import tabulate
-from .space import Space, decode, slope, value_at
+from .space import Space, decode, just_inside, slope
 
 #: Why a run stopped. `ABORTED`: the host raised, or a compiled function failed.
 RUNNING, CONVERGED, MAXFEV, MAXITER, MAXTIME, TARGET, EXHAUSTED, CALLBACK, ABORTED = range(9)
@@ -48,7 +48,6 @@ FIND_OUT, SAID_NOISY, SAID_EXACT = range(3)
 #: Kinds of noise. `JITTER` is the same whenever a design is repeated, and `RANDOM` is not.
 EXACT, ROUNDING, JITTER, RANDOM = range(4)
 
-_INSIDE = 1e-12  # of the range: where a bound that is held back is evaluated instead
 _HISTORY_ROWS = 512
 _PIECE_SECONDS = 0.02
 _FIRST_ROWS = 8
@@ -104,6 +103,7 @@ class Gate(Struct):
     worst_f: float  # the largest finite f seen
     first_values: Matrix  # the first value rows, which show how large each constraint usually is
     n_first: int
+    eq_sizes: Vector  # see `measure_equalities`
     history: Matrix  # rows of (nfev, f, violation)
     recorded: int
 
@@ -138,6 +138,7 @@ def reserve_gate(gate: Gate, arena: Arena) -> None:
     gate.given_designs = claim(arena, given, variables)
     gate.given_slots = claim(arena, 2 * given)
     gate.first_values = claim(arena, _FIRST_ROWS, gate.width)
+    gate.eq_sizes = claim(arena, gate.limits.n_eq)
     gate.x0 = claim(arena, variables)
     gate.best_point = claim(arena, gate.n)
     gate.best_design = claim(arena, variables)
@@ -160,8 +161,7 @@ def _hold_back_bounds(space: Space, ends: Matrix) -> None:
         lower, upper = space.lower[j], space.upper[j]
         ends[0, j], ends[1, j] = lower, upper
         if space.levels[j] == 0:
-            low = max(value_at(space, j, _INSIDE), lower + 2.0**-51 * abs(lower))
-            high = min(value_at(space, j, 1.0 - _INSIDE), upper - 2.0**-51 * abs(upper))
+            low, high = just_inside(space, j, 0), just_inside(space, j, 1)
             if low < high:
                 ends[0, j], ends[1, j] = low, high
 
@@ -379,6 +379,9 @@ def account(gate: Gate, points: Matrix, values: Matrix) -> None:
     link, best, first = gate.link, gate.best_values, gate.npoints
     sign = -1.0 if gate.maximizes else 1.0
     raw, outcomes, limits, logs = link.raw, link.outcome, gate.limits, len(link.log_values) > 0
+    if first == 0 and limits.tightens:
+        copy(limits.terms, gate.eq_sizes)
+    tighten(limits, gate.eq_sizes)
     for i in range(len(points)):
         row, outcome, f = values[i], outcomes[i], sign * raw[i, 0]
         if outcome == DONE and len(row) == C and not logs and best[F] < f <= gate.worst_f:
@@ -389,6 +392,8 @@ def account(gate: Gate, points: Matrix, values: Matrix) -> None:
             _restore_design(gate, points, i)
             if gate.stop != ABORTED and not ask_host(link, CRASH, i):
                 gate.stop = ABORTED
+        if outcome == DONE and measure_equalities(limits, gate.eq_sizes, raw[i]) and best[F] < inf:
+            best[V] = total_violation(limits, best)
         usable = (outcome == DONE or outcome == SCREENED) and _convert(
             limits, f, raw[i], outcome == DONE, row
         )

@@ -1,10 +1,13 @@
 """The constraints, as a map from the raw outputs of the user's functions to g <= 0 and h = 0."""
 
+from numpy import inf
+
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Indices, Struct, Vector, claim
 from .penalty import C, violation
 
 EQ_TOL = 1e-6
+UNKNOWN = 1e-300  # as the size of an equality's terms
 _SMALL = 1e-2  # below this size, an equality's default tolerance is relative
 _RESOLVED = 1e-7  # with `EQ_TOL`, 1e-13: as closely as terms can be expected to cancel
 
@@ -27,6 +30,7 @@ class Limits(Struct):
     shift: Vector
     rounding: Vector  # a miss of no more than this comes from our own decimals, and reads as 0
     tolerance: Vector
+    terms: Vector  # of each equality, as known before the run; see `tighten`
     keep_feasible: Indices
     derivative_given: Indices  # for f, then for each constraint
 
@@ -42,6 +46,7 @@ def reserve_limits(limits: Limits, arena: Arena, own_ineq: int, own_eq: int) -> 
     limits.shift = claim(arena, m)
     limits.rounding = claim(arena, m)
     limits.tolerance = claim(arena, m)
+    limits.terms = claim(arena, limits.n_eq)
     limits.keep_feasible = claim(arena, m)
     limits.derivative_given = claim(arena, 1 + m)
     if not arena.measuring:
@@ -49,22 +54,42 @@ def reserve_limits(limits: Limits, arena: Arena, own_ineq: int, own_eq: int) -> 
             j = k if k < own_ineq else limits.n_ineq + k - own_ineq
             limits.source[j], limits.sign[j] = 1 + k, 1.0
         for j in range(limits.n_ineq, m):
-            limits.tolerance[j] = limits.stated_tol
+            limits.tolerance[j], limits.terms[j - limits.n_ineq] = limits.stated_tol, UNKNOWN
 
 
 @kernel
 def tighten(limits: Limits, terms: Vector) -> None:
     """Give each equality the default tolerance for its size.
 
-    That is its right-hand side; or, if that is 0, the size of its `terms`, where 0 is not known.
+    That is its right-hand side; or, if that is 0, the size of its `terms`. Those are all 0 if
+    the tolerance is given, or if the run was saved by a release that did not measure them.
     """
+    if limits.n_eq == 0 or terms[0] == 0.0:
+        return
     limits.eq_tol = limits.stated_tol
     for k in range(limits.n_eq):
         j = limits.n_ineq + k
         target = abs(limits.shift[j])
         size = max(target, _RESOLVED * terms[k]) if target > 0.0 else terms[k]
-        limits.tolerance[j] = limits.stated_tol * (size if 0.0 < size < _SMALL else 1.0)
+        limits.tolerance[j] = limits.stated_tol * (size if UNKNOWN < size < _SMALL else 1.0)
         limits.eq_tol = min(limits.eq_tol, limits.tolerance[j])
+
+
+@kernel
+def measure_equalities(limits: Limits, sizes: Vector, raw: Vector) -> bool:
+    """Take the largest value that a run has seen of each equality as the size of its terms.
+
+    A tolerance then only grows, so a feasible point stays feasible. True if one may have changed.
+    """
+    changed = False
+    for k in range(limits.n_eq):
+        j = limits.n_ineq + k
+        size = abs(constraint_value(limits, raw, j))
+        if 0.0 < sizes[k] < size < inf and not limits.keep_feasible[j]:  # workers screen those
+            sizes[k], changed = size, True
+    if changed:
+        tighten(limits, sizes)
+    return changed
 
 
 @kernel(inline=True)
