@@ -1,5 +1,6 @@
 """What the default method loses without each of its parts."""
 
+import argparse
 from collections.abc import Callable
 from typing import Any
 
@@ -7,13 +8,14 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import fastq
+from asv_benchmarks import black_boxes
 from fastq._checks import seed_from
 from fastq._run.driver import drive, open_search
 from fastq._run.settings import check_settings
 from fastq._text.tables import format_table
 from fastq.kernels.searches import schedule
 
-from . import suites
+from . import coco, suites
 from .suites import FIRST_SEED, Task
 
 
@@ -41,14 +43,34 @@ PARTS: dict[str, Callable[[Any], None]] = {
     "covariance": _switch_off(schedule.COVARIANCE),
     "differential": _switch_off(schedule.DIFFERENTIAL),
     "discrete moves": _switch_off(schedule.NEIGHBOURS),
+    "quadratic models": _switch_off(schedule.MODEL),
+    "screening": lambda search: setattr(search.state, "no_screening", True),
 }
 
 
-def _run(part: str, task: Task, seed: int) -> float:
+def _solve(part: str, task: Task, seed: int) -> fastq.Result:
     settings = check_settings(task.problem._domain, maxfev=task.maxfev, f_target=task.target)
     search = open_search(task.problem, settings, seed_from(FIRST_SEED + seed))
     PARTS[part](search)
-    return suites.evaluations(task, drive(search))
+    return drive(search)
+
+
+def _as_simulations(part: str) -> dict[str, str]:
+    """On bbob in five variables, where the models matter most."""
+
+    def solve(box: black_boxes.BlackBox, budget: int, seed: int) -> tuple[np.ndarray, float]:
+        problem = fastq.Problem(lambda x: box.evaluate(x)[0], box.bounds)
+        result = _solve(part, Task(box.name, problem, budget, -np.inf), seed)
+        return result.x, result.fun
+
+    boxes = [(box, k) for k in (1, 2, 3) for box in coco.bbob(5, k)]
+    shares = [black_boxes.targets_reached(solve, box, 250, k)[-1] for box, k in boxes]
+    smooth = [(box, k) for box in coco.bbob(5, 1, coco.SMOOTH) for k in range(5)]
+    noisy = [black_boxes.under_noise(solve, box, "random:1e-3", 1000, k) for box, k in smooth]
+    return {
+        "targets in 250": f"{np.mean(shares):.3f}",
+        "digits under noise": f"{np.mean([outcome.digits for outcome in noisy]):.1f}",
+    }
 
 
 def _row(part: str) -> dict[str, str]:
@@ -63,12 +85,15 @@ def _row(part: str) -> dict[str, str]:
     }
     row = {"without": part}
     for name, jobs in groups.items():
-        spent = np.array([_run(part, *job) for job in jobs])
+        spent = np.array([suites.evaluations(task, _solve(part, task, k)) for task, k in jobs])
         charged = np.minimum(spent, [task.maxfev for task, _ in jobs])
         row[name] = f"{np.sum(spent < np.inf)}/{len(jobs)}, {np.exp(np.log(charged).mean()):,.0f}"
-    return row
+    return row | _as_simulations(part)
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    parts = parser.parse_args().parts
     print("Runs solved, and the geometric mean of evaluations; a failure counts its whole budget.")
-    print(format_table(Parallel(-1)(delayed(_row)(part) for part in PARTS)))
+    print(format_table(Parallel(-1)(delayed(_row)(part) for part in parts)))

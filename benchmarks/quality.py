@@ -1,6 +1,8 @@
 """Success rates and evaluations to success of the default method."""
 
 import argparse
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -30,8 +32,16 @@ def report(title: str, tasks: list[Task], runs: int, disguise: bool = False) -> 
     print(format_table(rows), end="\n\n", flush=True)
 
 
-def _bbob(instance: int) -> list[str]:
-    return [t.name for t in suites.bbob(instance) if _run(t, FIRST_SEED, False) == np.inf]
+def _missed(instance: int, n: int, maxfev: int) -> list[str]:
+    tasks = suites.bbob(instance, n, maxfev)
+    return [task.name for task in tasks if _run(task, FIRST_SEED, False) == np.inf]
+
+
+def _bbob(n: int, maxfev: int) -> None:
+    misses = Parallel(-1)(delayed(_missed)(instance, n, maxfev) for instance in (1, 2, 3))
+    print(f"bbob, {n} variables, {maxfev:,}: mean {24 - np.mean(list(map(len, misses))):.1f} of 24")
+    for instance, missed in enumerate(misses, 1):
+        print(f"  instance {instance}: {24 - len(missed)}; missed {' '.join(missed)}")
 
 
 def _large(runs: int) -> None:
@@ -43,17 +53,39 @@ def _large(runs: int) -> None:
         )
 
 
+def _against_optima(make: Callable[[int], Task], runs: int) -> None:
+    """Each run has an instance of its own, whose target is its optimum."""
+    tasks = {seed: make(seed) for seed in range(FIRST_SEED, FIRST_SEED + runs)}
+    results = [(task, suites.solve(task, seed)) for seed, task in tasks.items()]
+    gaps = np.array(
+        [(r.fun - t.target) / abs(t.target) if r.feasible else np.inf for t, r in results]
+    )
+    print(f"{tasks[FIRST_SEED].name}: optimal in {np.sum(gaps <= 0)} of {runs}; ", end="")
+    print(f"off by {gaps.mean():.2%} on average, and by {gaps.max():.2%} at worst", flush=True)
+
+
+PARTS: dict[str, Callable[[int], None]] = {
+    "cec2006": lambda runs: report("CEC2006", suites.cec2006(), runs),
+    "disguised": lambda runs: report("CEC2006, disguised", suites.cec2006(), runs, disguise=True),
+    "g22": lambda runs: report("g22", suites.cec2006(["g22"]), runs),
+    "designs": lambda runs: report("Designs", suites.designs(), runs),
+    "bbob10": lambda runs: _bbob(10, 50_000),
+    "bbob20": lambda runs: _bbob(20, 100_000),
+    "large": _large,
+    "michalewicz": lambda runs: report("Michalewicz to -92.83", suites.large()[1:], runs),
+    "assignment": partial(_against_optima, suites.assignment),
+    "knapsack": partial(_against_optima, partial(suites.knapsack, correlated=False)),
+    "correlated-knapsack": partial(_against_optima, partial(suites.knapsack, correlated=True)),
+}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=25)
-    runs = parser.parse_args().runs
-    report("CEC2006", suites.cec2006(), runs)
-    report("CEC2006, disguised", suites.cec2006(), runs, disguise=True)
-    report("g22", suites.cec2006(["g22"]), runs)
-    report("Designs", suites.designs(), runs)
-    for instance, missed in enumerate(Parallel(-1)(delayed(_bbob)(k) for k in (1, 2, 3)), 1):
-        print(f"bbob, instance {instance}: {24 - len(missed)} of 24; missed {' '.join(missed)}")
-    _large(runs)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    arguments = parser.parse_args()
+    for part in arguments.parts:
+        PARTS[part](arguments.runs)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 import fastq
 from asv_benchmarks.workloads import CEC2006, DESIGNS
@@ -41,10 +42,10 @@ def large() -> list[Task]:
 class _Bbob:
     """COCO keeps its optima to itself, and says only when its final target has been hit."""
 
-    def __init__(self, number: int, instance: int) -> None:
+    def __init__(self, number: int, instance: int, n: int) -> None:
         import cocoex
 
-        self._suite = cocoex.Suite("bbob", f"instances: {instance}", "dimensions: 10")
+        self._suite = cocoex.Suite("bbob", f"instances: {instance}", f"dimensions: {n}")
         self._function = self._suite.get_problem(number - 1)
 
     def __call__(self, x: np.ndarray) -> float:
@@ -52,10 +53,40 @@ class _Bbob:
         return -1e300 if self._function.final_target_hit else value
 
 
-def bbob(instance: int) -> list[Task]:
+def bbob(instance: int, n: int = 10, maxfev: int = 50_000) -> list[Task]:
     """Each task serves for one run."""
-    problems = (fastq.Problem(_Bbob(k, instance), [(-5, 5)] * 10) for k in range(1, 25))
-    return [Task(f"f{k}", problem, 50_000, -1e300) for k, problem in enumerate(problems, 1)]
+    problems = (fastq.Problem(_Bbob(k, instance, n), [(-5, 5)] * n) for k in range(1, 25))
+    return [Task(f"f{k}", problem, maxfev, -1e300) for k, problem in enumerate(problems, 1)]
+
+
+def assignment(seed: int, size: int = 6) -> Task:
+    """A binary for each pair of worker and job, and an equality for each worker and each job."""
+    costs = np.random.default_rng(seed).integers(1, 100, (size, size)).astype(float)
+    sums = np.vstack([np.repeat(np.eye(size), size, axis=1), np.tile(np.eye(size), size)])
+    problem = fastq.Problem(
+        lambda x: costs.ravel() @ x,
+        [fastq.Integer(0, 1)] * size**2,
+        constraints=optimize.LinearConstraint(sums, 1, 1),
+    )
+    return Task("assignment", problem, 30_000, costs[optimize.linear_sum_assignment(costs)].sum())
+
+
+def knapsack(seed: int, correlated: bool, size: int = 100) -> Task:
+    """Pisinger's (2005) uncorrelated or weakly correlated items, with room for half their weight.
+
+    The target is the optimum, which is minus the value carried.
+    """
+    rng = np.random.default_rng(seed)
+    weights, values = rng.integers(1, 1001, (2, size)).astype(float)
+    if correlated:
+        values = np.maximum(1, weights + rng.integers(-100, 101, size))
+    room = optimize.LinearConstraint(weights, ub=weights.sum() // 2)
+    exact = optimize.milp(
+        -values, integrality=1, bounds=(0, 1), constraints=room, options={"mip_rel_gap": 0}
+    )
+    problem = fastq.Problem(lambda x: -values @ x, [fastq.Integer(0, 1)] * size, constraints=room)
+    name = "weakly correlated" if correlated else "uncorrelated"
+    return Task(f"knapsack, {name}", problem, 30_000, round(exact.fun))
 
 
 def solve(task: Task, seed: int) -> fastq.Result:

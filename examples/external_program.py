@@ -1,4 +1,7 @@
-"""Optimise a program that sometimes fails. Interrupt this and run it again: it resumes."""
+"""Optimise a program that prints six digits and sometimes fails.
+
+Interrupt this and run it again: it resumes.
+"""
 
 import subprocess
 
@@ -6,7 +9,7 @@ import numpy as np
 
 import fastq
 
-SOLVER = 'BEGIN { if (a + b > 5) exit 1; printf "%.17g", (a - 1) ^ 2 + (b - 2) ^ 2 }'
+SOLVER = 'BEGIN { if (a + b > 5) exit 1; printf "%g", 10 + (a - 1) ^ 2 + (b - 2) ^ 2 }'
 
 
 def simulate(x: np.ndarray) -> float:
@@ -17,4 +20,7 @@ def simulate(x: np.ndarray) -> float:
 result = fastq.minimize(
     simulate, [(0, 4)] * 2, on_error="skip", checkpoint="program.fastq", maxfev=150, rng=0
 )
-print(result.x.round(3), f"{result.nfailed} of {result.nfev} runs failed")
+# Designs within 0.007 of the optimum all print as 10, so more digits of x would mean little.
+print(result.x.round(2), f"gives {result.fun:g} +- {result.fun_error:.1g}")
+print(result.message)
+print(f"{result.nfailed} of {result.nfev} runs failed")

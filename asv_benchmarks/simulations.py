@@ -1,0 +1,45 @@
+"""The default method under noise and on small budgets. Lower is better, as asv expects."""
+
+import numpy as np
+
+from .black_boxes import default_method, from_library, targets_reached, under_noise
+
+_SEEDS = range(3)
+_SUITES = {
+    "unconstrained": ["rosenbrock_5", "rastrigin_5", "michalewicz_5", "six_hump_camel"],
+    "constrained": ["g04", "g07", "g09", "g10"],
+}
+
+
+class Noise:
+    params = (["printed:6", "jitter:1e-3", "random:1e-3", "offset:1e-3"],)
+    param_names = ("noise",)
+    timeout = 600
+
+    def track_true_relative_gap(self, noise: str) -> float:
+        """The geometric mean, after 200 calls for each variable. An infeasible design counts 1."""
+        boxes = map(from_library, ["six_hump_camel", *_SUITES["constrained"]])
+        digits = [
+            under_noise(default_method, box, noise, 200 * len(box.bounds), seed).digits
+            for box in boxes
+            for seed in _SEEDS
+        ]
+        return float(10 ** -np.mean(digits))
+
+    track_true_relative_gap.unit = "of the optimum"
+
+
+class SmallBudgets:
+    params = (list(_SUITES), [20, 50])
+    param_names = ("suite", "calls for each variable")
+    timeout = 600
+
+    def track_targets_missed(self, suite: str, calls: int) -> float:
+        shares = [
+            targets_reached(default_method, box, calls * len(box.bounds), seed)[-1]
+            for box in map(from_library, _SUITES[suite])
+            for seed in _SEEDS
+        ]
+        return float(100 * (1 - np.mean(shares)))
+
+    track_targets_missed.unit = "%"
