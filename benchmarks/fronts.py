@@ -19,10 +19,6 @@ from pymoo.problems import get_problem
 from scipy.optimize import minimize
 
 import fastq
-from fastq import _methods
-from fastq._methods.pareto import front_of
-from fastq._run.driver import drive, open_search
-from fastq._run.settings import check_settings
 from fastq._text.tables import format_table
 
 SIZE = 100
@@ -140,30 +136,13 @@ def true_front(name: str) -> np.ndarray:
     return dense[kept]
 
 
-def _pareto(fun: Callable[..., Any], task: Task, maxfev: int, seed: int) -> np.ndarray:
-    """The designs of fastq's front."""
-    _methods.METHODS.setdefault("pareto", ("pareto", "PARETO"))
-
-    def with_further(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        f, g = fun(x)
-        return f[0], np.concatenate((f[1:], g))
-
-    further = task.n_obj - 1
-    problem = fastq.Problem(
-        with_further, [(0, 1)] * task.n, n_ineq=further + task.n_ineq, vectorized=True
-    )
-    problem._model(lambda constraint: constraint).limits.n_further = further
-    search = open_search(problem, check_settings(problem._domain, "pareto", maxfev=maxfev), seed)
-    drive(search)
-    return front_of(search.state)[0]
-
-
 def with_fastq(task: Task, maxfev: int, seed: int) -> np.ndarray:
-    def fun(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def fun(x: np.ndarray) -> Any:
         f, g = task(x.T)
-        return f.T, g.T
+        return (f.T, g.T) if task.n_ineq else f.T
 
-    return _pareto(fun, task, maxfev, seed)
+    sizes: dict[str, Any] = {"n_obj": task.n_obj, "n_ineq": task.n_ineq, "size": SIZE}
+    return fastq.pareto(fun, [(0, 1)] * task.n, vectorized=True, maxfev=maxfev, rng=seed, **sizes).x
 
 
 def with_pymoo(method: str, task: Task, maxfev: int, seed: int) -> np.ndarray:

@@ -12,6 +12,7 @@ from ._load import load
 from ._many import minimize_many
 from ._minimize import maximize, minimize
 from ._optimizer import Optimizer
+from ._pareto import pareto
 from ._pickles import register_old_modules
 from ._problem.problem import Problem
 from ._problem.variables import Categorical, Discrete, Integer, Real, Stepped
@@ -34,6 +35,7 @@ __all__ = [
     "maximize",
     "minimize",
     "minimize_many",
+    "pareto",
     "scipy_method",
 ]
 

@@ -121,8 +121,9 @@ def minimize(
 
     Notes
     -----
-    No method can prove that its answer is the global minimum. A variable is resolved to about
-    1e-16 of its range, so keep bounds no wider than they need be.
+    No method can prove that its answer is the global minimum. Steps follow the size of a variable,
+    so wide bounds do not limit its precision, and with `x0` they may be open. Tight bounds still
+    make the global search quicker.
 
     Examples
     --------

@@ -37,7 +37,8 @@ class Optimizer:
 
     The arguments are those of `minimize`. With plain `ask()` and `tell(f)`, one seed gives the same
     run as there. With `ask(n)` and `tell(f, x=designs)`, designs go out and come back in any order.
-    It can be saved or pickled at any moment.
+    It can be saved or pickled at any moment. With `n_obj` and `size` it is `pareto`, and `f` has
+    a column for each objective.
 
     >>> optimizer = Optimizer([(-5, 5)] * 2, maxfev=200, rng=0)
     >>> while not optimizer.done:
@@ -65,12 +66,29 @@ class Optimizer:
         noisy: bool | None = None,
         record: bool | None = None,
         known: Any = None,
+        n_obj: int = 1,
+        size: int | None = None,
     ) -> None:
         problem = Problem(
-            _no_function, bounds, n_ineq=n_ineq, n_eq=n_eq, eq_tol=eq_tol, integrality=integrality
+            _no_function,
+            bounds,
+            n_ineq=n_ineq,
+            n_eq=n_eq,
+            eq_tol=eq_tol,
+            integrality=integrality,
+            n_obj=n_obj,
         )._around(x0)
         settings = check_settings(
-            problem._domain, method, options, x0, maxfev, noisy=noisy, record=record, known=known
+            problem._domain,
+            method,
+            options,
+            x0,
+            maxfev,
+            noisy=noisy,
+            record=record,
+            known=known,
+            n_obj=problem.n_obj,
+            size=size,
         )
         self._open(problem, settings, seed_from(rng))
         self._wanted = self._replay.catch_up()
@@ -198,15 +216,18 @@ class Optimizer:
         described, own = stored.header["problem"], stored.header["optimizer"]
         domain = Domain.from_description(described["bounds"], described["names"], labels)
         sizes = {key: described[key] for key in ("n_ineq", "n_eq", "eq_tol")}
-        problem = Problem(_no_function, domain.declared, **sizes)
+        n_obj = described.get("n_obj", 1)
+        sizes["n_ineq"] -= n_obj - 1
+        problem = Problem(_no_function, domain.declared, n_obj=n_obj, **sizes)
         problem._domain, latest = domain, latest_gate(stored)
         settings = check_settings(
             domain,
-            described["method"],
+            described["method"] if n_obj == 1 else "auto",
             described["options"],
             maxfev=latest.budget if latest.budget < UNLIMITED else None,
             noisy=own["noisy"],
             record=own["record"],
+            n_obj=n_obj,
         )
         self._open(problem, settings, 0)
         saved = Resumption(self._replay, stored, source)

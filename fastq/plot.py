@@ -13,12 +13,13 @@ except ImportError as error:
 
 from . import _run_plots, problems
 from ._checks import one_of, real_array, shown, whole_number
+from ._plot_front import front
 from ._problem.problem import Problem
 from ._problem.variables import Real
 from ._run.result import Result
 from .study import Study
 
-__all__ = ["convergence", "evaluations", "landscape"]
+__all__ = ["convergence", "evaluations", "front", "landscape"]
 
 
 def _axes(ax: Axes | None) -> Axes:

@@ -9,51 +9,35 @@ from matplotlib import pyplot
 from scipy.optimize import LinearConstraint
 
 import fastq
-from fastq import _methods
-from fastq._methods.pareto import front_of, objectives_of, select_front
-from fastq._plot_front import front as draw_front
-from fastq._run.driver import drive, open_search
-from fastq._run.settings import check_settings
-from fastq.kernels.engine.gate import CONVERGED, EXHAUSTED
+from fastq import _solve
+from fastq._methods.pareto import select_front
+from fastq._run.driver import drive
+from fastq.plot import front as draw_front
 from fastq.problems._truss import truss_trade_off
 
 LINE = np.linspace(0, 1, 500)
 
 
-@pytest.fixture(autouse=True)
-def _registered(monkeypatch):
-    monkeypatch.setitem(_methods.METHODS, "pareto", ("pareto", "PARETO"))
-
-
-def solve(fun, bounds, n_obj=2, n_ineq=0, n_eq=0, rng=0, constraints=(), run=drive, **settings):
+def solve(fun, bounds, n_obj=2, n_ineq=0, n_eq=0, rng=0, size=100, parallel=None, **settings):
     """`fun` is vectorised, and returns a list: the objectives, the inequalities, the equalities."""
-    batches, options = [], {key: settings.pop(key, None) for key in ("size", "parallel")}
+    batches = []
 
     def split(x):
         rows = np.array(fun(x), float)
         batches.append(np.array(x.T, float))
-        return rows[0], rows[1 : n_obj + n_ineq], rows[n_obj + n_ineq :]
+        return np.split(rows, [n_obj, n_obj + n_ineq]) if n_ineq or n_eq else rows
 
-    problem = fastq.Problem(
-        split,
-        bounds,
-        n_ineq=n_obj - 1 + n_ineq,
-        n_eq=n_eq,
-        constraints=constraints,
-        vectorized=True,
+    sizes = {"n_obj": n_obj, "n_ineq": n_ineq, "n_eq": n_eq, "size": size}
+    options = {"parallel": parallel}
+    found = fastq.pareto(
+        split, bounds, **sizes, vectorized=True, rng=rng, options=options, **settings
     )
-    problem = problem._around(settings.get("x0"))
-    problem._model(lambda constraint: constraint).limits.n_further = n_obj - 1
-    checked = check_settings(problem._domain, "pareto", options, **settings)
-    search = open_search(problem, checked, rng)
-    run(search)
-    x, values = front_of(search.state)
-    f, tried = objectives_of(values, n_obj), np.vstack(batches)
-    assert len(x) <= (options["size"] or 100) and len(tried) <= settings.get("maxfev", np.inf)
-    assert non_dominated(f).all() and (values[:, 1] == 0).all() and np.isfinite(f).all()
-    known = () if search.known is None else search.known.designs
-    assert {*map(tuple, x)} <= {*map(tuple, tried), *map(tuple, known)}
-    return SimpleNamespace(x=x, fun=f, tried=tried, batches=batches, search=search)
+    found.batches, found.tried = batches, np.vstack(batches)
+    assert len(found.x) <= size and found.nfev == len(found.tried) <= settings.get("maxfev", np.inf)
+    assert non_dominated(found.fun).all() and np.isfinite(found.fun).all()
+    assert found.feasible == (found.g <= 0).all() == found.success
+    assert "known" in settings or {*map(tuple, found.x)} <= {*map(tuple, found.tried)}
+    return found
 
 
 def non_dominated(f, by=None):
@@ -195,9 +179,10 @@ def test_a_linear_constraint_that_must_hold():
     assert shortfall(found.fun, np.column_stack((LINE, 1 - LINE))) < 0.005
 
 
-def test_no_feasible_design_ends_with_no_front():
+def test_no_feasible_design_ends_with_the_least_violation():
     found = solve(lambda x: [x[0], x[1], 3 - x[0] - x[1]], [(0, 1)] * 2, n_ineq=1)
-    assert found.fun.shape == (0, 2) and found.search.gate.best_values[1] == pytest.approx(1)
+    assert found.x == pytest.approx(np.ones((1, 2))) and found.maxcv == pytest.approx(1)
+    assert not found.feasible and "No feasible point" in found.message
 
 
 @pytest.mark.parametrize("huge", [1e10, 1e300])
@@ -226,11 +211,14 @@ def test_failed_points(bad, objective):
         (lambda f, rng: f + rng.normal(0, 1e-3, np.shape(f)), False, 0.006),
     ],
 )
-def test_rounded_and_noisy_values(spoil, descends, limit):
-    rng = np.random.default_rng(0)
+def test_rounded_and_noisy_values(spoil, descends, limit, monkeypatch):
+    rng, searches = np.random.default_rng(0), []
+    monkeypatch.setattr(
+        _solve, "drive", lambda search, *_: searches.append(search) or drive(search)
+    )
     found = solve(lambda x: spoil(convex(x), rng), [(0, 1)] * 10, maxfev=2000)
     assert shortfall(np.transpose(convex(found.x.T)), CONVEX) < limit
-    assert (found.search.state.descents.begun > 1) == descends
+    assert (searches[0].state.descents.begun > 1) == descends
 
 
 def test_noise_that_is_declared_costs_no_repeats():
@@ -246,7 +234,7 @@ def test_a_finite_space_is_exhausted_without_repeats(maxfev):
     values = range(1, 9), [4.7, 1, 2.2, 10], np.arange(0, 2.1, 0.25)
     bounds = [fastq.Integer(1, 8), fastq.Discrete(values[1]), fastq.Stepped(0, 2, 0.25)]
     found = solve(cost, bounds, n_ineq=1, maxfev=maxfev)
-    assert found.search.gate.stop == EXHAUSTED
+    assert found.status == 2
     assert len(found.tried) == len(np.unique(found.tried, axis=0)) == 8 * 4 * 9
     rows = np.transpose(cost(np.transpose([*itertools.product(*values)])))
     f = rows[rows[:, 2] <= 0, :2]
@@ -319,7 +307,7 @@ def test_every_start_is_evaluated_and_can_be_returned():
 
 def test_known_designs_are_returned_and_not_evaluated():
     place = np.linspace(0.05, 0.95, 10)
-    known = {"x0": place, "x1": np.full(10, 0.3), "fun": place, "g0": 1 - np.sqrt(place)}
+    known = {"x0": place, "x1": np.full(10, 0.3), "fun0": place, "fun1": 1 - np.sqrt(place)}
     found = solve(convex, [(0, 1)] * 2, maxfev=15, known=known)
     assert len(found.tried) == 15 and {*place} <= {*found.x[:, 0]} - {*found.tried[:, 0]}
 
@@ -338,12 +326,7 @@ def test_fixed_variables():
 
 
 def test_a_run_does_not_depend_on_its_budget_or_on_being_watched():
-    def watch(search):
-        while search.running:
-            search.advance(steps=1)
-            front_of(search.state)
-
-    short = solve(convex, [(0, 1)] * 4, maxfev=700, run=watch)
+    short = solve(convex, [(0, 1)] * 4, maxfev=700, callback=lambda result: None)
     assert short.tried.tolist() == solve(convex, [(0, 1)] * 4, maxfev=900).tried[:700].tolist()
     assert short.tried.tolist() != solve(convex, [(0, 1)] * 4, maxfev=700, rng=1).tried.tolist()
 
@@ -351,7 +334,7 @@ def test_a_run_does_not_depend_on_its_budget_or_on_being_watched():
 @pytest.mark.parametrize("size", [1, 5, 1000])
 def test_a_run_with_no_limit_ends(size):
     found = solve(convex, [(0, 1)] * 5, size=size)
-    assert found.search.gate.stop == CONVERGED and len(found.tried) < 20_000
+    assert found.status == 0 and len(found.tried) < 20_000
     assert len(found.x) == size and np.median(abs(found.x[:, 1:] - 0.3)) < 0.01
 
 

@@ -105,6 +105,7 @@ class Asynchronous:
             return
         try:
             if self.search.gate.stop == ABORTED:  # perhaps in the middle of a kernel
+                self._keeper.writer.add([], {"was_interrupted": True})
                 self._keeper.writer.flush(True)
             else:
                 self._save(True)

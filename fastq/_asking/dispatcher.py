@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from .._run.front import Rows
 from .._store.journal import Entries
 from .._store.replay import Replay
 from .._store.resume import Resumption, reopen
-from .._store.stored import fields
+from .._store.stored import FRONT, fields
 from ..kernels.engine import gate as stops
 from ..kernels.engine.answer import hold_back_repeats, pin_answer
 from ..kernels.engine.gate import RUNNING, halt, recall
@@ -48,7 +49,10 @@ class Dispatcher:
         #: Value rows that came after the snapshot of a resumed run, which may ask for them again.
         self._recovered: dict[bytes, np.ndarray] = {}
         self._may_repeat = self.gate.noisy != stops.SAID_EXACT
-        if self.gate.noisy == stops.SAID_NOISY:
+        if (candidates := self.search.candidates) is not None:
+            arrays = None if saved is None else saved.stored.arrays
+            candidates.hold(Rows(*(arrays[k] for k in FRONT)) if arrays else candidates.rows())
+        elif self.gate.noisy == stops.SAID_NOISY:
             hold_back_repeats(self.gate)
         kernels = self.search.method.scheduler
         self.source: Scheduled | Generations = (
@@ -190,6 +194,8 @@ class Dispatcher:
         search.warn_early(told.outcome)
         account_told(self.gate, points, values)
         search.raise_error()
+        if search.candidates is not None:
+            search.candidates.add(told.designs, values)
         if not self._repeats_due:
             self.source.tell(
                 points, told if asked is None else told._replace(designs=asked), values

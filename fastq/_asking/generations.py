@@ -32,6 +32,8 @@ class Generations(Source):
         self._replay, self._search = replay, replay.search
         if saved is not None:
             replay.journal.learn(Entries(*(saved.stored.arrays[name] for name in _INNER)))
+        #: For a front: points and value rows that the method did not ask for, and has yet to see.
+        self._unasked = [] if saved is None else list(saved.stored.arrays.get("unasked", ()))
         entry_bytes = _ENTRY_BYTES + 8 * (earlier.designs.shape[1] + earlier.raw.shape[1])
         self._room = _REMEMBERED_BYTES // entry_bytes
         self._seen: dict[bytes, tuple[np.ndarray, int]] = {}
@@ -75,7 +77,7 @@ class Generations(Source):
             (link.tabulates, search.on_beat),
             gate.maxfev - gate.npoints,
         )
-        link.tabulates, search.on_beat, replay.on_mark = False, [], self._share_budget
+        link.tabulates, search.on_beat, replay.on_mark = False, [], self._between_steps
         try:
             wanted = replay.catch_up()
             learnt = gate.stop, gate.nit, gate.noise_kind, gate.noise.copy(), gate.ends.copy()
@@ -94,6 +96,16 @@ class Generations(Source):
         if stop not in (RUNNING, MAXFEV):
             halt(gate, stop)
         return wanted or ((), ())
+
+    def _between_steps(self) -> None:
+        self._share_budget()
+        search = self._search
+        if self._unasked and search.gate.started:
+            from ..kernels.methods.pareto import admit_all
+
+            points, values = map(np.array, np.split(np.array(self._unasked), [search.gate.n], 1))
+            admit_all(search.state, search.gate, points, values, 0.0)
+            self._unasked.clear()
 
     def _share_budget(self) -> None:
         """The method's schedule follows the run's budget, whoever has spent it."""
@@ -120,8 +132,11 @@ class Generations(Source):
 
     def tell(self, points: np.ndarray, told: Entries, values: np.ndarray) -> None:
         self._remember(told)
-        for design, raw, outcome in zip(*told[1:]):
+        takes_unasked = self._search.candidates is not None and not self._has_ended
+        for i, (design, raw, outcome) in enumerate(zip(*told[1:])):
             numbers = self._waiting.get(key := design.tobytes(), [])
+            if takes_unasked and not numbers:
+                self._unasked.append(np.append(points[i], values[i]))
             for _ in numbers[: 1 if self._is_noisy and outcome != RECALLED else None]:
                 self._replay.journal.known[numbers.pop(0)] = design.copy(), raw.copy(), outcome
             if not numbers:
@@ -132,4 +147,7 @@ class Generations(Source):
         return len(self._unsent) or self._search.gate.n + 1
 
     def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        return {"scheduler": None}, dict(zip(_INNER, self._replay.journal.entries()))
+        arrays, gate = dict(zip(_INNER, self._replay.journal.entries())), self._search.gate
+        if self._search.candidates is not None:
+            arrays["unasked"] = np.reshape(self._unasked, (-1, gate.n + gate.width))
+        return {"scheduler": None}, arrays

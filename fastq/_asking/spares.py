@@ -34,6 +34,13 @@ def spare_designs(
     return points, np.reshape([design for _, design in found.values()], (-1, search.domain.size))
 
 
+def _centres(search: Search, rng: np.random.Generator, count: int) -> np.ndarray:
+    """The best point; or for a front, some of those that are on it or were of late."""
+    if search.candidates is None or not len(designs := search.candidates.rows().designs):
+        return search.gate.best_point
+    return search.domain.nearest_point(designs[rng.integers(len(designs), size=count)])
+
+
 def _candidates(search: Search, count: int, salt: int) -> Iterator[np.ndarray]:
     gate, room = search.gate, len(search.link.designs)
     levels, shape = gate.space.levels, (min(room, count + 1), gate.n)
@@ -47,7 +54,8 @@ def _candidates(search: Search, count: int, salt: int) -> Iterator[np.ndarray]:
             )
             moves = rng.random(shape) < rng.random((shape[0], 1))
             moves[np.arange(shape[0]), rng.integers(gate.n, size=shape[0])] = True
-            near = np.clip(gate.best_point + moves * scale * rng.standard_normal(shape), 0.0, 1.0)
+            centres = _centres(search, rng, shape[0])
+            near = np.clip(centres + moves * scale * rng.standard_normal(shape), 0.0, 1.0)
             points = np.where(rng.random((shape[0], 1)) < _ANYWHERE, points, near)
         yield points
     if levels.all():

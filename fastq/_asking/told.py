@@ -7,7 +7,7 @@ import numpy as np
 
 from .._problem.domain import Domain
 from .._problem.model import Model
-from .._problem.outputs import OutputError, store_matrix
+from .._problem.outputs import OutputError, is_failure, store_matrix
 from ..kernels.engine.link import RAW_SECONDS
 
 _PLAIN = (list, tuple, np.ndarray, float, np.float64)
@@ -47,13 +47,21 @@ def read_values(model: Model, count: int, f: Any, g: Any, h: Any) -> np.ndarray:
     try:
         if f is None:
             raise OutputError(f"f must have a row for each of {count} designs; got None")
-        store_matrix("f", f, raw[:, :1].T)
+        objectives = raw[:, : model.n_obj]
+        if model.n_obj == 1:
+            store_matrix("f", f, objectives.T)
+        elif is_failure(f, (count,)):
+            objectives[:] = np.nan
+        else:
+            store_matrix(
+                "f", _as_rows(model, "fun", _filled(f, objectives), objectives), objectives
+            )
         for kind, value in (("g", g), ("h", h)):
             out = raw[:, outputs.columns[kind]]
             if value is not None:
                 store_matrix(kind, _as_rows(model, kind, value, out), out)
             elif out.size:
-                if np.isfinite(raw[:, 0]).any():
+                if np.isfinite(objectives).all(axis=1).any():
                     raise OutputError(
                         f"{kind} must have a row for each of {count} designs; got None"
                     )
@@ -65,9 +73,14 @@ def read_values(model: Model, count: int, f: Any, g: Any, h: Any) -> np.ndarray:
 
 def _store_floats(model: Model, f: Any, g: Any, h: Any, raw: np.ndarray) -> bool:
     outputs, count, values = model.outputs, len(raw), _floats(f)
-    if values is None or values.size != count or values.ndim > 1 or outputs.presumed:
+    if values is None or outputs.presumed:
         return False
-    raw[:, 0] = values
+    if model.n_obj == 1 and values.size == count and values.ndim <= 1:
+        raw[:, 0] = values
+    elif model.n_obj > 1 and values.shape == (count, model.n_obj):
+        raw[:, : model.n_obj] = values
+    else:
+        return False
     for kind, width, value in (("g", outputs.n_ineq, g), ("h", outputs.n_eq, h)):
         if value is None and not width:
             continue
@@ -78,6 +91,15 @@ def _store_floats(model: Model, f: Any, g: Any, h: Any, raw: np.ndarray) -> bool
             return False
         raw[:, outputs.columns[kind]] = values
     return True
+
+
+def _filled(f: Any, out: np.ndarray) -> Any:
+    """A list with the objectives of each design may have a bare NaN for one that failed."""
+    if not isinstance(f, (list, tuple)) or len(f) != len(out):
+        return f
+    if any(isinstance(row, Mapping) for row in f):
+        return f
+    return [np.full(out.shape[1], np.nan) if is_failure(row, ()) else row for row in f]
 
 
 def _as_rows(model: Model, kind: str, value: Any, out: np.ndarray) -> Any:

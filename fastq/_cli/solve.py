@@ -53,7 +53,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     problem, status = find_problem(arguments.problem), 0
-    keywords = {key: getattr(arguments, key) for key in _PASSED_ON} | limits(arguments)
+    keywords: dict[str, Any] = {key: getattr(arguments, key) for key in _PASSED_ON}
+    keywords |= limits(arguments)
     keywords |= {"options": dict(arguments.option), "rng": arguments.seed}
     began = time.perf_counter()
     with usage_errors(), contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout):

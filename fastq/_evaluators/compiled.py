@@ -49,7 +49,8 @@ class CompiledEvaluator(Evaluator):
         self._keeper = _Keeper()
         self._alive: list[Any] = []  # what the link points at
         self._adapters: list[Any] = []
-        self._pointers = [self._connect("args", model.fun, model.args, 1, model.n_ineq, model.n_eq)]
+        sizes = model.n_obj, model.n_ineq, model.n_eq
+        self._pointers = [self._connect("args", model.fun, model.args, *sizes)]
         self.matrix_rows = [0]
         for c, columns in model.constraints:
             size, is_matrix = columns.stop - columns.start, c.matrix is not None

@@ -22,6 +22,8 @@ METHODS = {
     "qga": ("genetic", "QGA"),
     "lsqea": ("genetic", "LSQEA"),
 }
+#: Likewise, for those that another kind of problem brings with it, and `method` cannot name.
+_IMPLIED = {"pareto": ("pareto", "PARETO")}
 
 
 def method_name(given: Any) -> str:
@@ -32,5 +34,5 @@ def method_name(given: Any) -> str:
 
 @functools.cache
 def get_method(name: str) -> Method:
-    module, attribute = METHODS[name]
+    module, attribute = (METHODS | _IMPLIED)[name]
     return getattr(importlib.import_module(f".{module}", __name__), attribute)

@@ -1,11 +1,17 @@
-"""A warning for a constraint function that returns True or False where a margin is due."""
+"""Warnings for constraints that are True or False where a margin is due."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from .._checks import warn
 
+COMPARISON = (
+    "g holds True or False, which are read as 1 (violated) and 0 (met), and which do not show the "
+    "search how far it is from the limit. Return a margin that is <= 0 where the design is "
+    "acceptable: stress - limit, not stress <= limit."
+)
 _READINGS = {
     (True, True): "so it is always met",
     (True, False): "so it is met where the comparison is false",
@@ -22,9 +28,10 @@ def comparison_warning(name: str, lower: np.ndarray, upper: np.ndarray) -> str:
     )
 
 
-def _has_flag(value: Any) -> bool:
-    if isinstance(value, (list, tuple)):
-        return any(map(_has_flag, value))
+def is_comparison(value: Any) -> bool:
+    """Whether it holds any True or False."""
+    if isinstance(value, (list, tuple, Mapping)):
+        return any(map(is_comparison, value.values() if isinstance(value, Mapping) else value))
     return isinstance(value, bool) or getattr(getattr(value, "dtype", None), "kind", "") == "b"
 
 
@@ -39,7 +46,7 @@ class Watched:
         value = self.__wrapped__(*args, **keywords)
         if unseen := self._unseen:
             self._unseen = ()
-            if _has_flag(value):
+            if is_comparison(value):
                 warn(comparison_warning(*unseen))
         return value
 
@@ -47,3 +54,11 @@ class Watched:
 def returns_flags(fun: Any) -> bool:
     """Whether `fun` is an `@njit` function that has been compiled to return any."""
     return any("bool" in str(s.return_type) for s in getattr(fun, "nopython_signatures", ()))
+
+
+def warn_of_comparison(fun: Any) -> None:
+    """What a compiled function returns shows in its type."""
+    for signature in getattr(fun, "nopython_signatures", ())[-1:]:
+        returned: Any = getattr(signature.return_type, "types", ())
+        if len(returned) > 1 and "bool" in str(returned[1]):
+            warn(COMPARISON)

@@ -111,13 +111,22 @@ def parse_constraints(constraints: Any, n: int) -> list[Constraint]:
 
 
 def build_limits(
-    constraints: Sequence[Constraint], n_ineq: int, n_eq: int, eq_tol: float, has_jac: bool
+    constraints: Sequence[Constraint],
+    n_ineq: int,
+    n_eq: int,
+    eq_tol: float,
+    has_jac: bool,
+    n_obj: int = 1,
 ) -> Limits:
-    """The map from raw outputs to g and h, for constraints whose sizes are known."""
+    """The map from raw outputs to g and h, for constraints whose sizes are known.
+
+    The objectives after the first pass through it as inequalities that are never violated.
+    """
     check_count(n_ineq + n_eq + sum(constraint.size or 0 for constraint in constraints))
     # Each row is (source, sign, shift, keep_feasible, derivative_given).
     inequalities: list[tuple[float, ...]] = []
     equalities: list[tuple[float, ...]] = []
+    n_ineq += n_obj - 1
     source = 1 + n_ineq + n_eq
     for constraint in constraints:
         given = constraint.jac is not None or constraint.matrix is not None
@@ -133,6 +142,7 @@ def build_limits(
     header = Limits(
         n_ineq=n_ineq + len(inequalities),
         n_eq=n_eq + len(equalities),
+        n_further=n_obj - 1,
         stated_tol=eq_tol,
         n_raw=source,
         # Matrices alone are not worth a call into Python: differences find them exactly enough.

@@ -23,8 +23,8 @@ def foreign_caller() -> int:
 
 
 class ForeignFunction(PointFunction):
-    def __init__(self, owner: Any, function: int, data: int, n_ineq: int, n_eq: int) -> None:
-        super().__init__(n_ineq, n_eq)
+    def __init__(self, owner: Any, function: int, data: int, *sizes: int) -> None:
+        super().__init__(*sizes)
         self._owner = owner
         body = cfunc_body(owner) if isinstance(owner, CFunc) else 0
         self._foreign = Foreign(function=function, data=data, body=body, outputs=self.outputs)
@@ -69,13 +69,13 @@ def _from_capsule(function: LowLevelCallable) -> tuple[int, int]:
     return address, getter(("PyCapsule_GetContext", ctypes.pythonapi))(capsule) or 0
 
 
-def as_point_function(fun: Any, n_ineq: int, n_eq: int) -> PointFunction | None:
+def as_point_function(fun: Any, n_ineq: int, n_eq: int, n_obj: int = 1) -> PointFunction | None:
     """`fun` if it is machine code, otherwise None."""
     if isinstance(fun, PointFunction):
         return fun
     if isinstance(fun, LowLevelCallable):
-        return ForeignFunction(fun, *_from_capsule(fun), n_ineq, n_eq)
+        return ForeignFunction(fun, *_from_capsule(fun), n_ineq, n_eq, n_obj)
     if isinstance(fun, (CFunc, ctypes._CFuncPtr)):  # type: ignore[attr-defined]
         pointer = fun.ctypes if isinstance(fun, CFunc) else fun
-        return ForeignFunction(fun, *_from_ctypes(pointer), n_ineq, n_eq)
+        return ForeignFunction(fun, *_from_ctypes(pointer), n_ineq, n_eq, n_obj)
     return None

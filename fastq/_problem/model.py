@@ -43,12 +43,12 @@ class Model:
         self.n_ineq, self.n_eq, self.limits, self.domain = n_ineq, n_eq, limits, domain
         #: Each constraint with its columns.
         self.constraints: list[tuple[Constraint, slice]] = []
-        first = 1 + n_ineq + n_eq
+        self.n_obj, first = 1 + limits.n_further, limits.n_own
         for constraint in constraints:
             last = first + (constraint.size or 0)
             self.constraints.append((constraint, slice(first, last)))
             first = last
-        self.outputs = Outputs(n_ineq, n_eq)
+        self.outputs = Outputs(n_ineq, n_eq, self.n_obj)
         self.is_compiled = not vectorized and is_compiled(fun, constraints)
         self.is_plain = limits.n_raw == 1 and not constraints  # there is only f
         self.objective = self._bound()
@@ -98,9 +98,12 @@ class Model:
             else:
                 value = constraint.fun(designs.T.copy(), *constraint.args)
                 store_matrix(f"the value of {constraint.name}", value, raw[:, columns].T)
-        called = np.ones(len(designs), bool)
-        if self.limits.screens:
-            called[:] = [not is_screened(self.limits, row) for row in raw]
+        if not (self.constraints and self.limits.screens):
+            reached[:], own = CRASHED, raw[:, : self.outputs.columns["h"].stop]
+            self.outputs.store_batch(self.objective(designs.T.copy()), own.T)
+            reached[:] = DONE
+            return
+        called = np.array([not is_screened(self.limits, row) for row in raw], bool)
         reached[:] = np.where(called, CRASHED, SCREENED)
         if called.any():
             raw[called, : self.limits.n_own] = self._objective_batch(designs[called]).T

@@ -2,7 +2,8 @@
 
     int fun(int n, const double *x, double *out, void *data)
 
-which writes f, then g, then h to `out`, and returns 0, or anything else if it failed.
+which writes f (or all objectives), then g, then h to `out`, and returns 0, or anything
+else if it failed.
 """
 
 import ctypes
@@ -21,12 +22,14 @@ _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int, *[ctypes.c_void_p] * 3
 class PointFunction:
     """A function with that signature. Python can call it like any other objective."""
 
-    def __init__(self, n_ineq: int, n_eq: int) -> None:
-        self.n_ineq, self.n_eq = n_ineq, n_eq
+    n_obj = 1  # for pickles that have none
+
+    def __init__(self, n_ineq: int, n_eq: int, n_obj: int = 1) -> None:
+        self.n_ineq, self.n_eq, self.n_obj = n_ineq, n_eq, n_obj
 
     @property
     def outputs(self) -> int:
-        return 1 + self.n_ineq + self.n_eq
+        return self.n_obj + self.n_ineq + self.n_eq
 
     def pointers(self) -> tuple[int, int]:
         """The addresses of the function and of its `data`."""
@@ -38,17 +41,20 @@ class PointFunction:
         code = _PROTOTYPE(function)(len(x), x.ctypes.data, out.ctypes.data, data)
         if code:
             raise RuntimeError(f"fun returned the error code {code}")
-        if len(out) == 1:
-            return out[0]
-        return out[0], out[1 : 1 + self.n_ineq], out[1 + self.n_ineq :]
+        f, constraints = out[0] if self.n_obj == 1 else out[: self.n_obj], out[self.n_obj :]
+        if not len(constraints):
+            return f
+        return f, constraints[: self.n_ineq], constraints[self.n_ineq :]
 
 
 class KernelFunction(PointFunction):
     """A kernel `model(x, out, data)` of the problem library, compiled on first use and cached."""
 
-    def __init__(self, model: Any, n_ineq: int, n_eq: int, data: Any, wrapper: Any) -> None:
+    def __init__(
+        self, model: Any, n_ineq: int, n_eq: int, data: Any, wrapper: Any, n_obj: int = 1
+    ) -> None:
         """If there is a `wrapper`, the kernel is `wrapper(model)`, which could not be pickled."""
-        super().__init__(n_ineq, n_eq)
+        super().__init__(n_ineq, n_eq, n_obj)
         self.model, self.wrapper = model, wrapper
         self.data = np.array(data, dtype=float).ravel()
 

@@ -1,17 +1,12 @@
 """Reading what the user's functions return."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from .._checks import real_array, shown, warn
-
-COMPARISON = (
-    "g holds True or False, which are read as 1 (violated) and 0 (met), and which do not show the "
-    "search how far it is from the limit. Return a margin that is <= 0 where the design is "
-    "acceptable: stress - limit, not stress <= limit."
-)
+from .._checks import real_array, shown
+from .comparisons import is_comparison
 
 
 class OutputError(ValueError):
@@ -93,19 +88,19 @@ def _has_names(value: Any) -> bool:
     return _is_dict(value) or all(isinstance(key, str) for key, _ in value.items())
 
 
-def _is_comparison(value: Any) -> bool:
-    if isinstance(value, (list, tuple)) or _is_dict(value):
-        return any(map(_is_comparison, value.values() if _is_dict(value) else value))
-    return isinstance(value, bool) or getattr(getattr(value, "dtype", None), "kind", "") == "b"
-
-
 class Outputs:
     """Reads `(f, g, h)`, and remembers what their form has shown."""
 
-    def __init__(self, n_ineq: int, n_eq: int) -> None:
-        self.n_ineq, self.n_eq = n_ineq, n_eq
-        self.columns = {"g": slice(1, 1 + n_ineq), "h": slice(1 + n_ineq, 1 + n_ineq + n_eq)}
-        #: For "g" and "h", the keys of the first dict. Later ones may have another order.
+    def __init__(self, n_ineq: int, n_eq: int, n_obj: int = 1) -> None:
+        self.n_ineq, self.n_eq, self.n_obj = n_ineq, n_eq, n_obj
+        #: Of each kind that is a vector, which one objective is not.
+        self.counts = ({"fun": n_obj} if n_obj > 1 else {}) | {"g": n_ineq, "h": n_eq}
+        self.columns = {
+            "fun": slice(0, n_obj),
+            "g": slice(n_obj, n_obj + n_ineq),
+            "h": slice(n_obj + n_ineq, n_obj + n_ineq + n_eq),
+        }
+        #: For each kind, the keys of the first dict. Later ones may have another order.
         self.names: dict[str, list[str]] = {}
         #: Those whose names were taken from spare columns of `known`, and may be mistakes.
         self.presumed: set[str] = set()
@@ -121,7 +116,10 @@ class Outputs:
             store_vector("g (n_ineq)", self.in_order("g", g), raw[self.columns["g"]])
             if self.n_eq or h is not None:
                 store_vector("h (n_eq)", self.in_order("h", h), raw[self.columns["h"]])
-        raw[0] = value if isinstance(value, float) else scalar(value)
+        if self.n_obj == 1:
+            raw[0] = value if isinstance(value, float) else scalar(value)
+        else:
+            self._store_objectives(store_vector, self.in_order("fun", value), raw[: self.n_obj])
 
     def store_batch(self, value: Any, out: np.ndarray) -> None:
         """The same for a vectorised `fun`. `out` has a column for each design."""
@@ -132,7 +130,24 @@ class Outputs:
             size = out.shape[1]
             store_matrix("g (n_ineq)", self.in_order("g", g, size), out[self.columns["g"]])
             store_matrix("h (n_eq)", self.in_order("h", h, size), out[self.columns["h"]])
-        store_matrix("with vectorized=True, the value of fun", value, out[:1])
+        if self.n_obj == 1:
+            store_matrix("with vectorized=True, the value of fun", value, out[:1])
+        else:
+            value = self.in_order("fun", value, out.shape[1])
+            self._store_objectives(store_matrix, value, out[: self.n_obj])
+
+    def _store_objectives(self, store: Callable[..., None], value: Any, out: np.ndarray) -> None:
+        try:
+            store("the objectives of fun (n_obj)", value, out)
+        except OutputError as error:
+            if is_failure(value, out.shape[1:]):
+                out[:] = np.nan
+            elif self.n_ineq or self.n_eq:
+                raise OutputError(f"{error}. Return them together, as ((f1, f2), g)") from None
+            elif isinstance(value, tuple):
+                raise OutputError(f"{error}. Set n_ineq or n_eq if it has constraints") from None
+            else:
+                raise
 
     def _split(self, value: Any, out: np.ndarray) -> tuple[Any, Any, Any]:
         if isinstance(value, (tuple, list)):
@@ -142,7 +157,7 @@ class Outputs:
                 return value[0], value[1], None
             if len(value) == 2 and not self.n_ineq:
                 return value[0], None, value[1]
-        elif _is_failure(value, out.shape[1:]):
+        elif is_failure(value, out.shape[1:]):
             out[:] = np.nan
             return _FAILED, None, None
         forms = "(f, g, h)" if self.n_ineq and self.n_eq else "(f, g) or (f, g, h)"
@@ -152,11 +167,11 @@ class Outputs:
         )
 
     def in_order(self, kind: str, value: Any, size: int | None = None) -> Any:
-        """`g` or `h`; a dict becomes an array, with `size` columns if it is for a batch."""
+        """`g`, `h` or `fun`; a dict becomes an array, with `size` columns if it is for a batch."""
         if self.compares is None and kind == "g":
-            self.compares = _is_comparison(value)
+            self.compares = is_comparison(value)
         if not _has_names(value):
-            if kind in self.presumed:
+            if kind in self.presumed and not (kind == "fun" and is_failure(value, ())):
                 raise OutputError(
                     f"{kind} is not a dict, so known must have the columns {kind}0, ...; "
                     f"got {', '.join(self.names[kind])}"
@@ -176,10 +191,10 @@ class Outputs:
             rows = array.ravel() if size is None else array.reshape(-1, size)
             labels = [f"{key}[{k}]" for k in range(len(rows))] if len(rows) != 1 else [str(key)]
             found.update(zip(labels, rows))
-        count = self.n_ineq if kind == "g" else self.n_eq
+        count = self.counts[kind]
         if len(found) != count:
             raise OutputError(
-                f"{kind} must have length {count}, which is {'n_ineq' if kind == 'g' else 'n_eq'}; "
+                f"{kind} must have length {count}, which is {_COUNTED_BY[kind]}; "
                 f"got {len(found)}: {shown(list(found))}"
             )
         return np.array([found[name] for name in self.agreed(kind, list(found))], dtype=float)
@@ -203,9 +218,10 @@ class Outputs:
 
 
 _FAILED = object()
+_COUNTED_BY = {"fun": "n_obj", "g": "n_ineq", "h": "n_eq"}
 
 
-def _is_failure(value: Any, batch: tuple[int, ...]) -> bool:
+def is_failure(value: Any, batch: tuple[int, ...]) -> bool:
     """Whether this is NaN or infinity alone, the short way to say that a point has failed."""
     try:
         array = numbers("", value)
@@ -220,11 +236,3 @@ def note_design(error: BaseException, x: np.ndarray) -> None:
         error.add_note(f"fastq: this happened at x = {x.tolist()}")
     else:
         error.add_note(f"fastq: this happened at x = {x.T!r}")
-
-
-def warn_of_comparison(fun: Any) -> None:
-    """What a compiled function returns shows in its type."""
-    for signature in getattr(fun, "nopython_signatures", ())[-1:]:
-        returned: Any = getattr(signature.return_type, "types", ())
-        if len(returned) > 1 and "bool" in str(returned[1]):
-            warn(COMPARISON)

@@ -21,8 +21,11 @@ from .constraints import Constraint, build_limits, parse_constraints
 from .domain import Domain
 from .foreign import as_point_function
 from .model import Model, is_compiled, sized, with_keywords
+from .native import PointFunction
 from .outputs import note_design
 from .tolerances import fit_tolerances
+
+MAX_OBJECTIVES = 100
 
 
 class Problem:
@@ -30,12 +33,15 @@ class Problem:
 
     The arguments up to `vectorized` are those of `fastq.minimize`. `names` labels the variables
     when `bounds` is not a dict. `best_f` and `best_x` are the optimum, if it is known: studies
-    measure success by them, and no solver sees them.
+    measure success by them, and no solver sees them. With `n_obj` objectives it is for
+    `fastq.pareto`.
 
     >>> problem = Problem(lambda x: (x[0] + x[1], [1 - x[0] * x[1]]), [(0, 2)] * 2, n_ineq=1)
     >>> problem.evaluate([1, 2])
     (3.0, array([-1.]), array([], dtype=float64))
     """
+
+    _n_obj = 1  # for pickles that have none
 
     def __init__(
         self,
@@ -54,10 +60,12 @@ class Problem:
         names: Sequence[str] | None = None,
         best_f: float | None = None,
         best_x: Any = None,
+        n_obj: int = 1,
     ) -> None:
+        self._n_obj = whole_number("n_obj", n_obj, 1, MAX_OBJECTIVES)
         self._n_ineq = whole_number("n_ineq", n_ineq, 0, MAX_CONSTRAINTS)
         self._n_eq = whole_number("n_eq", n_eq, 0, MAX_CONSTRAINTS)
-        self._fun = as_point_function(fun, self._n_ineq, self._n_eq) or fun
+        self._fun = as_point_function(fun, self._n_ineq, self._n_eq, self._n_obj) or fun
         if not callable(self._fun):
             raise TypeError(f"fun must be callable or a fastq.Problem; got {shown(fun)}")
         self._bounds = bounds
@@ -83,6 +91,11 @@ class Problem:
         return self._domain.names
 
     @property
+    def n_obj(self) -> int:
+        """How many objectives `fun` returns."""
+        return self._n_obj
+
+    @property
     def n_ineq(self) -> int:
         """How many inequalities `fun` returns."""
         return self._n_ineq
@@ -96,10 +109,11 @@ class Problem:
     def eq_tol(self) -> float:
         return self._eq_tol
 
-    def evaluate(self, x: Any) -> tuple[float, np.ndarray, np.ndarray]:
+    def evaluate(self, x: Any) -> tuple[Any, np.ndarray, np.ndarray]:
         """`(f, g, h)` at `x`, with every constraint written as `g <= 0` or `h = 0`.
 
-        Where a `keep_feasible` constraint is violated, what `fun` would return is NaN.
+        Where a `keep_feasible` constraint is violated, what `fun` would return is NaN. Several
+        objectives are an array.
         """
         x = self._domain.vector("x", x)
         model = self._model(
@@ -117,7 +131,8 @@ class Problem:
             raise
         values = limits.sign * (raw[limits.source] - limits.shift)
         values[np.abs(values) < limits.rounding] = 0.0
-        return float(raw[0]), values[: limits.n_ineq], values[limits.n_ineq :]
+        f = float(raw[0]) if self._n_obj == 1 else raw[: self._n_obj]
+        return f, values[limits.n_further : limits.n_ineq], values[limits.n_ineq :]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._tightens = state["_eq_tol"] == EQ_TOL  # unless the state says
@@ -142,7 +157,12 @@ class Problem:
                 if returns_flags(c.fun):
                     warn(comparison_warning(c.name, c.lower, c.upper))
             self._limits = build_limits(
-                constraints, self._n_ineq, self._n_eq, self._eq_tol, self._jac is not None
+                constraints,
+                self._n_ineq,
+                self._n_eq,
+                self._eq_tol,
+                self._jac is not None,
+                self._n_obj,
             )
             self._limits.tightens = self._tightens
             if constraints:
@@ -166,6 +186,16 @@ class Problem:
             return self
         changed = self._with()
         changed._domain = domain
+        return changed
+
+    def _with_objectives(self, n_obj: int) -> Self:
+        """The problem, with the number of objectives that it may have left unsaid."""
+        if n_obj == self._n_obj:
+            return self
+        if self._n_obj > 1 or isinstance(self._fun, PointFunction):
+            raise ValueError(f"n_obj must be the Problem's own, {self._n_obj}; got {n_obj}")
+        changed = self._with()
+        changed._n_obj, changed._limits = n_obj, None
         return changed
 
     def _with(self, args: Any = None, eq_tol: Any = None, jac: Any = None) -> Self:

@@ -13,9 +13,9 @@ from .._evaluators.choice import choose_pool
 from .._evaluators.compiled import CompiledEvaluator
 from .._evaluators.pooled import PooledEvaluator, call_in, local_evaluator
 from .._evaluators.pools import LateError, Pool
+from .._problem.comparisons import warn_of_comparison
 from .._problem.constraints import Constraint
 from .._problem.model import sized
-from .._problem.outputs import warn_of_comparison
 from .._problem.problem import Problem
 from ..kernels.engine.gate import ABORTED, CALLBACK
 from ..kernels.numerics.random import Stream, fill_uniform
@@ -46,6 +46,8 @@ def open_search(
     on_error: str = "raise",
     log: int = 0,
 ) -> Search:
+    if problem.n_obj > 1 and settings.method != "pareto":
+        raise ValueError(f"this problem has {problem.n_obj} objectives, so it is for fastq.pareto")
     failures, parallel = Failures(on_error), settings.options.get("parallel") or 1
     pool, threads = choose_pool(problem, workers, settings.timeout, settings.asynchronous, parallel)
     try:
@@ -54,7 +56,8 @@ def open_search(
             evaluator: Evaluator = PooledEvaluator(model, failures, pool)
         elif model.is_compiled:
             evaluator = CompiledEvaluator(model, failures, threads)
-            warn_of_comparison(model.fun)
+            if model.n_ineq or model.n_eq:
+                warn_of_comparison(model.fun)
         else:
             evaluator = local_evaluator(model, failures)
         return Search(evaluator, settings, seed, log)
@@ -82,7 +85,9 @@ def _measure(
                 failures.note(error, x)
                 continue
             if not failures.skips:
-                _attach(error, nothing_evaluated(problem._domain, settings.maximizes))
+                _attach(
+                    error, nothing_evaluated(problem._domain, settings.maximizes, problem.n_obj)
+                )
             failures.report(error, x)
     raise RuntimeError(
         f"{constraint.name} raised at each of {_SIZING_TRIES} points, so the number of its "

@@ -32,7 +32,8 @@ def give_known(gate: Gate, domain: Domain, known: Known) -> None:
     usable = np.flatnonzero(known.values[:, F] < np.inf)
     if not (gate.n_known and len(usable)):
         return
-    designs, values = (part[usable[: gate.n_known]] for part in known)
+    guides = _spread(gate, known, usable) if gate.limits.n_further else usable[: gate.n_known]
+    designs, values = (part[guides] for part in known)
     gate.known_points[:], gate.known_values[:] = domain.nearest_point(designs), values
     gate.given_points[gate.n_starts :] = gate.known_points
     gate.given_designs[gate.n_starts :] = designs
@@ -43,6 +44,16 @@ def give_known(gate: Gate, domain: Domain, known: Known) -> None:
     gate.first_values[:], gate.n_first = known.values[typical], len(typical)
     if values[0, V] == 0 and values[0, F] <= gate.f_target:
         gate.stop = TARGET
+
+
+def _spread(gate: Gate, known: Known, usable: np.ndarray) -> np.ndarray:
+    """The guides for several objectives: the rows on the front, then a sample of the others."""
+    from .._methods.pareto import select_front
+
+    front = select_front(known.values, 1 + gate.limits.n_further, gate.n_known)
+    others = np.setdiff1d(usable, front)
+    places = np.linspace(0, len(others) - 1, gate.n_known - len(front)).astype(int)
+    return np.concatenate([front, others[places]])
 
 
 def offer_best(gate: Gate, domain: Domain, known: Known) -> None:

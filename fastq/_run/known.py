@@ -60,7 +60,7 @@ def read_known(given: Any, model: Model, columns: Columns, maximizes: bool) -> K
     sources = list(given) if is_list else [given]
     if is_list and sources and all(type(row) is dict for row in sources):
         keys = dict.fromkeys(key for row in sources for key in row)
-        if all(np.ndim(row.get("fun")) == 0 for row in sources):  # a dict for each row
+        if all(map(_is_row, sources)):
             sources = [{key: [row.get(key, np.nan) for row in sources] for key in keys}]
     parts = [np.empty((0, domain.size + 1 + len(columns.tolerance)))]
     for source in sources:
@@ -77,9 +77,15 @@ def read_known(given: Any, model: Model, columns: Columns, maximizes: bool) -> K
     outputs = rows[inside, domain.size :]
     values = np.insert(outputs, V, 0.0, axis=1)
     values[:, F] *= -1.0 if maximizes else 1.0
-    values[~np.isfinite(outputs[:, 0]) | np.isnan(outputs).any(axis=1)] = np.inf
+    has_objectives = np.isfinite(outputs[:, : model.n_obj]).all(axis=1)
+    values[~has_objectives | np.isnan(outputs).any(axis=1)] = np.inf
     known = Known.of(designs[inside], _with_violations(limits, values))
     return Known.of(known.designs, _with_violations(limits, known.values))  # those of the means
+
+
+def _is_row(source: dict[str, Any]) -> bool:
+    """Whether it has one evaluation, and not a column for each name."""
+    return np.ndim(source["fun"] if "fun" in source else next(iter(source.values()), 0)) == 0
 
 
 def _with_violations(limits: Any, values: np.ndarray) -> np.ndarray:
@@ -144,11 +150,11 @@ def _floats(name: str, column: Any) -> np.ndarray:
 
 
 def _learn_names(table: dict[str, Any], model: Model, columns: Columns, trusted: bool) -> None:
-    """`fun` has not yet said what its constraints are called, so the table must."""
+    """`fun` has not yet said what its values are called, so the table must."""
     outputs, headings = model.outputs, columns.headings()
     counts = {
         kind: count
-        for kind, count in (("g", outputs.n_ineq), ("h", outputs.n_eq))
+        for kind, count in outputs.counts.items()
         if count and kind not in outputs.names and f"{kind}0" not in table
     }
     spare = [n for n in table if n not in headings and not n.startswith("Unnamed: ")]
@@ -181,11 +187,18 @@ def _indices(labels: tuple[Any, ...], column: Any) -> list[float]:
 
 
 def _best_row(result: Result, model: Model, columns: Columns, alone: bool) -> np.ndarray:
-    """It may be missing from the table, and a run that was not recorded has nothing else."""
+    """It may be missing from the table, and a run that was not recorded has nothing else.
+
+    A front has several such rows.
+    """
     domain = model.domain
-    parts: list[Any] = []
+    front = vars(result).get("_front")
     if alone and result.get("nfev"):
-        warn("known is a result without evaluations, so only its best point is used; see record=")
+        kept = "best point" if front is None else "front"
+        warn(f"known is a result without evaluations, so only its {kept} is used; see record=")
+    if front is not None:
+        return _read_table(front, model, columns, True)
+    parts: list[Any] = []
     if "params" in result and domain.names is not None:
         params = result["params"]
         is_same = set(params) == set(domain.names)
@@ -195,11 +208,13 @@ def _best_row(result: Result, model: Model, columns: Columns, alone: bool) -> np
         parts.append(result["x"])
     parts.append([result["fun"]])
     for kind in "gh":
-        values, names = result.get(kind, ()), columns.constraints(kind)
+        values, names = result.get(kind, ()), columns.names(kind)
         by_name = set(getattr(values, "names", ())) == set(names)
         parts.append([values[name] for name in names] if by_name else values)
     row = np.concatenate(parts)
     width = columns.domain.size + 1 + len(columns.tolerance)
+    if alone and model.n_obj > 1:
+        raise ValueError(f"known must be a result with {model.n_obj} objectives; got one with 1")
     if alone and len(row) != width and len(parts) == C + 2:
         raise ValueError(
             f"known must be a result with the variables {shown(domain.columns)} and "

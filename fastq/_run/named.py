@@ -1,4 +1,4 @@
-"""Constraint values that have names."""
+"""Values of constraints or objectives that have names."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -7,7 +7,10 @@ import numpy as np
 
 
 class NamedValues(np.ndarray):
-    """An array that can also be read like a dict. What is computed from it is a plain array."""
+    """An array that can also be read like a dict. What is computed from it is a plain array.
+
+    The names are those of the last axis.
+    """
 
     names: tuple[str, ...] = ()
 
@@ -15,7 +18,7 @@ class NamedValues(np.ndarray):
         if isinstance(key, str):
             if key not in self.names:
                 raise KeyError(key)
-            key = self.names.index(key)
+            return np.asarray(self).T[self.names.index(key)]
         return np.asarray(self)[key]
 
     def __contains__(self, key: Any) -> bool:
@@ -28,10 +31,10 @@ class NamedValues(np.ndarray):
         return self.names
 
     def values(self) -> list[float]:
-        return list(self.tolist())
+        return list(self.T.tolist())
 
     def items(self) -> Iterator[tuple[str, float]]:
-        return zip(self.names, self.tolist())
+        return zip(self.names, self.values())
 
     def __repr__(self) -> str:
         return repr(dict(self.items()) if self.names else np.asarray(self))

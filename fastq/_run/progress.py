@@ -41,6 +41,8 @@ def progress_bar(search: Search) -> Iterator[None]:
             text = f"best {-f if gate.maximizes else f:.8g}" + (
                 f", violation {violation:.2g}" if violation else ""
             )
+            if search.candidates is not None:  # no one value is the best
+                text = f"violation {violation:.2g}" if violation else ""
             bar.set_postfix_str(text if gate.npoints else "", refresh=False)
             bar.update(gate.npoints - gate.excused - bar.n)
 

@@ -12,6 +12,7 @@ from ..kernels.engine import gate as stops
 from ..kernels.engine.gate import Gate
 from ..kernels.engine.penalty import C, F, V
 from . import summary
+from .front import Rows, show_front
 from .named import named
 from .noise import fun_error, noise_report
 from .table import USUAL_BYTES, Columns
@@ -34,6 +35,8 @@ _ENDINGS = {
 
 class Result(OptimizeResult):
     """The best point that was evaluated, and how the run went. Fields are attributes and keys.
+
+    From `fastq.pareto`, `x`, `fun`, `g`, `h` and each of `params` have a row for each design.
 
     Attributes
     ----------
@@ -123,10 +126,10 @@ class Result(OptimizeResult):
 
     def _is_whole(self) -> bool:
         has_all = all(key in self for key in ("x", "fun", "feasible", "nfev", "message"))
-        return has_all and np.ndim(self["fun"]) == 0
+        return has_all and (np.ndim(self["fun"]) == 0 or "_front" in vars(self))
 
 
-def _advice(gate: Gate, f: float, maxcv: float, first_error: str | None) -> str:
+def _advice(gate: Gate, f: float, maxcv: float, first_error: str | None, n_obj: int) -> str:
     if gate.npoints == 0 and f == math.inf:
         return " Nothing has been evaluated."
     if f == math.inf and gate.nfev == 0 and gate.nfailed < gate.npoints:
@@ -146,15 +149,15 @@ def _advice(gate: Gate, f: float, maxcv: float, first_error: str | None) -> str:
             f" {gate.npoints - gate.nfev:,} designs were known already or broke a keep_feasible"
             " constraint, so many that the last of them counted against maxfev."
         )
-    if gate.worst_f == f and gate.nfev - gate.nfailed > 1:
+    if gate.worst_f == f and gate.nfev - gate.nfailed > 1 and n_obj == 1:
         return " The function was flat: it had the same value at every point tried."
     return ""
 
 
-def nothing_evaluated(domain: Domain, maximizes: bool) -> Result:
+def nothing_evaluated(domain: Domain, maximizes: bool, n_obj: int) -> Result:
     """The result of a run that an exception ended before it began."""
     status, message = _ENDINGS[stops.ABORTED]
-    return Result(
+    result = Result(
         x=np.full(domain.size, np.nan),
         fun=-math.inf if maximizes else math.inf,
         g=np.empty(0),
@@ -171,6 +174,10 @@ def nothing_evaluated(domain: Domain, maximizes: bool) -> Result:
         history=np.empty(0, _HISTORY),
         evaluations=None,
     )
+    if n_obj > 1:
+        widths = {"x": domain.size, "fun": n_obj, "g": 0, "h": 0}
+        result.update({key: np.empty((0, width)) for key, width in widths.items()})
+    return result
 
 
 def make_result(
@@ -179,18 +186,19 @@ def make_result(
     first_error: str | None,
     tabulate: Callable[[], np.ndarray] | None,
     is_full: bool = False,
+    front: Rows | None = None,
 ) -> Result:
     """`tabulate` makes the table of evaluations, when it is first wanted."""
     domain, values, n_ineq = columns.domain, gate.best_values, columns.n_ineq
     f, feasible, maxcv = float(values[F]), bool(values[V] == 0), 0.0
     constraints = values[C:].copy() if f < math.inf else np.full(len(values) - C, np.nan)
-    g, h = constraints[:n_ineq], constraints[n_ineq:]
+    g, h = constraints[columns.n_obj - 1 : n_ineq], constraints[n_ineq:]
     if not feasible:
         misses = abs(values[C + n_ineq :]) - columns.tolerance[n_ineq:]
-        maxcv = max([0.0, *values[C : C + n_ineq].tolist(), *misses.tolist()])
+        maxcv = max([0.0, *values[C + columns.n_obj - 1 : C + n_ineq].tolist(), *misses.tolist()])
     stop = stops.EXHAUSTED if domain.all_fixed and gate.stop == stops.MAXFEV else gate.stop
     status, message = _ENDINGS[stop]
-    message += _advice(gate, f, maxcv, first_error) + noise_report(gate)
+    message += _advice(gate, f, maxcv, first_error, columns.n_obj) + noise_report(gate)
     if runaways := [domain.columns[i] for i in domain.runaways(gate.best_design)]:
         message += (
             f" {', '.join(runaways)} ran off along an open side: there may be no finite optimum."
@@ -208,8 +216,8 @@ def make_result(
     result = Result(
         x=gate.best_design.copy(),
         fun=-f if gate.maximizes else f,
-        g=named(g, columns.constraints("g")) if "g" in columns.given else g,
-        h=named(h, columns.constraints("h")) if "h" in columns.given else h,
+        g=named(g, columns.names("g")) if "g" in columns.given else g,
+        h=named(h, columns.names("h")) if "h" in columns.given else h,
         success=feasible and f < math.inf and stop != stops.ABORTED,
         status=status,
         fun_error=fun_error(gate),
@@ -221,7 +229,9 @@ def make_result(
         nfailed=gate.nfailed,
         history=history,
     )
-    if domain.names is not None:
+    if front is not None:
+        show_front(result, gate, columns, front)
+    elif domain.names is not None:
         result["params"] = domain.params(result["x"])
     notes = result.__dict__  # for the summary and the plots, and not fields
     notes["_maximizes"] = gate.maximizes

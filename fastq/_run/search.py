@@ -12,7 +12,7 @@ import numpy as np
 from .._checks import MAX_STATE_BYTES, warn
 from .._evaluators.base import Evaluator, summary
 from .._methods import get_method
-from .._problem.outputs import COMPARISON
+from .._problem.comparisons import COMPARISON
 from ..kernels.compiler.struct import TooLargeError, allocate
 from ..kernels.engine import link as requests
 from ..kernels.engine.gate import (
@@ -29,6 +29,7 @@ from ..kernels.engine.gate import (
 )
 from ..kernels.engine.link import EvaluatorLink, reserve_link
 from ..kernels.engine.lookup import index_rows
+from .front import Candidates
 from .given import count_guides, give_known, give_starts
 from .known import Known, read_known
 from .result import Result, make_result
@@ -55,7 +56,9 @@ class Search:
         model = evaluator.model
         self.domain, limits = model.domain, model.limits
         self.method = get_method(settings.method)
-        self.columns = Columns(self.domain, limits.n_ineq, limits.tolerance, model.outputs.names)
+        self.columns = Columns(
+            self.domain, limits.n_ineq, limits.tolerance, model.outputs.names, model.n_obj
+        )
         self.budget = 1 if self.domain.all_fixed else settings.maxfev
         self.records = not model.is_compiled if settings.record is None else settings.record
         self.on_beat: list[Callable[[], None]] = []
@@ -117,6 +120,9 @@ class Search:
             index_rows(link.known_designs, link.known_slots)
         self._designs, self._raw, self._outcome = link.designs, link.raw, link.outcome
         self._recalls = link.n_known > 0
+        self.candidates = None  # for the front, if there are several objectives
+        if limits.n_further:
+            self.candidates = Candidates(gate, self.state, self.settings.options["size"], known)
         evaluator.configure(link)
         self._open_table()
 
@@ -187,7 +193,10 @@ class Search:
         if table is not None:
             tabulate = functools.partial(self.columns.table, table.records, failures.reasons)
         is_full = table is not None and table.is_full
-        return make_result(self.gate, self.columns, failures.first_text, tabulate, is_full)
+        front = None
+        if self.candidates is not None:
+            front = self.candidates.rows().front(self.columns.n_obj, self.settings.options["size"])
+        return make_result(self.gate, self.columns, failures.first_text, tabulate, is_full, front)
 
     def __call__(self, request: int, count: int) -> None:
         """Answer a kernel; see `kernels.engine.link`."""

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +50,17 @@ def _count_limit(name: str, value: Any, least: int) -> int:
     return min(whole_number(name, value, least), UNLIMITED - 1)
 
 
+def _check_for_front(method: str, f_target: Any, maximizes: bool) -> None:
+    if method != "auto":
+        raise ValueError(f"with several objectives, method must be 'auto'; got {method!r}")
+    if f_target is not None:
+        raise ValueError(
+            "f_target has no meaning with several objectives; use maxfev, maxtime or a callback"
+        )
+    if maximizes:
+        raise ValueError("several objectives are all minimised; negate those that should be large")
+
+
 def check_settings(
     domain: Domain,
     method: Any = "auto",
@@ -64,8 +76,18 @@ def check_settings(
     timeout: Any = None,
     maximizes: Any = False,
     asynchronous: Any = False,
+    n_obj: Any = 1,
+    size: Any = None,
 ) -> Settings:
     name, sign = method_name(method), -1.0 if maximizes else 1.0
+    if n_obj > 1:
+        _check_for_front(name, f_target, maximizes)
+        name = "pareto"
+        if size is not None and isinstance(options, Mapping | None):
+            size = get_method(name).options["size"].check("size", size)
+            options = {"size": size, **(options or {})}
+    elif size is not None:
+        raise ValueError(f"size is that of a front, so it needs n_obj of 2 or more; got {n_obj}")
     starts = [] if x0 is None else [domain.locate("x0", row) for row in domain.rows("x0", x0)]
     starts = list({design.tobytes(): (point, design) for point, design in starts}.values())
     if isinstance(timeout, datetime.timedelta):

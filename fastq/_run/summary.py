@@ -7,13 +7,39 @@ from typing import Any
 
 import numpy as np
 
+from .._text.tables import format_table
+
 _ACTIVE = 1e-5  # of a constraint's usual size
 _MOST_LINES, _MOST_NAMES, _MOST_REASONS = 30, 12, 3
+_MOST_DESIGNS, _MOST_VARIABLES, FRONT_DIGITS = 11, 8, 6
+
+
+def is_front(result: Any) -> bool:
+    return np.ndim(result["fun"]) == 2
+
+
+def front_rows(result: Any, first: int = 0, is_brief: bool = False) -> list[dict[str, Any]]:
+    """The objectives and the variables of each design; `is_brief`, of a few from end to end."""
+    table, (count, size) = vars(result)["_front"], result["x"].shape
+    names = list(table)
+    variables, objectives = names[:size], names[size : size + result["fun"].shape[1]]
+    headings = dict(zip(names, names))
+    for stem, group in (("x", variables), ("fun", objectives)):
+        if group == [f"{stem}{j}" for j in range(len(group))]:
+            headings |= {name: f"{stem}{j}" for j, name in enumerate(group, first)}
+    most, widest = (_MOST_DESIGNS, _MOST_VARIABLES) if is_brief else (count, size)
+    places = np.linspace(0, count - 1, min(count, most)).round().astype(int)
+    columns = {headings[n]: table[n][places].tolist() for n in objectives + variables[:widest]}
+    columns |= {"...": ["..."] * len(places)} if size > widest else {}
+    return [
+        {"": place + first} | dict(zip(columns, cells))
+        for place, *cells in zip(places.tolist(), *columns.values())
+    ]
 
 
 def constraint_states(result: Any, first: int = 0) -> list[tuple[str, float, str]]:
     """The name, value and state of each. Those without a name are numbered from `first`."""
-    if "g" not in result or not np.isfinite(result["fun"]):
+    if "g" not in result or is_front(result) or not np.isfinite(result["fun"]):
         return []
     g, h, notes = result["g"], result["h"], vars(result)
     usual = np.abs(notes.get("_first_values", np.empty((0, len(g)))))
@@ -50,10 +76,14 @@ def _shortened(items: list[Any], most: int, rest: Any) -> list[Any]:
 
 def findings(result: Any, first: int = 0, best: float | None = None, took: str = "") -> list[str]:
     """The lines that follow the design."""
-    error = f" +- {result['fun_error']:.2g}" if result.get("fun_error") else ""
-    known = "" if best is None else f" (best known {best:.10g})"
     state = "feasible" if result["feasible"] else "NOT feasible"
-    lines = [f"f = {result['fun']:.10g}{error}{known}, {state}"]
+    if is_front(result):
+        count = len(result["fun"])
+        lines = [f"{count:,} design{'s' * (count != 1)}, {state}" if count else "no design"]
+    else:
+        error = f" +- {result['fun_error']:.2g}" if result.get("fun_error") else ""
+        known = "" if best is None else f" (best known {best:.10g})"
+        lines = [f"f = {result['fun']:.10g}{error}{known}, {state}"]
     if constraints := constraint_states(result, first):
         active = [name for name, _, state in constraints if state == "active"]
         active = _shortened(active, _MOST_NAMES, "and {} more".format)
@@ -79,14 +109,30 @@ def design_lines(rows: list[tuple[str, str]]) -> list[str]:
 
 
 def as_text(result: Any) -> str:
+    if is_front(result):
+        table = format_table(front_rows(result, is_brief=True), FRONT_DIGITS)
+        return "\n".join(table.splitlines() + findings(result))
     return "\n".join(design_lines(_few(design_rows(result))) + findings(result))
 
 
-def as_html(result: Any) -> str:
+def _design_html(result: Any) -> str:
     cell = '<td style="text-align: left">{}</td>'.format
-    rows = "".join(
+    return "".join(
         f"<tr><th>{html.escape(name)}</th>{cell(html.escape(value))}</tr>"
         for name, value in _few(design_rows(result))
     )
+
+
+def _front_html(result: Any) -> str:
+    def line(tag: str, cells: Any) -> str:
+        texts = (f"{c:.{FRONT_DIGITS}g}" if isinstance(c, float) else str(c) for c in cells)
+        return "<tr>" + "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts) + "</tr>"
+
+    rows = front_rows(result, is_brief=True)
+    return "".join([line("th", row) for row in rows[:1]] + [line("td", r.values()) for r in rows])
+
+
+def as_html(result: Any) -> str:
+    rows = _front_html(result) if is_front(result) else _design_html(result)
     lines = "<br>".join(map(html.escape, findings(result)))
     return f'<div><table>{rows}</table><p style="white-space: pre-wrap">{lines}</p></div>'

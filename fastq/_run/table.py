@@ -19,9 +19,10 @@ class Columns(NamedTuple):
     """What it takes to read a run's records."""
 
     domain: Domain
-    n_ineq: int
+    n_ineq: int  # as the gate counts them: with the objectives after the first
     tolerance: np.ndarray  # of each constraint
-    given: Mapping[str, Sequence[str]]  # the names of the leading "g" and "h", where there are any
+    given: Mapping[str, Sequence[str]]  # the names of "fun" and the leading "g" and "h", if any
+    n_obj: int = 1
 
     @property
     def width(self) -> int:
@@ -34,56 +35,69 @@ class Columns(NamedTuple):
     def values(self, records: np.ndarray) -> np.ndarray:
         return records[..., DESIGN + self.domain.size : self.width]
 
-    def constraints(self, kind: str) -> list[str]:
-        count = self.n_ineq if kind == "g" else len(self.tolerance) - self.n_ineq
+    @property
+    def outputs(self) -> list[int]:
+        """The columns of a value row that have the objectives and the constraints."""
+        return [F, *range(C, C + len(self.tolerance))]
+
+    def typed(self, designs: np.ndarray) -> list[np.ndarray]:
+        """A column for each variable, with integers and labels as themselves."""
+        return [
+            column if is_real else self.domain.column(i, column)
+            for i, (column, is_real) in enumerate(zip(designs.T, self.domain.is_real))
+        ]
+
+    def names(self, kind: str) -> list[str]:
+        """Of the values of "fun", "g" or "h"."""
+        if kind == "fun" and self.n_obj == 1:
+            return [kind]
+        n_eq = len(self.tolerance) - self.n_ineq
+        count = {"fun": self.n_obj, "g": self.n_ineq + 1 - self.n_obj, "h": n_eq}[kind]
         given = self.given.get(kind, ())
         return [*given, *(f"{kind}{j}" for j in range(len(given), count))]
 
     def headings(self) -> list[str]:
-        """The variables, `fun`, the constraints, `feasible`, `seconds` and `error`.
+        """The variables, the objectives, the constraints, `feasible`, `seconds` and `error`.
 
         A name that is taken gains an underscore. The variables choose first, the constraints last.
         """
         taken: dict[str, None] = {}
-        own = ["fun", "feasible", "seconds", "error"]
-        for name in (*self.domain.columns, *own, *self.constraints("g"), *self.constraints("h")):
+        own = [*self.names("fun"), "feasible", "seconds", "error"]
+        for name in (*self.domain.columns, *own, *self.names("g"), *self.names("h")):
             while name in taken or not name:
                 name += "_"
             taken[name] = None
-        names, n = list(taken), self.domain.size
-        return names[: n + 1] + names[n + 4 :] + names[n + 1 : n + 4]
+        names, n = list(taken), self.domain.size + self.n_obj
+        return names[:n] + names[n + 3 :] + names[n : n + 3]
 
     def has_failed(self, records: np.ndarray) -> np.ndarray:
         values, outcome = self.values(records), records[:, OUTCOME]
         lacks_value = ~np.isfinite(values[:, F]) | np.isnan(values[:, C:]).any(axis=1)
+        lacks_value |= np.isinf(values[:, C : C + self.n_obj - 1]).any(axis=1)
         return (outcome >= CRASHED) | ((outcome == DONE) & lacks_value)
 
     def table(self, records: np.ndarray, reasons: Sequence[str]) -> np.ndarray:
         """The structured array that users see."""
         headings, domain, values = self.headings(), self.domain, self.values(records)
-        columns = [
-            column if is_real else domain.column(i, column)
-            for i, (column, is_real) in enumerate(zip(self.designs(records).T, domain.is_real))
-        ]
+        columns, outputs = self.typed(self.designs(records)), self.outputs
         errors = np.full(len(records), "", dtype=object)
-        outputs = [F, *range(C, values.shape[1])]
-        for i in np.flatnonzero(self.has_failed(records)):
+        for i in np.flatnonzero(failed := self.has_failed(records)):
             errors[i] = reasons[int(records[i, REASON])] or _lacking(
-                values[i, outputs], headings[domain.size :]
+                values[i, outputs], headings[domain.size :], self.n_obj
             )
         longest = max(map(len, errors[errors != ""]), default=0)
         if 4 * longest * len(errors) <= _TEXT_BYTES:  # NumPy is much quicker without objects
             errors = errors.astype(f"U{max(1, longest)}")
         columns += [values[:, j] for j in outputs]
-        columns += [values[:, V] == 0, records[:, SECONDS], errors]
+        columns += [(values[:, V] == 0) & ~failed, records[:, SECONDS], errors]
         table = np.empty(len(records), [(n, c.dtype) for n, c in zip(headings, columns)])
         for name, column in zip(headings, columns):
             table[name] = column
         return table
 
 
-def _lacking(outputs: np.ndarray, names: Sequence[str]) -> str:
-    first = int(np.isnan(outputs).argmax()) if np.isfinite(outputs[0]) else 0
+def _lacking(outputs: np.ndarray, names: Sequence[str], n_obj: int) -> str:
+    first = int(np.append(~np.isfinite(outputs[:n_obj]), np.isnan(outputs[n_obj:])).argmax())
     return f"{names[first]} is {outputs[first]}".replace(" is nan", " is NaN")
 
 

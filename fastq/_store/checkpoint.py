@@ -41,7 +41,9 @@ class Keeper:
 
     def add(self, entries: Entries) -> None:
         replay, records = self.replay, self.replay.search.records
-        news = replay.news() | ({"records": True} if records else {}) | {"raised": []}
+        news: dict[str, Any] = replay.news() | {"raised": []}
+        if records:
+            news["records"] = True
         blocks = storage.blocks_of(replay.rows(entries), replay.journal.failures.reasons, records)
         self.writer.add(blocks, news if news != self._news else {})
         self._news = news

@@ -88,6 +88,7 @@ def describe(search: Search, name: str | None) -> dict[str, Any]:
         "bounds": search.domain.description(),
         "names": search.domain.names,
         "maximize": search.settings.maximizes,
+        "n_obj": model.n_obj,
         "n_ineq": limits.n_ineq,
         "n_eq": limits.n_eq,
         "eq_tol": limits.stated_tol,

@@ -12,7 +12,7 @@ from ..kernels.engine.gate import RUNNING
 from ..kernels.engine.records import NUMBER
 from .identity import describe
 from .journal import Entries, Journal, NotKnownError
-from .stored import Stored, layout
+from .stored import FRONT, Stored, layout
 
 
 def plain_label(label: Any) -> Any:
@@ -94,7 +94,9 @@ class Replay:
         return {"first_error": self.journal.failures.first_text, "constraint_names": names}
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {
+        candidates = self.search.candidates
+        front = {} if candidates is None else dict(zip(FRONT, candidates.rows()))
+        return front | {
             "gate": self.base[0],
             "state": self.base[1],
             "latest": self.search.gate.block.copy(),

@@ -15,7 +15,7 @@ from ..kernels.engine.penalty import F
 from ..kernels.engine.records import NUMBER, REASON
 from .identity import check_same
 from .replay import Replay
-from .stored import Stored, fields, latest_gate, layout, value_rows
+from .stored import FRONT, Stored, candidates_of, fields, latest_gate, layout, value_rows
 
 #: What the present call decides, whatever a file says.
 _SETTINGS = ("maxfev", "most_excused", "maxiter", "f_target", "open_ended", "batch", "noisy")
@@ -70,6 +70,8 @@ class Resumption:
         """Show the run as it ended."""
         self._take_findings()
         self.search.gate.stop = stop
+        if self.search.candidates is not None:
+            self.search.candidates.hold(candidates_of(self.stored, self.search.columns))
         self.replay.mark()
 
     def has_news(self) -> bool:
@@ -161,6 +163,8 @@ class Resumption:
         known = Known.of(columns.designs(rows), value_rows(columns, rows, latest.maximizes))
         if latest.best_values[F] < np.inf:
             known = known.joined(latest.best_design[None], latest.best_values[None])
+        if columns.n_obj > 1:
+            known = known.joined(*(self.stored.arrays[name] for name in FRONT))
         for more in (self._known, self._given if with_given else None):
             known = known if more is None else known.joined(*more)
         return known

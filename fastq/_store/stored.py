@@ -6,15 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._problem.domain import Domain
+from .._run.front import Rows
 from .._run.result import Result, make_result
 from .._run.table import Columns, are_calls
 from ..kernels.compiler.struct import Struct
-from ..kernels.engine.gate import RUNNING, UNLIMITED, Gate
+from ..kernels.engine.gate import ABORTED, RUNNING, UNLIMITED, Gate
 from ..kernels.engine.link import CRASHED, SCREENED
 from ..kernels.engine.penalty import F, V
 from ..kernels.engine.records import NUMBER, OUTCOME, REASON
 
 FORMAT = 2
+#: The arrays of a run with several objectives: the candidates for its front, as of "latest".
+FRONT = "front_designs", "front_values"
 
 
 class Stored(NamedTuple):
@@ -48,7 +51,9 @@ def columns_of(stored: Stored) -> Columns:
     header, problem = stored.header, stored.header["problem"]
     domain = Domain.from_description(problem["bounds"], problem["names"], header["labels"])
     tolerance = np.array(header["tolerance"], dtype=float)
-    return Columns(domain, problem["n_ineq"], tolerance, header["constraint_names"])
+    return Columns(
+        domain, problem["n_ineq"], tolerance, header["constraint_names"], problem.get("n_obj", 1)
+    )
 
 
 def value_rows(columns: Columns, rows: np.ndarray, maximizes: bool) -> np.ndarray:
@@ -98,6 +103,13 @@ def _count_in(gate: Any, columns: Columns, rows: np.ndarray) -> None:
     gate.stop = RUNNING
 
 
+def candidates_of(stored: Stored, columns: Columns) -> Rows:
+    """For the front: those that were saved, and the rows that came since."""
+    recent = stored.rows[~stored.counted]
+    saved = stored.arrays[FRONT[0]], stored.arrays[FRONT[1]]
+    return Rows.joined(saved, (columns.designs(recent), value_rows(columns, recent, False)))
+
+
 def in_order(stored: Stored) -> Stored:
     order = np.argsort(stored.rows[:, NUMBER], kind="stable")
     return stored._replace(rows=stored.rows[order], counted=stored.counted[order])
@@ -112,6 +124,12 @@ def result_of(stored: Stored) -> Result:
         reasons.append(reason)
     table = columns.table(rows[are_calls(rows)], reasons) if header["records"] else None
     first_error = header["first_error"] or next(filter(None, stored.reasons), None)
-    result = make_result(latest_gate(stored, columns), columns, first_error, None)
+    gate, front = latest_gate(stored, columns), None
+    if header.get("was_interrupted"):
+        gate.stop = ABORTED
+    if columns.n_obj > 1:
+        size = header["problem"]["options"]["size"]
+        front = candidates_of(stored, columns).front(columns.n_obj, size)
+    result = make_result(gate, columns, first_error, None, front=front)
     result["evaluations"] = table
     return result

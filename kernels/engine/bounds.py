@@ -46,6 +46,8 @@ def try_bounds(gate: Gate) -> None:
     A method that only comes ever closer to a bound would never get there by itself.
     """
     stop, space = gate.stop, gate.space
+    if gate.limits.n_further > 0:  # a front has no one best point; see `fronts.pressing`
+        return
     is_due = release_bounds(gate, stop == CONVERGED)
     if gate.pinned or not (stop == RUNNING or stop == CONVERGED) or gate.best_values[F] == inf:
         return
