@@ -13,7 +13,8 @@ from .._store.resume import Resumption, reopen
 from .._store.stored import FRONT, fields
 from ..kernels.engine import gate as stops
 from ..kernels.engine.answer import hold_back_repeats, pin_answer
-from ..kernels.engine.gate import RUNNING, halt, recall
+from ..kernels.engine.evaluation import recall
+from ..kernels.engine.gate import RUNNING, halt
 from ..kernels.engine.link import PENDING, RECALLED
 from ..kernels.engine.penalty import F, V
 from ..kernels.engine.told import account_told

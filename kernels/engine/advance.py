@@ -6,18 +6,8 @@ from typing import Any
 from ..compiler.decorator import kernel, named_after
 from .answer import confirm_answer, hold_back_repeats
 from .bounds import try_bounds
-from .gate import (
-    CONVERGED,
-    MAXITER,
-    MAXTIME,
-    RUNNING,
-    SAID_NOISY,
-    TARGET,
-    Gate,
-    evaluate,
-    halt,
-    poll,
-)
+from .evaluation import evaluate
+from .gate import CONVERGED, MAXITER, MAXTIME, RUNNING, SAID_NOISY, TARGET, Gate, halt, poll
 from .limits import tighten
 
 Step = Callable[[Any, Gate], None]

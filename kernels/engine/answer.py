@@ -8,15 +8,8 @@ from ..compiler.decorator import kernel
 from ..compiler.intrinsics import stack_matrix, stack_vector
 from ..compiler.struct import Vector
 from ..numerics.vectors import copy, fill
-from .gate import (
-    RANDOM,
-    RUNNING,
-    UNLIMITED,
-    Gate,
-    decode_points,
-    evaluate,
-    remember_best,
-)
+from .evaluation import evaluate
+from .gate import RANDOM, RUNNING, UNLIMITED, Gate, decode_points, remember_best
 from .limits import total_violation
 from .penalty import F, V
 

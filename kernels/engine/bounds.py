@@ -9,7 +9,8 @@ from numpy import inf
 
 from ..compiler.decorator import kernel
 from ..compiler.intrinsics import stack_matrix
-from .gate import CONVERGED, MAXFEV, RUNNING, Gate, evaluate
+from .evaluation import evaluate
+from .gate import CONVERGED, MAXFEV, RUNNING, Gate
 from .penalty import F
 from .space import just_inside
 

@@ -1,11 +1,5 @@
-"""The evaluation gate: the only way for a method to learn a value.
+"""The gate: what a run knows whatever its method, and through which `evaluation` passes values."""
 
-`evaluate` decodes a batch, has it evaluated, counts, keeps the budget, marks failures and records
-the best point. Once the run must stop it answers "failed", so that the step runs out harmlessly.
-Nothing that it returns depends on the evaluator, the threads or the time.
-"""
-
-import math
 
 from numpy import inf, nan
 
@@ -15,28 +9,16 @@ from ..compiler.struct import Arena, IndexMatrix, Indices, Matrix, Pointer, Stru
 from ..compiler.struct_types import address_of_struct
 from ..numerics.random import Stream, fill_uniform
 from ..numerics.vectors import copy, fill
-from .limits import Limits, constraint_value, measure_equalities, tighten, total_violation
+from .limits import Limits
 from .link import (
-    CRASH,
-    CRASHED,
-    DIFFERENTIATE,
-    DONE,
-    EVALUATE,
     HEARTBEAT,
     LOAD,
-    LOG_FULL,
-    PENDING,
-    RECALLED,
-    SCREENED,
     EvaluatorLink,
     ask_host,
-    calls_fun,
-    run_compiled,
 )
 from .lookup import find_row
-from .penalty import C, F, V, better
-from .records import tabulate
-from .space import Space, decode, just_inside, slope
+from .penalty import C, F, V
+from .space import Space, decode, just_inside
 
 #: Why a run stopped. `ABORTED`: the host raised, or a compiled function failed.
 RUNNING, CONVERGED, MAXFEV, MAXITER, MAXTIME, TARGET, EXHAUSTED, CALLBACK, ABORTED = range(9)
@@ -49,7 +31,6 @@ FIND_OUT, SAID_NOISY, SAID_EXACT = range(3)
 EXACT, ROUNDING, JITTER, RANDOM = range(4)
 
 _HISTORY_ROWS = 512
-_PIECE_SECONDS = 0.02
 _FIRST_ROWS = 8
 # A run with no limit gives up if its first 100 evaluations, and 10 more for each variable, all
 # raise. One point in 20 that works is then missed in under 1% of runs.
@@ -218,7 +199,7 @@ def halt(gate: Gate, reason: int) -> None:
 @kernel
 def poll(gate: Gate) -> None:
     """Let Python see Ctrl-C and the time limit. For long computations between evaluations."""
-    _beat(gate, clock())
+    beat(gate, clock())
 
 
 @kernel(inline=True)
@@ -227,31 +208,6 @@ def goes_on(gate: Gate, polls: bool) -> bool:
     if polls:
         poll(gate)
     return gate.stop == RUNNING
-
-
-@kernel
-def evaluate(gate: Gate, points: Matrix, values: Matrix) -> None:
-    """Write the value row of each point of the unit cube."""
-    link, done = gate.link, 0
-    while done < len(points) and gate.stop == RUNNING:
-        left = gate.maxfev - gate.held_back - gate.npoints
-        if left <= 0:
-            gate.stop = MAXFEV
-            break
-        count = min(len(points) - done, len(link.designs), left)
-        if link.divisible:
-            count = min(count, link.piece)
-        if len(link.log_values) > 0:
-            count = min(count, len(link.log_values) - link.logged)
-        _evaluate_piece(gate, points[done : done + count], values[done : done + count])
-        done += count
-    for i in range(done, len(points)):
-        fill(values[i], inf)
-    # Only now: the count of evaluations must not depend on how the batch was cut up.
-    if target_met(gate) and (gate.stop == RUNNING or gate.stop == MAXFEV):
-        gate.stop = TARGET
-    if is_hopeless(gate):
-        halt(gate, CONVERGED)
 
 
 @kernel(inline=True)
@@ -276,39 +232,6 @@ def call_part(gate: Gate, number: int, first: int, second: int, third: int) -> i
 
 
 @kernel
-def has_every_derivative(gate: Gate) -> bool:
-    for given in gate.limits.derivative_given:
-        if not given:
-            return False
-    return True
-
-
-@kernel
-def given_derivatives(gate: Gate, point: Vector, jacobian: Matrix) -> None:
-    """Write the user's derivatives at `point`, with respect to its coordinates.
-
-    Row 0 of `jacobian` is for f and row 1 + j for constraint j. Rows for which
-    `limits.derivative_given` is 0 stay as they are. Entries that are not finite become 0.
-    """
-    link, limits, space = gate.link, gate.limits, gate.space
-    if not limits.has_derivatives or gate.stop != RUNNING:
-        return
-    row_of_one = stack_matrix(1, gate.n)
-    copy(point, row_of_one[0])
-    decode_points(gate, row_of_one, 0)
-    if not ask_host(link, DIFFERENTIATE, 1):
-        gate.stop = ABORTED
-        return
-    for row in range(len(jacobian)):
-        if limits.derivative_given[row]:
-            given = link.derivatives[0 if row == 0 else limits.source[row - 1]]
-            sign = limits.sign[row - 1] if row > 0 else -1.0 if gate.maximizes else 1.0
-            for j in range(gate.n):
-                entry = sign * given[space.variable[j]] * slope(space, j, link.designs[0])
-                jacobian[row, j] = entry if math.isfinite(entry) else 0.0
-
-
-@kernel
 def decode_points(gate: Gate, points: Matrix, first: int) -> None:
     """To the link's designs, from row `first` on."""
     space, designs = gate.space, gate.link.designs[first:]
@@ -325,145 +248,10 @@ def decode_points(gate: Gate, points: Matrix, first: int) -> None:
 
 
 @kernel
-def recall(gate: Gate, count: int) -> None:
-    """Mark the known designs among the link's first. Under random noise repeats are wanted."""
-    link = gate.link
-    repeats = gate.noisy == SAID_NOISY or gate.noise_kind == RANDOM or gate.confirmed
-    if link.n_known > 0 and not (repeats and gate.started):
-        for i in range(count):
-            if find_row(link.known_designs, link.known_slots, link.designs[i]) >= 0:
-                link.outcome[i] = RECALLED
-
-
-@kernel
-def _evaluate_piece(gate: Gate, points: Matrix, values: Matrix) -> None:
-    link, count = gate.link, len(points)
-    outcome = link.outcome
-    decode_points(gate, points, 0)
-    for i in range(count):
-        outcome[i] = PENDING
-    if link.n_known > 0:
-        recall(gate, count)
-    growing = link.divisible and count >= link.piece
-    began = clock() if growing or count > 1 else 0.0
-    if link.compiled:
-        run_compiled(link, gate.limits, 0, count)
-    elif not ask_host(link, EVALUATE, count):
-        gate.stop = ABORTED
-    account(gate, points, values)
-
-    if gate.npoints >= gate.maxfev - gate.held_back:
-        halt(gate, MAXFEV)
-    if 0 < len(link.log_values) == link.logged:
-        if gate.stop != ABORTED and not ask_host(link, LOG_FULL, link.logged):
-            gate.stop = ABORTED
-        link.logged = 0
-    now = clock()
-    if began > 0.0:
-        fitting = min(_PIECE_SECONDS * count / max(now - began, 1e-9), 8.0 * link.piece, 1e9)
-        threads = max(1, link.team.threads)
-        link.piece = max(1, int(fitting) // threads) * threads
-    _beat(gate, now)
-
-
-@kernel
-def _beat(gate: Gate, now: float) -> None:
+def beat(gate: Gate, now: float) -> None:
     due = now >= gate.link.next_beat and gate.stop == RUNNING
     if due and not ask_host(gate.link, HEARTBEAT, 0):
         gate.stop = ABORTED
-
-
-@kernel
-def account(gate: Gate, points: Matrix, values: Matrix) -> None:
-    """Turn the link's rows into `values`, and note the counts, the best point and the table."""
-    link, best, first = gate.link, gate.best_values, gate.npoints
-    sign = -1.0 if gate.maximizes else 1.0
-    raw, outcomes, limits, logs = link.raw, link.outcome, gate.limits, len(link.log_values) > 0
-    if first == 0 and limits.tightens:
-        copy(limits.terms, gate.eq_sizes)
-    tighten(limits, gate.eq_sizes)
-    for i in range(len(points)):
-        row, outcome, f = values[i], outcomes[i], sign * raw[i, 0]
-        if outcome == DONE and len(row) == C and not logs and best[F] < f <= gate.worst_f:
-            row[F], row[V] = f, 0.0  # the usual case, and nothing to note but the counts
-            gate.npoints, gate.nfev = gate.npoints + 1, gate.nfev + 1
-            continue
-        if outcome >= CRASHED and link.compiled:
-            _restore_design(gate, points, i)
-            if gate.stop != ABORTED and not ask_host(link, CRASH, i):
-                gate.stop = ABORTED
-        if outcome == DONE and measure_equalities(limits, gate.eq_sizes, raw[i]) and best[F] < inf:
-            best[V] = total_violation(limits, best)
-        usable = (outcome == DONE or outcome == SCREENED) and _convert(
-            limits, f, raw[i], outcome == DONE, row
-        )
-        if outcome == RECALLED:
-            known = find_row(link.known_designs, link.known_slots, link.designs[i])
-            copy(link.known_values[known], row)
-        elif not usable:
-            fill(row, inf)
-        if outcome == PENDING:
-            continue
-        _count(gate, outcome, usable, row)
-        if gate.worst_f < row[F] < inf:
-            gate.worst_f = row[F]
-        # A design with a value comes before one without, whatever their violations.
-        has_value, had_value = row[F] < inf, best[F] < inf
-        wins = better(row, best) if has_value == had_value else has_value
-        if gate.pinned and had_value:
-            wins = False
-        elif gate.takes_ties:
-            wins |= row[F] == best[F] and row[V] == best[V]
-        if wins or (gate.npoints == 1 and not had_value):
-            gate.takes_ties = False
-            copy(points[i], gate.best_point)
-            _restore_design(gate, points, i)
-            copy(link.designs[i], gate.best_design)
-            copy(row, best)
-            remember_best(gate)
-        if logs:
-            _restore_design(gate, points, i)
-            copy(link.designs[i], link.log_designs[link.logged])
-            copy(row, link.log_values[link.logged])
-            link.logged += 1
-    if link.tabulates and not tabulate(link, limits, first, len(points)):
-        gate.stop = ABORTED
-
-
-@kernel(inline=True)
-def _count(gate: Gate, outcome: int, usable: bool, row: Vector) -> None:
-    gate.npoints += 1
-    gate.nfev += calls_fun(outcome)
-    gate.nfailed += not usable and outcome != RECALLED
-    gate.ncrashed += outcome >= CRASHED
-    is_free = outcome == RECALLED or (outcome == SCREENED and usable)
-    if is_free and gate.excused < gate.most_excused:
-        gate.excused += 1
-        gate.maxfev += gate.maxfev < UNLIMITED
-    if gate.n_first < _FIRST_ROWS and row[F] < inf:
-        copy(row, gate.first_values[gate.n_first])
-        gate.n_first += 1
-
-
-@kernel
-def _restore_design(gate: Gate, points: Matrix, i: int) -> None:
-    """A compiled objective may have changed it."""
-    if gate.link.compiled:
-        decode_points(gate, points[i : i + 1], i)
-
-
-@kernel(inline=True)
-def _convert(limits: Limits, f: float, raw: Vector, has_objective: bool, row: Vector) -> bool:
-    """Turn a raw row into a value row; false if the point failed."""
-    for j in range(len(row) - C):
-        known = has_objective or limits.source[j] >= limits.n_own
-        value = constraint_value(limits, raw, j) if known else 0.0
-        if value != value:
-            return False
-        row[C + j] = value
-    row[F] = f if has_objective else inf
-    row[V] = total_violation(limits, row)
-    return not has_objective or math.isfinite(f)
 
 
 @kernel

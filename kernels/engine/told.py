@@ -2,18 +2,9 @@
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Matrix
+from .accounting import account
 from .bounds import release_bounds
-from .gate import (
-    CONVERGED,
-    MAXITER,
-    RUNNING,
-    TARGET,
-    Gate,
-    account,
-    halt,
-    is_hopeless,
-    target_met,
-)
+from .gate import CONVERGED, MAXITER, RUNNING, TARGET, Gate, halt, is_hopeless, target_met
 
 
 @kernel

@@ -9,7 +9,8 @@ so a shorter run is the beginning of a longer one.
 
 from ..compiler.decorator import kernel
 from ..engine.advance import loop_of
-from ..engine.gate import CONVERGED, Gate, evaluate, halt
+from ..engine.evaluation import evaluate
+from ..engine.gate import CONVERGED, Gate, halt
 from ..searches import opening, turns
 from ..searches.memo import recall_or_evaluate
 from ..searches.portfolio import Portfolio, reserve

@@ -7,7 +7,8 @@ position if it is better, and that particle's personal best too if it beats it.
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Matrix, Struct, Vector, claim
 from ..engine.advance import loop_of
-from ..engine.gate import CONVERGED, Gate, evaluate, halt, share_spent
+from ..engine.evaluation import evaluate
+from ..engine.gate import CONVERGED, Gate, halt, share_spent
 from ..engine.penalty import C
 from ..numerics.random import below
 from ..numerics.vectors import copy, highest, lowest

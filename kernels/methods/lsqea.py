@@ -12,7 +12,8 @@ from ..compiler.decorator import kernel
 from ..compiler.intrinsics import flat
 from ..compiler.struct import Arena, IndexMatrix, Indices, Matrix, Struct, Vector, claim
 from ..engine.advance import loop_of
-from ..engine.gate import CONVERGED, Gate, evaluate, given_rows, halt, include_start
+from ..engine.evaluation import evaluate
+from ..engine.gate import CONVERGED, Gate, given_rows, halt, include_start
 from ..engine.penalty import V, static_scores
 from ..engine.space import discrete_key
 from ..numerics.random import below, fill_uniform, uniform

@@ -18,7 +18,8 @@ from numpy import inf, nan
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.advance import loop_of
-from ..engine.gate import CONVERGED, SAID_EXACT, Gate, decode_points, evaluate, halt
+from ..engine.evaluation import evaluate
+from ..engine.gate import CONVERGED, SAID_EXACT, Gate, decode_points, halt
 from ..engine.penalty import V
 from ..numerics.vectors import copy, distance, sort_order
 from ..operators.cvt import fill_halton

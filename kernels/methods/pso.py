@@ -7,7 +7,8 @@ of the box, and are zeroed in a coordinate that was clipped.
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Matrix, Struct, Vector, claim
 from ..engine.advance import loop_of
-from ..engine.gate import CONVERGED, Gate, evaluate, halt, share_spent
+from ..engine.evaluation import evaluate
+from ..engine.gate import CONVERGED, Gate, halt, share_spent
 from ..numerics.random import tail_of, take, weight_of, word
 from ..numerics.vectors import clip
 from ..operators.swarm import ITERATIONS, Swarm, reserve_swarm, scatter, update_bests

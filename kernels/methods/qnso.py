@@ -11,16 +11,9 @@ from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Indices, Many, Matrix, Struct, claim, claim_many
 from ..compiler.threads import spread, threads_for
 from ..engine.advance import loop_of
-from ..engine.gate import (
-    CONVERGED,
-    RUNNING,
-    Gate,
-    evaluate,
-    given_derivatives,
-    halt,
-    has_every_derivative,
-    include_start,
-)
+from ..engine.derivatives import given_derivatives, has_every_derivative
+from ..engine.evaluation import evaluate
+from ..engine.gate import CONVERGED, RUNNING, Gate, halt, include_start
 from ..engine.penalty import C, F, V
 from ..engine.space import list_real_axes
 from ..numerics.random import fill_uniform

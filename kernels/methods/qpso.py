@@ -7,7 +7,8 @@ ranked by the adaptive penalty. Unlike both papers' constant, the weight r is ra
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Struct
 from ..engine.advance import loop_of
-from ..engine.gate import CONVERGED, Gate, evaluate, halt, share_spent
+from ..engine.evaluation import evaluate
+from ..engine.gate import CONVERGED, Gate, halt, share_spent
 from ..engine.penalty import C
 from ..operators.swarm import ITERATIONS, Swarm, quantum_sweep, reserve_swarm, scatter, update_bests
 

@@ -13,7 +13,8 @@ from ..compiler.decorator import kernel
 from ..compiler.intrinsics import flat
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.advance import loop_of
-from ..engine.gate import CONVERGED, Gate, evaluate, halt, include_start
+from ..engine.evaluation import evaluate
+from ..engine.gate import CONVERGED, Gate, halt, include_start
 from ..numerics.random import uniform
 from ..numerics.vectors import copy, distance, lowest, mean_row, sort_order
 from ..operators import complexes

@@ -5,7 +5,8 @@ import math
 from ..compiler.decorator import kernel
 from ..compiler.intrinsics import flat
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
-from ..engine.gate import Gate, evaluate, goes_on
+from ..engine.evaluation import evaluate
+from ..engine.gate import Gate, goes_on
 from ..numerics.eigen import reduce_row, split_off
 from ..numerics.random import Stream, fill_normal, normal
 from ..numerics.vectors import (

@@ -2,7 +2,8 @@
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Matrix, Struct, Vector, claim
-from ..engine.gate import Gate, evaluate, include_start, share_spent
+from ..engine.evaluation import evaluate
+from ..engine.gate import Gate, include_start, share_spent
 from ..engine.penalty import (
     C,
     F,

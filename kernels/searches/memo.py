@@ -9,7 +9,8 @@ import numpy as np
 from ..compiler.decorator import kernel
 from ..compiler.intrinsics import stack_matrix
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
-from ..engine.gate import EXHAUSTED, RANDOM, Gate, evaluate, halt
+from ..engine.evaluation import evaluate
+from ..engine.gate import EXHAUSTED, RANDOM, Gate, halt
 from ..engine.space import centre_at, decode
 from ..numerics.random import word
 from ..numerics.vectors import copy, fill

@@ -7,7 +7,8 @@ from numpy import inf
 from ...compiler.decorator import kernel
 from ...compiler.struct import Matrix
 from ...engine.answer import SURE
-from ...engine.gate import Gate, given_derivatives
+from ...engine.derivatives import given_derivatives
+from ...engine.gate import Gate
 from ...engine.penalty import F, V
 from ...numerics.vectors import largest_magnitude
 from ...operators.differences import place_probe, store_probes, use_given

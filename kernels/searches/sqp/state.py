@@ -2,7 +2,8 @@
 
 from ...compiler.decorator import kernel
 from ...compiler.struct import Arena, Indices, Matrix, Pointer, Struct, Vector, claim
-from ...engine.gate import Gate, has_every_derivative
+from ...engine.derivatives import has_every_derivative
+from ...engine.gate import Gate
 from ...engine.penalty import C
 from ...engine.space import Space, list_real_axes
 from ...operators.active_set import Subproblem, reserve_subproblem

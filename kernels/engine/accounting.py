@@ -1,0 +1,123 @@
+"""What the gate notes of each evaluation: its value row, the counts and the best point."""
+
+import math
+
+from numpy import inf
+
+from ..compiler.decorator import kernel
+from ..compiler.struct import Matrix, Vector
+from ..numerics.vectors import copy, fill
+from .gate import (
+    ABORTED,
+    UNLIMITED,
+    Gate,
+    decode_points,
+    remember_best,
+)
+from .limits import Limits, constraint_value, measure_equalities, tighten, total_violation
+from .link import (
+    CRASH,
+    CRASHED,
+    DONE,
+    PENDING,
+    RECALLED,
+    SCREENED,
+    ask_host,
+    calls_fun,
+)
+from .lookup import find_row
+from .penalty import C, F, V, better
+from .records import tabulate
+
+
+@kernel
+def account(gate: Gate, points: Matrix, values: Matrix) -> None:
+    """Turn the link's rows into `values`, and note the counts, the best point and the table."""
+    link, best, first = gate.link, gate.best_values, gate.npoints
+    sign = -1.0 if gate.maximizes else 1.0
+    raw, outcomes, limits, logs = link.raw, link.outcome, gate.limits, len(link.log_values) > 0
+    if first == 0 and limits.tightens:
+        copy(limits.terms, gate.eq_sizes)
+    tighten(limits, gate.eq_sizes)
+    for i in range(len(points)):
+        row, outcome, f = values[i], outcomes[i], sign * raw[i, 0]
+        if outcome == DONE and len(row) == C and not logs and best[F] < f <= gate.worst_f:
+            row[F], row[V] = f, 0.0  # the usual case, and nothing to note but the counts
+            gate.npoints, gate.nfev = gate.npoints + 1, gate.nfev + 1
+            continue
+        if outcome >= CRASHED and link.compiled:
+            _restore_design(gate, points, i)
+            if gate.stop != ABORTED and not ask_host(link, CRASH, i):
+                gate.stop = ABORTED
+        if outcome == DONE and measure_equalities(limits, gate.eq_sizes, raw[i]) and best[F] < inf:
+            best[V] = total_violation(limits, best)
+        usable = (outcome == DONE or outcome == SCREENED) and _convert(
+            limits, f, raw[i], outcome == DONE, row
+        )
+        if outcome == RECALLED:
+            known = find_row(link.known_designs, link.known_slots, link.designs[i])
+            copy(link.known_values[known], row)
+        elif not usable:
+            fill(row, inf)
+        if outcome == PENDING:
+            continue
+        _count(gate, outcome, usable, row)
+        if gate.worst_f < row[F] < inf:
+            gate.worst_f = row[F]
+        # A design with a value comes before one without, whatever their violations.
+        has_value, had_value = row[F] < inf, best[F] < inf
+        wins = better(row, best) if has_value == had_value else has_value
+        if gate.pinned and had_value:
+            wins = False
+        elif gate.takes_ties:
+            wins |= row[F] == best[F] and row[V] == best[V]
+        if wins or (gate.npoints == 1 and not had_value):
+            gate.takes_ties = False
+            copy(points[i], gate.best_point)
+            _restore_design(gate, points, i)
+            copy(link.designs[i], gate.best_design)
+            copy(row, best)
+            remember_best(gate)
+        if logs:
+            _restore_design(gate, points, i)
+            copy(link.designs[i], link.log_designs[link.logged])
+            copy(row, link.log_values[link.logged])
+            link.logged += 1
+    if link.tabulates and not tabulate(link, limits, first, len(points)):
+        gate.stop = ABORTED
+
+
+@kernel(inline=True)
+def _count(gate: Gate, outcome: int, usable: bool, row: Vector) -> None:
+    gate.npoints += 1
+    gate.nfev += calls_fun(outcome)
+    gate.nfailed += not usable and outcome != RECALLED
+    gate.ncrashed += outcome >= CRASHED
+    is_free = outcome == RECALLED or (outcome == SCREENED and usable)
+    if is_free and gate.excused < gate.most_excused:
+        gate.excused += 1
+        gate.maxfev += gate.maxfev < UNLIMITED
+    if gate.n_first < len(gate.first_values) and row[F] < inf:
+        copy(row, gate.first_values[gate.n_first])
+        gate.n_first += 1
+
+
+@kernel
+def _restore_design(gate: Gate, points: Matrix, i: int) -> None:
+    """A compiled objective may have changed it."""
+    if gate.link.compiled:
+        decode_points(gate, points[i : i + 1], i)
+
+
+@kernel(inline=True)
+def _convert(limits: Limits, f: float, raw: Vector, has_objective: bool, row: Vector) -> bool:
+    """Turn a raw row into a value row; false if the point failed."""
+    for j in range(len(row) - C):
+        known = has_objective or limits.source[j] >= limits.n_own
+        value = constraint_value(limits, raw, j) if known else 0.0
+        if value != value:
+            return False
+        row[C + j] = value
+    row[F] = f if has_objective else inf
+    row[V] = total_violation(limits, row)
+    return not has_objective or math.isfinite(f)

@@ -1,0 +1,52 @@
+"""The derivatives that the user gives."""
+
+import math
+
+from ..compiler.decorator import kernel
+from ..compiler.intrinsics import stack_matrix
+from ..compiler.struct import Matrix, Vector
+from ..numerics.vectors import copy
+from .gate import (
+    ABORTED,
+    RUNNING,
+    Gate,
+    decode_points,
+)
+from .link import (
+    DIFFERENTIATE,
+    ask_host,
+)
+from .space import slope
+
+
+@kernel
+def has_every_derivative(gate: Gate) -> bool:
+    for given in gate.limits.derivative_given:
+        if not given:
+            return False
+    return True
+
+
+@kernel
+def given_derivatives(gate: Gate, point: Vector, jacobian: Matrix) -> None:
+    """Write the user's derivatives at `point`, with respect to its coordinates.
+
+    Row 0 of `jacobian` is for f and row 1 + j for constraint j. Rows for which
+    `limits.derivative_given` is 0 stay as they are. Entries that are not finite become 0.
+    """
+    link, limits, space = gate.link, gate.limits, gate.space
+    if not limits.has_derivatives or gate.stop != RUNNING:
+        return
+    row_of_one = stack_matrix(1, gate.n)
+    copy(point, row_of_one[0])
+    decode_points(gate, row_of_one, 0)
+    if not ask_host(link, DIFFERENTIATE, 1):
+        gate.stop = ABORTED
+        return
+    for row in range(len(jacobian)):
+        if limits.derivative_given[row]:
+            given = link.derivatives[0 if row == 0 else limits.source[row - 1]]
+            sign = limits.sign[row - 1] if row > 0 else -1.0 if gate.maximizes else 1.0
+            for j in range(gate.n):
+                entry = sign * given[space.variable[j]] * slope(space, j, link.designs[0])
+                jacobian[row, j] = entry if math.isfinite(entry) else 0.0

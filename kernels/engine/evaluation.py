@@ -1,0 +1,108 @@
+"""`evaluate`: the only way for a method to learn a value.
+
+It decodes a batch, has it evaluated, and keeps the budget. Once the run must stop it answers
+"failed", so that the step runs out harmlessly. Nothing that it returns depends on the evaluator,
+the threads or the time.
+"""
+
+
+from numpy import inf
+
+from ..compiler.decorator import kernel
+from ..compiler.intrinsics import clock
+from ..compiler.struct import Matrix
+from ..numerics.vectors import fill
+from .accounting import account
+from .gate import (
+    ABORTED,
+    CONVERGED,
+    MAXFEV,
+    RANDOM,
+    RUNNING,
+    SAID_NOISY,
+    TARGET,
+    Gate,
+    beat,
+    decode_points,
+    halt,
+    is_hopeless,
+    target_met,
+)
+from .link import (
+    EVALUATE,
+    LOG_FULL,
+    PENDING,
+    RECALLED,
+    ask_host,
+    run_compiled,
+)
+from .lookup import find_row
+
+_PIECE_SECONDS = 0.02
+
+
+@kernel
+def evaluate(gate: Gate, points: Matrix, values: Matrix) -> None:
+    """Write the value row of each point of the unit cube."""
+    link, done = gate.link, 0
+    while done < len(points) and gate.stop == RUNNING:
+        left = gate.maxfev - gate.held_back - gate.npoints
+        if left <= 0:
+            gate.stop = MAXFEV
+            break
+        count = min(len(points) - done, len(link.designs), left)
+        if link.divisible:
+            count = min(count, link.piece)
+        if len(link.log_values) > 0:
+            count = min(count, len(link.log_values) - link.logged)
+        _evaluate_piece(gate, points[done : done + count], values[done : done + count])
+        done += count
+    for i in range(done, len(points)):
+        fill(values[i], inf)
+    # Only now: the count of evaluations must not depend on how the batch was cut up.
+    if target_met(gate) and (gate.stop == RUNNING or gate.stop == MAXFEV):
+        gate.stop = TARGET
+    if is_hopeless(gate):
+        halt(gate, CONVERGED)
+
+
+@kernel
+def recall(gate: Gate, count: int) -> None:
+    """Mark the known designs among the link's first. Under random noise repeats are wanted."""
+    link = gate.link
+    repeats = gate.noisy == SAID_NOISY or gate.noise_kind == RANDOM or gate.confirmed
+    if link.n_known > 0 and not (repeats and gate.started):
+        for i in range(count):
+            if find_row(link.known_designs, link.known_slots, link.designs[i]) >= 0:
+                link.outcome[i] = RECALLED
+
+
+@kernel
+def _evaluate_piece(gate: Gate, points: Matrix, values: Matrix) -> None:
+    link, count = gate.link, len(points)
+    outcome = link.outcome
+    decode_points(gate, points, 0)
+    for i in range(count):
+        outcome[i] = PENDING
+    if link.n_known > 0:
+        recall(gate, count)
+    growing = link.divisible and count >= link.piece
+    began = clock() if growing or count > 1 else 0.0
+    if link.compiled:
+        run_compiled(link, gate.limits, 0, count)
+    elif not ask_host(link, EVALUATE, count):
+        gate.stop = ABORTED
+    account(gate, points, values)
+
+    if gate.npoints >= gate.maxfev - gate.held_back:
+        halt(gate, MAXFEV)
+    if 0 < len(link.log_values) == link.logged:
+        if gate.stop != ABORTED and not ask_host(link, LOG_FULL, link.logged):
+            gate.stop = ABORTED
+        link.logged = 0
+    now = clock()
+    if began > 0.0:
+        fitting = min(_PIECE_SECONDS * count / max(now - began, 1e-9), 8.0 * link.piece, 1e9)
+        threads = max(1, link.team.threads)
+        link.piece = max(1, int(fitting) // threads) * threads
+    beat(gate, now)
