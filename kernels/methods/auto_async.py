@@ -94,7 +94,7 @@ def _tell(
     for i in range(len(points)):
         key, is_wanted = jobs.take_back(scheduler.out, gate, points[i]), False
         remember(state.memo, gate, key, values[i])
-        if not gate.started:
+        if not state.has_opened:
             _add_to_sample(scheduler, state, gate, points[i], values[i])
             continue
         for k in range(1, SEARCHES + scheduler.lanes_used):
@@ -125,7 +125,7 @@ def _prepare(scheduler: Scheduler, state: Portfolio, gate: Gate) -> None:
     if scheduler.is_prepared:
         return
     scheduler.is_prepared = True
-    if not gate.started:
+    if not state.has_opened:
         if gate.noisy == SAID_NOISY:
             hold_back_repeats(gate)
         count = opening.propose(state, gate)
@@ -133,7 +133,7 @@ def _prepare(scheduler: Scheduler, state: Portfolio, gate: Gate) -> None:
     for i in range(gate.n_known):
         point, values = gate.known_points[i], gate.known_values[i]
         remember(state.memo, gate, key_of(gate, point), values)
-        if 2 * scheduler.sampled < len(state.sample) - 1 and not gate.started:
+        if 2 * scheduler.sampled < len(state.sample) - 1 and not state.has_opened:
             _add_to_sample(scheduler, state, gate, point, values)
 
 
@@ -169,7 +169,6 @@ def _add_to_sample(
             copy(state.sample[i], state.incumbent.points[i])
             copy(job.values[i], state.incumbent.values[i])
         opening.absorb(state, gate)
-        gate.started = True
 
 
 @kernel
@@ -222,7 +221,7 @@ def _finish(scheduler: Scheduler, state: Portfolio, gate: Gate, k: int) -> None:
 
 @kernel
 def _ask_one(scheduler: Scheduler, state: Portfolio, gate: Gate, to: Vector) -> bool:
-    for _ in range(_MOST_IDLE_TURNS if gate.started else 0):
+    for _ in range(_MOST_IDLE_TURNS if state.has_opened else 0):
         if gate.stop != RUNNING:
             return False
         before = gate.nit
@@ -232,7 +231,7 @@ def _ask_one(scheduler: Scheduler, state: Portfolio, gate: Gate, to: Vector) -> 
             break
     if gate.stop != RUNNING:
         return False
-    if not gate.started and jobs.next_of(scheduler.jobs[0], scheduler.out, state.memo, gate, to):
+    if not state.has_opened and jobs.next_of(scheduler.jobs[0], scheduler.out, state.memo, gate, to):
         return True
     return _ask_at_random(scheduler, state, gate, to)
 
@@ -318,7 +317,7 @@ def _ask_at_random(scheduler: Scheduler, state: Portfolio, gate: Gate, to: Vecto
     """Anywhere, or near the best point; false only if a finite space has no design left."""
     point, room, memo = scheduler.point, state.incumbent.points, state.memo
     for attempt in range(_RANDOM_TRIES):
-        is_near = gate.started and attempt < _RANDOM_TRIES // 2 and uniform(gate.stream) < 0.5
+        is_near = state.has_opened and attempt < _RANDOM_TRIES // 2 and uniform(gate.stream) < 0.5
         reach = 0.3 * 0.03 ** uniform(gate.stream)
         for j in range(gate.n):
             near = reflect(state.incumbent.best[j] + reach * normal(gate.stream))

@@ -32,7 +32,7 @@ def propose(state: Portfolio, gate: Gate) -> int:
 @kernel
 def absorb(state: Portfolio, gate: Gate) -> None:
     incumbent, order, size = state.incumbent, state.order, len(state.sample)
-    values = incumbent.values[:size]
+    values, state.has_opened = incumbent.values[:size], True
     weigh_constraints(incumbent, values)
     copy(state.sample[0], incumbent.best)
     fill(incumbent.best_values, inf)

@@ -52,6 +52,7 @@ class Portfolio(Struct):
     without: int  # a bit for each search that is switched off
     no_screening: bool
 
+    has_opened: bool  # the first sample is in
     finished: bool  # more restarts are unlikely to help
     sample: Matrix
     order: Indices
