@@ -7,14 +7,16 @@ import numpy as np
 from matplotlib import colormaps, pyplot
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 
 from ._checks import real_array, shown
+from ._run_plots import plain_text
 
 _COLOURS = "viridis"
 
 
 def front(result: Any, *, names: Sequence[str] | None = None, ax: Axes | None = None) -> Axes:
-    """The objectives of a result of `fastq.pareto`, with `names` as their labels.
+    """The objectives of a result of `fastq.pareto`, labelled by `names` or by their own.
 
     Two are drawn against each other, with a staircase around what the designs dominate. A third
     is shown as colour, and as height too if `ax` is three-dimensional, as new axes then are. With
@@ -22,7 +24,8 @@ def front(result: Any, *, names: Sequence[str] | None = None, ax: Axes | None = 
     """
     values = _objectives(result)
     count, n_obj = values.shape
-    labels = [f"fun[{k}]" for k in range(n_obj)] if names is None else names
+    own = getattr(result.fun, "names", None) or [f"fun{k}" for k in range(n_obj)]
+    labels = list(map(plain_text, own)) if names is None else names
     if isinstance(labels, str) or len(labels) != n_obj:
         raise ValueError(f"names must have one for each of {n_obj} objectives; got {shown(names)}")
     if ax is None:
@@ -34,7 +37,8 @@ def front(result: Any, *, names: Sequence[str] | None = None, ax: Axes | None = 
         _scatter(ax, values, list(labels))
     else:
         _parallel_axes(ax, values, list(labels))
-    ax.set_title({0: "no feasible design", 1: "1 design"}.get(count, f"{count} designs"))
+    is_feasible = count and getattr(result, "feasible", True)
+    ax.set_title(f"{count:,} design{'s' * (count > 1)}" if is_feasible else "no feasible design")
     return ax
 
 
@@ -86,3 +90,10 @@ def _parallel_axes(ax: Axes, values: np.ndarray, labels: list[str]) -> None:
     for place in range(len(labels)):
         ax.text(place, -0.015, f"{low[place]:.3g}", ha="center", va="top", size="small")
         ax.text(place, 1.015, f"{high[place]:.3g}", ha="center", va="bottom", size="small")
+
+
+def overview(result: Any) -> Figure:
+    """For `fastq show`, which has no screen."""
+    figure = Figure(layout="constrained")
+    front(result, ax=figure.add_subplot(projection="3d" if result.fun.shape[1] == 3 else None))
+    return figure

@@ -17,7 +17,7 @@ _MOST_POINTS, _MOST_PANELS, _MOST_LABELS = 20_000, 12, 30
 _FEASIBLE, _INFEASIBLE, _FAILED, _BEST = "tab:blue", "0.65", "tab:red", "tab:orange"
 
 
-def _text(label: Any) -> str:
+def plain_text(label: Any) -> str:
     return str(label).replace("$", r"\$")  # not mathematics
 
 
@@ -109,7 +109,7 @@ def draw_evaluations(result: Result, names: list[str], axes: Sequence[Axes]) -> 
             ax.plot(x[failed], top, "|", color=_FAILED, transform=frame, label="failed")
         if np.isfinite(result.fun) and best is not None:
             ax.plot(best, shown(result.fun), "*", color=_BEST, mec="black", ms=13, label="best")
-        ax.set(xlabel=_text(name), yscale=scale)
+        ax.set(xlabel=plain_text(name), yscale=scale)
         place = ax.get_subplotspec()
         if place is None or place.is_first_col():
             ax.set_ylabel(label)
@@ -132,12 +132,12 @@ def _positions(column: np.ndarray, result: Result, i: int, ax: Axes) -> tuple[np
         elif column.dtype.kind == "i":
             ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
         return column.astype(float), label
-    texts = [_text(item) for item in column.tolist()]
+    texts = [plain_text(item) for item in column.tolist()]
     places = {text: k for k, text in enumerate(sorted(set(texts)))}
     if len(places) <= _MOST_LABELS:
         ax.set_xticks(range(len(places)), places, rotation=30 if len(places) > 4 else 0)
     spread = np.random.default_rng(0).uniform(-0.2, 0.2, len(texts))  # so that points show
-    return np.array([places[text] for text in texts]) + spread, places.get(_text(label))
+    return np.array([places[text] for text in texts]) + spread, places.get(plain_text(label))
 
 
 def overview(result: Result) -> Figure:

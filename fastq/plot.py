@@ -17,6 +17,7 @@ from ._plot_front import front
 from ._problem.problem import Problem
 from ._problem.variables import Real
 from ._run.result import Result
+from ._run.summary import is_front
 from .study import Study
 
 __all__ = ["convergence", "evaluations", "front", "landscape"]
@@ -24,6 +25,11 @@ __all__ = ["convergence", "evaluations", "front", "landscape"]
 
 def _axes(ax: Axes | None) -> Axes:
     return pyplot.subplots(layout="constrained")[1] if ax is None else ax
+
+
+def _refuse_front(result: Result) -> None:
+    if is_front(result):
+        raise ValueError("this result has several objectives, so it is for fastq.plot.front")
 
 
 def _best_so_far(result: Result, nfev: np.ndarray) -> np.ndarray:
@@ -43,6 +49,7 @@ def convergence(
     has only one.
     """
     if isinstance(study, Result):
+        _refuse_front(study)
         _run_plots.draw_convergence(study, ax := _axes(ax))
         return ax
     if not isinstance(study, Study):
@@ -78,6 +85,7 @@ def evaluations(
     """
     if not isinstance(result, Result):
         raise TypeError(f"result must be a Result; got {shown(result)}")
+    _refuse_front(result)
     names = _run_plots.variables_of(result, variables)
     if ax is None:
         rows, columns = _run_plots.grid_shape(len(names))
@@ -118,6 +126,8 @@ def landscape(
     domain, resolution = problem._domain, whole_number("resolution", resolution, 2, 2000)
     if not domain.size == domain.space.n == 2:
         raise ValueError(f"problem must have two variables, both free; got {domain.size}")
+    if problem.n_obj > 1:
+        raise ValueError(f"problem must have one objective; got {problem.n_obj}")
     swarm = None if swarm is None else _points("swarm", swarm)
     paths = [_points("a trajectory", getattr(t, "trajectory", t)) for t in trajectories]
 

@@ -225,6 +225,8 @@ def _problems(given: Any) -> dict[str, Problem]:
         if not isinstance(problem, Problem):
             raise TypeError(f"each of problems must be a name or a Problem; got {shown(problem)}")
         label = str(problem.name or f"problem {len(named) + 1}" if label is None else label)
+        if problem.n_obj > 1:
+            raise ValueError(f"a study's problems must have one objective; {label} has several")
         if label in named:
             raise ValueError(f"problems must differ in name, or be a dict; got {label!r} twice")
         named[label] = problem

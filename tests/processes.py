@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+from fastq._run.compiling import NOTICE
+
 
 def python(script, cwd=None, **variables):
     """The words that it prints. It must end well, and warn of nothing."""
@@ -14,5 +16,5 @@ def python(script, cwd=None, **variables):
         cwd=cwd,
         env=os.environ | variables,
     )
-    assert (done.returncode, done.stderr) == (0, "")
+    assert (done.returncode, done.stderr.replace(NOTICE + "\n", "")) == (0, "")
     return done.stdout.split()

@@ -107,10 +107,29 @@ def test_solve_builds_on_a_file(model, tmp_path, capsys):
     assert first["fun"] == second["fun"] == pytest.approx(14, abs=1e-3) and second["nfev"] == 1
 
 
+def test_a_front_is_a_table(tmp_path, capsys):
+    file, picture = tmp_path / "run", tmp_path / "front.png"
+    same = ["solve", "truss25_trade_off", "--size=15", "--maxfev=500", f"--checkpoint={file}"]
+    assert main(same) == 0
+    lines, result = capsys.readouterr().out.splitlines(), fastq.load(file)
+    assert lines[1].replace("|", "").split()[:4] == ["weight", "deflection", "period", "x0"]
+    rows = np.array([line.replace("|", "").split() for line in lines[3:18]], float)
+    assert rows[:, 1:] == pytest.approx(np.hstack([result.fun, result.x]), rel=1e-5)
+    assert main([*same, "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["x"] == result.x.tolist()
+    assert main(["show", str(file), f"--plot={picture}"]) == 0 and picture.stat().st_size > 10_000
+    assert main(["compare", "truss25_trade_off"]) == main(["solve", "g06", "--size=5"]) == 2
+
+
+def test_the_two_numberings_are_explained(model, capsys):
+    assert main(["solve", f"{model}:hopeless", "--maxfev=20"]) == 1
+    assert "x1 above is x[0]" in capsys.readouterr().err
+
+
 def test_list_and_warmup(capsys):
     assert main(["list"]) == main(["warmup", "qpso"]) == 0
     text = capsys.readouterr().out
-    assert all(f"| {name} " in text for name in [*problems.names(), "lsqea"])
+    assert all(f"| {name} " in text for name in [*problems.names(), "truss25_trade_off", "lsqea"])
     assert "qpso: ready" in text
 
 

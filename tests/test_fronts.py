@@ -13,7 +13,6 @@ from fastq import _solve
 from fastq._methods.pareto import select_front
 from fastq._run.driver import drive
 from fastq.plot import front as draw_front
-from fastq.problems._truss import truss_trade_off
 
 LINE = np.linspace(0, 1, 500)
 
@@ -352,13 +351,8 @@ def test_batches_are_filled_for_workers():
 
 
 def test_the_truss_from_its_lightest_to_its_stiffest():
-    def truss(x):
-        out = np.empty((x.shape[1], 103))
-        for design, row in zip(np.ascontiguousarray(x.T), out):
-            truss_trade_off(design, row, np.empty(0))
-        return out.T
-
-    found = solve(truss, [(0.1, 5)] * 8, 3, n_ineq=100, maxfev=3000)
+    found = fastq.pareto(fastq.problems.get("truss25_trade_off"), maxfev=3000, rng=0)
+    assert found.fun.names == ("weight", "deflection", "period") and found.g.shape == (100, 100)
     aims = "weight", "deflection", "frequency"
     best = [fastq.problems.get(f"truss25_{aim}").best_f for aim in aims]
     assert found.fun.min(axis=0) == pytest.approx(best, rel=0.01)

@@ -25,7 +25,7 @@ LAYERS = [
     "",  # the ways in
 ]
 NUMBAS_INSIDE = ("llvmlite", "numba.core", "numba.np", "numba.experimental")
-NUMBAS_PUBLIC = ("numba.core.errors", "numba.core.ccallback.CFunc")
+NUMBAS_PUBLIC = ("numba.core.errors", "numba.core.event", "numba.core.ccallback.CFunc")
 
 
 def layer(module):

@@ -25,7 +25,15 @@ def run(arguments: argparse.Namespace) -> int:
             }
             for problem in map(problems.get, problems.names())
         ]
-        tables.append(format_table(rows, digits=10))
+        fronts = [
+            {
+                "trade-off": problem.name,
+                "variables": len(problem.bounds),
+                "objectives": problem.n_obj,
+            }
+            for problem in map(problems.get, problems.names(fronts=True))
+        ]
+        tables += [format_table(rows, digits=10), format_table(fronts)]
     if arguments.what != "problems":
         methods = {name: get_method(name) for name in METHODS}
         described = [

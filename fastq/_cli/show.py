@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from .._load import load
+from .._run.summary import is_front
 from .._text.spreadsheet import write_csv
 from .arguments import UsageError, usage_errors
 
@@ -14,7 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=Path, help="its run may still be going on")
     add("--csv", type=Path, metavar="OUT", help="write the table of evaluations there")
-    add("--plot", type=Path, metavar="OUT", help="draw the convergence and the evaluations there")
+    add("--plot", type=Path, metavar="OUT", help="draw the run, or its front, there")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -33,8 +34,13 @@ def run(arguments: argparse.Namespace) -> int:
             with open(arguments.csv, "w", encoding="utf-8", newline="") as out:
                 write_csv(out, table.dtype.names, rows)
         if arguments.plot:
-            from .. import plot  # noqa: F401  (it says what to install, if that is missing)
-            from .._run_plots import overview
+            from .. import (
+                _plot_front,
+                _run_plots,
+                plot,  # noqa: F401  (it says what to install, if that is missing)
+            )
 
-            overview(result).savefig(arguments.plot)
+            (_plot_front if is_front(result) else _run_plots).overview(result).savefig(
+                arguments.plot
+            )
     return 0

@@ -1,4 +1,4 @@
-"""Solve one problem and print the design."""
+"""Solve one problem and print the design, or with several objectives the front."""
 
 import argparse
 import ast
@@ -9,7 +9,16 @@ from typing import Any
 
 from .._load import load
 from .._methods import method_name
-from .._run.summary import constraint_states, design_lines, design_rows, findings
+from .._run.compiling import timing_compilation
+from .._run.result import Result
+from .._run.summary import (
+    constraint_states,
+    design_lines,
+    design_rows,
+    findings,
+    front_lines,
+    is_front,
+)
 from .._solve import solve
 from .._text.strict_json import to_json
 from .arguments import PROBLEM_HELP, add_limits, find_problem, limits, usage_errors
@@ -37,6 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--option", type=_option, action="append", default=[], metavar="NAME=VALUE")
     add_limits(parser, None)
     add("--f-target", type=float, help="stop at a feasible point with this value or less")
+    add("--size", type=int, help="with several objectives, the most designs (default 100)")
     add("--seed", type=int)
     add("--workers", type=int, default=1, help="-1 for all cores")
     add("--on-error", choices=("raise", "skip"), default="raise")
@@ -51,13 +61,30 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print the result's fields as JSON")
 
 
+def _explain_numbers(result: Result) -> None:
+    nameless = [] if "params" in result else ["x"]
+    nameless += [k for k in "gh" if len(result[k]) and not getattr(result[k], "names", ())]
+    if nameless and not is_front(result):
+        k = nameless[0]
+        sys.stdout.flush()
+        print(
+            f"Note: {k}1 above is {k}[0] in Python, and {k}0 in tables and `fastq show`.",
+            file=sys.stderr,
+        )
+
+
 def run(arguments: argparse.Namespace) -> int:
     problem, status = find_problem(arguments.problem), 0
     keywords: dict[str, Any] = {key: getattr(arguments, key) for key in _PASSED_ON}
     keywords |= limits(arguments)
     keywords |= {"options": dict(arguments.option), "rng": arguments.seed}
-    began = time.perf_counter()
-    with usage_errors(), contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout):
+    keywords["n_obj"], keywords["size"] = problem.n_obj, arguments.size
+    began, compiling = time.perf_counter(), list[float]()
+    with (
+        usage_errors(),
+        contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout),
+        timing_compilation(compiling.append),
+    ):
         known = arguments.known and [load(file) for file in arguments.known]
         try:
             result = solve(problem, known=known, progress=sys.stderr.isatty(), **keywords)
@@ -65,9 +92,9 @@ def run(arguments: argparse.Namespace) -> int:
             if "result" not in vars(interruption):
                 raise
             result, status = vars(interruption)["result"], 130
-    seconds = time.perf_counter() - began
+    seconds = time.perf_counter() - began - sum(compiling)
 
-    # Programs read this output, in which what has no name is numbered from 1.
+    # Programs read this output, in which one design's nameless parts are numbered from 1.
     if arguments.json:
         active = [name for name, _, state in constraint_states(result, 1) if state == "active"]
         fields = {key: value for key, value in result.items() if key != "evaluations"}
@@ -75,6 +102,8 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         print(f"{arguments.problem}, by {method_name(arguments.method)}")
         best = None if arguments.maximizes else problem.best_f
-        lines = findings(result, 1, best, f" in {seconds:.3g} s")
-        print(*design_lines(design_rows(result, 1)), *lines, sep="\n")
+        lines = front_lines(result) if is_front(result) else design_lines(design_rows(result, 1))
+        print(*lines, *findings(result, 1, best, f" in {seconds:.3g} s"), sep="\n")
+        if ":" in arguments.problem or arguments.checkpoint:  # the other numbers will be seen too
+            _explain_numbers(result)
     return status or int(not result.success)

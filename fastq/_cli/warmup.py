@@ -10,23 +10,30 @@ from .._evaluators.processes import ProcessPool
 from .._evaluators.shipping import Task, raise_if_failed
 from .._methods import METHODS, get_method, method_name
 from .._minimize import minimize
+from .._pareto import pareto
 from .._problem.foreign import foreign_caller
 from .._problem.problem import Problem
+from .._run.compiling import announce_nothing
 from ..kernels.compiler.versions import why_plain
 from .arguments import usage_errors
 
-_EXTRAS = ("problems", "jit")
+_EXTRAS = ("pareto", "problems", "jit")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("parts", nargs="*", help="methods, `problems` or `jit` (default: all)")
+    parser.add_argument(
+        "parts", nargs="*", help="methods, `pareto`, `problems` or `jit` (default: all)"
+    )
     parser.add_argument("--workers", type=int, default=-1, help="default: all cores")
 
 
 def _compile(part: str) -> float:
+    announce_nothing()
     began = time.perf_counter()
-    if part == "problems":
-        for name in problems.names():
+    if part == "pareto":
+        pareto(lambda x: (x[0], -x[0]), [(0, 1)], n_obj=2, maxfev=2)
+    elif part == "problems":
+        for name in problems.names() + problems.names(fronts=True):
             problems.get(name)._fun.pointers()
     elif part == "jit":
         from ..jit import _solver_address
@@ -52,6 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
     with usage_errors():
         parts = [part if part in _EXTRAS else method_name(part) for part in arguments.parts]
         count = worker_count(arguments.workers) or 1
+    announce_nothing()
     if reason := why_plain():
         print(f"Compiling with numba's plain dispatcher, which is slower: {reason}.", flush=True)
     groups: dict[object, list[str]] = {}  # methods that share their kernels

@@ -49,6 +49,8 @@ class Model:
             self.constraints.append((constraint, slice(first, last)))
             first = last
         self.outputs = Outputs(n_ineq, n_eq, self.n_obj)
+        if isinstance(fun, PointFunction) and fun.objectives:
+            self.outputs.names["fun"] = list(fun.objectives)
         self.is_compiled = not vectorized and is_compiled(fun, constraints)
         self.is_plain = limits.n_raw == 1 and not constraints  # there is only f
         self.objective = self._bound()

@@ -8,6 +8,7 @@ else if it failed.
 
 import ctypes
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ class PointFunction:
     """A function with that signature. Python can call it like any other objective."""
 
     n_obj = 1  # for pickles that have none
+    objectives: Sequence[str] = ()  # their names, if it has several and knows them
 
     def __init__(self, n_ineq: int, n_eq: int, n_obj: int = 1) -> None:
         self.n_ineq, self.n_eq, self.n_obj = n_ineq, n_eq, n_obj
@@ -51,11 +53,11 @@ class KernelFunction(PointFunction):
     """A kernel `model(x, out, data)` of the problem library, compiled on first use and cached."""
 
     def __init__(
-        self, model: Any, n_ineq: int, n_eq: int, data: Any, wrapper: Any, n_obj: int = 1
+        self, model: Any, n_ineq: int, n_eq: int, data: Any, wrapper: Any, objectives: Sequence[str]
     ) -> None:
         """If there is a `wrapper`, the kernel is `wrapper(model)`, which could not be pickled."""
-        super().__init__(n_ineq, n_eq, n_obj)
-        self.model, self.wrapper = model, wrapper
+        super().__init__(n_ineq, n_eq, max(1, len(objectives)))
+        self.model, self.wrapper, self.objectives = model, wrapper, objectives
         self.data = np.array(data, dtype=float).ravel()
 
     @functools.cached_property

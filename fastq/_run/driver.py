@@ -19,6 +19,7 @@ from .._problem.model import sized
 from .._problem.problem import Problem
 from ..kernels.engine.gate import ABORTED, CALLBACK
 from ..kernels.numerics.random import Stream, fill_uniform
+from .compiling import timing_compilation
 from .progress import progress_bar
 from .result import Result, nothing_evaluated
 from .search import Search
@@ -123,9 +124,13 @@ def drive(
             saver = open_saver(search)
         gate, runner = search.gate, saver or search
         if search.settings.maxtime < np.inf or progress:
-            runner.advance(steps=0)  # compiling does not count against the time
+            runner.advance(steps=0)  # to compile, before any clock starts
             search.deadline = time.monotonic() + search.settings.maxtime
-        with progress_bar(search) if progress else contextlib.nullcontext():
+        with contextlib.ExitStack() as watchers:
+            if search.settings.maxtime < np.inf:  # parts are compiled when they are first needed
+                watchers.enter_context(timing_compilation(search.extend_deadline))
+            if progress:
+                watchers.enter_context(progress_bar(search))
             while runner.running:
                 if callback is None:
                     runner.advance()

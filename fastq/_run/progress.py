@@ -1,29 +1,11 @@
-"""What a person at a terminal is shown. Anywhere else the library is silent unless asked."""
+"""The progress bar."""
 
 import contextlib
-import functools
-import sys
 from collections.abc import Iterator
 
-from ..kernels.compiler.decorator import compile_listeners
 from ..kernels.engine.gate import UNLIMITED
 from ..kernels.engine.penalty import F, V
 from .search import Search
-
-
-@functools.cache  # once is enough
-def _announce_compilation() -> None:
-    with contextlib.suppress(AttributeError, ValueError):  # no stderr, or a closed one
-        if sys.stderr.isatty():
-            print(
-                "fastq: compiling kernels for this machine. This takes up to half a minute, "
-                "once; `fastq warmup` does it for every method.",
-                file=sys.stderr,
-                flush=True,
-            )
-
-
-compile_listeners.append(_announce_compilation)
 
 
 @contextlib.contextmanager

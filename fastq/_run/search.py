@@ -29,6 +29,7 @@ from ..kernels.engine.gate import (
 )
 from ..kernels.engine.link import EvaluatorLink, reserve_link
 from ..kernels.engine.lookup import index_rows
+from .compiling import wait_is_long
 from .front import Candidates
 from .given import count_guides, give_known, give_starts
 from .known import Known, read_known
@@ -100,9 +101,11 @@ class Search:
             give_starts(gate, starts)
         if known is not None:
             give_known(gate, self.domain, known)
-        self.state = self.allocate(
-            self.method.state(settings.options, gate), self.method.reserve, gate
-        )
+        state, token = self.method.state(settings.options, gate), wait_is_long.set(True)
+        try:
+            self.state = self.allocate(state, self.method.reserve, gate)
+        finally:
+            wait_is_long.reset(token)
         self.connect(known)
 
     def connect(self, known: Known | None) -> None:
@@ -141,6 +144,9 @@ class Search:
     def deadline(self, moment: float) -> None:
         self._deadline = self._functions.deadline = self.link.deadline = moment
         self.link.timed |= moment < math.inf
+
+    def extend_deadline(self, seconds: float) -> None:
+        self.deadline += seconds
 
     def allocate(self, header: Any, reserve: Callable[..., None], *args: Any) -> Any:
         try:
@@ -216,9 +222,7 @@ class Search:
             self.evaluator.crashed(self._designs[count].copy(), self._raw[count])
             self.warn_early(self._outcome[:count])
         elif request == requests.LOAD:
-            began = time.monotonic()
             self.link.entries[count] = self.method.parts[count]()
-            self.deadline += time.monotonic() - began  # compiling does not count against the time
         elif self.on_log is not None:
             self.on_log(self.link.log_designs, self.link.log_values)
 

@@ -11,30 +11,31 @@ from .._text.tables import format_table
 
 _ACTIVE = 1e-5  # of a constraint's usual size
 _MOST_LINES, _MOST_NAMES, _MOST_REASONS = 30, 12, 3
-_MOST_DESIGNS, _MOST_VARIABLES, FRONT_DIGITS = 11, 8, 6
+_MOST_DESIGNS, _MOST_VARIABLES, _FRONT_DIGITS = 11, 8, 6
 
 
 def is_front(result: Any) -> bool:
     return np.ndim(result["fun"]) == 2
 
 
-def front_rows(result: Any, first: int = 0, is_brief: bool = False) -> list[dict[str, Any]]:
+def _front_rows(result: Any, is_brief: bool) -> list[dict[str, Any]]:
     """The objectives and the variables of each design; `is_brief`, of a few from end to end."""
-    table, (count, size) = vars(result)["_front"], result["x"].shape
+    count, size = result["x"].shape
+    if not count:
+        return []
+    table = vars(result)["_front"]
     names = list(table)
     variables, objectives = names[:size], names[size : size + result["fun"].shape[1]]
-    headings = dict(zip(names, names))
-    for stem, group in (("x", variables), ("fun", objectives)):
-        if group == [f"{stem}{j}" for j in range(len(group))]:
-            headings |= {name: f"{stem}{j}" for j, name in enumerate(group, first)}
     most, widest = (_MOST_DESIGNS, _MOST_VARIABLES) if is_brief else (count, size)
     places = np.linspace(0, count - 1, min(count, most)).round().astype(int)
-    columns = {headings[n]: table[n][places].tolist() for n in objectives + variables[:widest]}
+    columns = {"": places.tolist()}
+    columns |= {name: table[name][places].tolist() for name in objectives + variables[:widest]}
     columns |= {"...": ["..."] * len(places)} if size > widest else {}
-    return [
-        {"": place + first} | dict(zip(columns, cells))
-        for place, *cells in zip(places.tolist(), *columns.values())
-    ]
+    return [dict(zip(columns, cells)) for cells in zip(*columns.values())]
+
+
+def front_lines(result: Any, is_brief: bool = False) -> list[str]:
+    return format_table(_front_rows(result, is_brief), _FRONT_DIGITS).splitlines()
 
 
 def constraint_states(result: Any, first: int = 0) -> list[tuple[str, float, str]]:
@@ -110,8 +111,7 @@ def design_lines(rows: list[tuple[str, str]]) -> list[str]:
 
 def as_text(result: Any) -> str:
     if is_front(result):
-        table = format_table(front_rows(result, is_brief=True), FRONT_DIGITS)
-        return "\n".join(table.splitlines() + findings(result))
+        return "\n".join(front_lines(result, is_brief=True) + findings(result))
     return "\n".join(design_lines(_few(design_rows(result))) + findings(result))
 
 
@@ -125,10 +125,10 @@ def _design_html(result: Any) -> str:
 
 def _front_html(result: Any) -> str:
     def line(tag: str, cells: Any) -> str:
-        texts = (f"{c:.{FRONT_DIGITS}g}" if isinstance(c, float) else str(c) for c in cells)
+        texts = (f"{c:.{_FRONT_DIGITS}g}" if isinstance(c, float) else str(c) for c in cells)
         return "<tr>" + "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts) + "</tr>"
 
-    rows = front_rows(result, is_brief=True)
+    rows = _front_rows(result, is_brief=True)
     return "".join([line("th", row) for row in rows[:1]] + [line("td", r.values()) for r in rows])
 
 

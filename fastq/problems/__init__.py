@@ -17,10 +17,15 @@ __all__ = ["get", "names"]
 _FIXED = _cec2006.ENTRIES | _designs.ENTRIES | _truss.ENTRIES
 
 
-def names() -> list[str]:
-    """Every problem. Scalable ones are listed in the papers' sizes; `get` takes any size."""
+def names(*, fronts: bool = False) -> list[str]:
+    """Every problem with one objective, or with `fronts` those with several, for `fastq.pareto`.
+
+    Scalable ones are listed in the papers' sizes; `get` takes any size.
+    """
+    if fronts:
+        return [name for name, entry in _FIXED.items() if entry.objectives]
     scalable = [f"{stem}_{n}" for stem, family in _scalable.FAMILIES.items() for n in family.sizes]
-    return [*_FIXED, *scalable]
+    return [name for name, entry in _FIXED.items() if not entry.objectives] + scalable
 
 
 def get(name: str, *, shift: Any = None, rotate: int | None = None) -> Problem:
@@ -36,7 +41,7 @@ def get(name: str, *, shift: Any = None, rotate: int | None = None) -> Problem:
     if stem in _scalable.FAMILIES and size.isdecimal():
         return _scalable.entry(stem, int(size), shift, rotate).problem(name)
     if name not in _FIXED:
-        close = difflib.get_close_matches(name, names())
+        close = difflib.get_close_matches(name, names() + names(fronts=True))
         hint = f" Did you mean {' or '.join(close)}?" if close else ""
         raise ValueError(f"name must be one of fastq.problems.names(); got {name!r}.{hint}")
     if shift is not None or rotate is not None:

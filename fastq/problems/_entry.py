@@ -27,15 +27,17 @@ class Entry(NamedTuple):
     data: Any = ()
     wrapper: Any = None
     optimum: dict[str, Any] | None = None  # by default, from optima.json
+    objectives: str = ""  # their names, if there are several
 
     def problem(self, name: str) -> Problem:
+        objectives = self.objectives.split()
         return Problem(
-            KernelFunction(self.model, self.n_ineq, self.n_eq, self.data, self.wrapper),
+            KernelFunction(self.model, self.n_ineq, self.n_eq, self.data, self.wrapper, objectives),
             list(self.bounds),
             n_ineq=self.n_ineq,
             n_eq=self.n_eq,
             eq_tol=1e-4,  # as CEC2006 has it; no other problem here has equalities
             name=name,
             names=self.names.split() or None,
-            **(self.optimum or _optima()[name]),
+            **({"n_obj": len(objectives)} if objectives else self.optimum or _optima()[name]),
         )

@@ -134,8 +134,14 @@ def _longest_period(factor: Matrix, mass: Matrix) -> float:
     return 2 * pi * sqrt(largest)
 
 
+_AREAS = {"": (0.1, 5), "_discrete": Stepped(0.1, 5, 0.1)}
 ENTRIES = {
     f"truss25_{aim}{suffix}": Entry(truss, [area] * 8, 100, data=[objective])
     for aim, objective in (("weight", _WEIGHT), ("deflection", _DEFLECTION), ("frequency", _PERIOD))
-    for suffix, area in (("", (0.1, 5)), ("_discrete", Stepped(0.1, 5, 0.1)))
+    for suffix, area in _AREAS.items()
+} | {
+    f"truss25_trade_off{suffix}": Entry(
+        truss_trade_off, [area] * 8, 100, objectives="weight deflection period"
+    )
+    for suffix, area in _AREAS.items()
 }

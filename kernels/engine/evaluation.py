@@ -5,7 +5,6 @@ It decodes a batch, has it evaluated, and keeps the budget. Once the run must st
 the threads or the time.
 """
 
-
 from numpy import inf
 
 from ..compiler.decorator import kernel

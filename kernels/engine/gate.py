@@ -1,6 +1,5 @@
 """The gate: what a run knows whatever its method, and through which `evaluation` passes values."""
 
-
 from numpy import inf, nan
 
 from ..compiler.decorator import kernel
