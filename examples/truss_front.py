@@ -4,6 +4,7 @@ The picture needs the extra `plot`.
 """
 
 import numpy as np
+from matplotlib import pyplot
 
 import fastq
 
@@ -17,4 +18,6 @@ print(f"\n{weight[chosen]:.0f} lb, {deflection[chosen]:.2f} in and {1 / period[c
 print("with the areas", result.x[chosen].round(2))
 
 names = ["weight, lb", "deflection, in", "longest period, s"]
-fastq.plot.front(result, names=names).figure.savefig("truss_front.png")
+figure, ax = pyplot.subplots(layout="constrained")
+fastq.plot.front(result, names=names, ax=ax)
+figure.savefig("truss_front.png")

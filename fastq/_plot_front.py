@@ -64,7 +64,7 @@ def _staircase(ax: Axes, values: np.ndarray, labels: list[str]) -> None:
 def _scatter(ax: Any, values: np.ndarray, labels: list[str]) -> None:
     if ax.name == "3d":
         ax.scatter(*values.T, c=values[:, 2], cmap=_COLOURS, depthshade=False)
-        ax.set(zlabel=labels[2])
+        ax.set_zlabel(labels[2], labelpad=12)
         ax.view_init(elev=25, azim=40)  # a front faces this way, so its points do not overlap
         ax.set_box_aspect(None, zoom=0.9)
         ax.locator_params(nbins=5)

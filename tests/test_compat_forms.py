@@ -151,3 +151,17 @@ def test_x0_is_rounded_for_an_integer_and_none_is_a_failed_point():
     func = Recorder(lambda x: None if x[0] > 3 else x.sum())
     result = differential_evolution(func, [(0, 5), (1, 1)], x0=[2.4, 0], integrality=[1, 0], rng=0)
     assert (func.points[0].tolist(), result.fun) == ([2, 1], 1)
+
+
+@pytest.mark.parametrize("popsize", [3, 15])
+@pytest.mark.parametrize(
+    ("func", "ratio"),
+    [(lambda x: 1.0, 4), (lambda x: 1 + x @ x, 3), (lambda x: 1 + optimize.rosen(x), 2)],
+)
+def test_the_default_maxiter_is_of_scipys_order_of_work(func, ratio, popsize):
+    ours, theirs = (
+        [solver(func, [(-2, 3)] * 3, popsize=popsize, rng=seed) for seed in range(3)]
+        for solver in (differential_evolution, optimize.differential_evolution)
+    )
+    assert sum(run.nfev for run in ours) <= ratio * sum(run.nfev for run in theirs)
+    assert all(run.success and run.fun == pytest.approx(1, abs=1e-8) for run in ours)

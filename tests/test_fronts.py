@@ -151,7 +151,7 @@ def test_a_rugged_and_broken_front():
     assert shortfall(found.fun, front[non_dominated(front)]) < 0.002
 
 
-@pytest.mark.parametrize(("n_obj", "ratio"), [(3, 0.8), (5, 0.9), (10, 1.3)])
+@pytest.mark.parametrize(("n_obj", "ratio"), [(3, 0.8), (5, 0.9), (10, 1.05)])
 def test_many_objectives_beside_random_points_of_the_true_front(n_obj, ratio):
     found = solve(lambda x: on_sphere(x, n_obj), [(0, 1)] * (n_obj + 7), n_obj, maxfev=6000)
     front = sphere(1000, n_obj)
@@ -311,11 +311,15 @@ def test_known_designs_are_returned_and_not_evaluated():
     assert len(found.tried) == 15 and {*place} <= {*found.x[:, 0]} - {*found.tried[:, 0]}
 
 
-def test_a_wide_range_with_an_open_end():
+@pytest.mark.parametrize(
+    ("bounds", "x0"),
+    [([(None, None), (-1e12, 1e12)], [3, 3]), ([(0, 1e9)] * 2, None), ([(-1e9, 1e9)] * 2, None)],
+)
+def test_ranges_far_wider_than_the_front(bounds, x0):
     def two_bowls(x):
         return [(x**2).sum(axis=0), ((x - 1) ** 2).sum(axis=0)]
 
-    found = solve(two_bowls, [(None, None), (-1e12, 1e12)], maxfev=2000, x0=[3, 3])
+    found = solve(two_bowls, bounds, maxfev=2000, x0=x0)
     assert shortfall(found.fun, 2 * np.column_stack((LINE**2, (1 - LINE) ** 2))) < 0.004
 
 

@@ -1,5 +1,6 @@
 """A search, reported in SciPy's terms: generations, a population and its convergence."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -9,10 +10,14 @@ from scipy.optimize import OptimizeResult
 from .._conventions import has_settled, takes_result
 from .._run.search import Search
 from ..kernels.engine.gate import CALLBACK, CONVERGED, MAXITER
-from ..kernels.engine.penalty import F, V
+from ..kernels.engine.penalty import C, F, V
 
 _EPSILON = np.finfo(float).eps
-_PATIENCE = 100  # generations without a better basin, after which the search counts as finished
+# Generations without a better basin, after which the search counts as finished. SciPy's own grow
+# with the digits that `tol` asks for, so these do too, for a search that has settled: so many for
+# each digit if its descents all end at one minimum, and otherwise for each digit and variable.
+_PATIENCE, _WITH_ONE_MINIMUM, _WITH_SEVERAL = 100, 8, 10
+_FLAT_GENERATIONS = 3  # where SciPy gives a function with only one value 1
 
 
 class Generations:
@@ -65,7 +70,7 @@ class Generations:
             return np.sqrt(np.square(above - mean).sum() / self.size), abs(energies[0] + mean)
 
     def _end_generation(self, designs: np.ndarray, values: np.ndarray) -> None:
-        gate, state = self.search.gate, self.search.state
+        gate = self.search.gate
         self.merge(designs, values)
         self.nit += 1
         if self.nit == 0:
@@ -73,8 +78,7 @@ class Generations:
             # not: that would let a constant added to the function cut the search short.
             self._is_flat = 0 < self.atol >= self._spread()[0]
         else:
-            stalled = gate.npoints - state.since
-            finished = state.finished or stalled > max(state.since, _PATIENCE * self.size)
+            finished = self._is_finished()
             if finished:
                 self.take_over(self.size // 4)
             if self.disp:
@@ -88,6 +92,20 @@ class Generations:
                     gate.stop = CONVERGED
         if self.nit >= self.maxiter and self.search.running:
             gate.stop = MAXITER
+
+    def _is_finished(self) -> bool:
+        gate, state = self.search.gate, self.search.state
+        stalled = gate.npoints - state.since
+        if state.finished or (self.nit >= _FLAT_GENERATIONS and gate.worst_f == self._values[0, F]):
+            return True
+        if stalled <= state.since:
+            return False
+        digits = max(1.0, -math.log10(max(self.tol, _EPSILON)))
+        # Constraints cut the box into small basins, which a few descents can all miss.
+        has_one = state.restarts.distinct == 1 < state.restarts.ends and gate.width == C
+        each = _WITH_ONE_MINIMUM if has_one else _WITH_SEVERAL * gate.n
+        generations = stalled / self.size
+        return generations > _PATIENCE or (generations > digits * each and has_settled(gate))
 
     def _callback_stops(self, callback: Callable[..., Any]) -> bool:
         deviation, mean = self._spread()

@@ -231,7 +231,9 @@ def _ask_one(scheduler: Scheduler, state: Portfolio, gate: Gate, to: Vector) -> 
             break
     if gate.stop != RUNNING:
         return False
-    if not state.has_opened and jobs.next_of(scheduler.jobs[0], scheduler.out, state.memo, gate, to):
+    if not state.has_opened and jobs.next_of(
+        scheduler.jobs[0], scheduler.out, state.memo, gate, to
+    ):
         return True
     return _ask_at_random(scheduler, state, gate, to)
 

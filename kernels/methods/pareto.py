@@ -53,6 +53,7 @@ from ..searches.fronts.shares import (
 )
 from ..searches.fronts.units import rescale, set_first_units
 from ..searches.fronts.variation import snap
+from ..searches.fronts.wide import least_reach, spread_if_wide
 from ..searches.memo import Memo, propose_unseen, recall_or_evaluate, reserve_memo
 
 _LEAST_SAMPLE, _MOST_SAMPLE = 20, 60
@@ -129,6 +130,8 @@ def start(state: State, gate: Gate) -> None:
     for i in range(size):
         if i < starts + gate.n_known:
             copy(gate.start[i] if i < starts else gate.known_points[i - starts], points[i])
+        else:
+            spread_if_wide(gate, points[i])
         if i >= starts + gate.n_known or (i == 0 and not gate.has_x0):
             snap(gate, points[i])
     _evaluate(state, gate, points, values)
@@ -282,7 +285,7 @@ def _admit(
         return 0.0
     if archive.dominated == 0 and gap < _TWIN_GAP:
         nearest = place_of_least(archive.behind[: archive.count])
-        if distance(archive.points[nearest], point) < _TWIN:
+        if distance(archive.points[nearest], point) < _TWIN * least_reach(gate.space, point):
             return 0.0
     copy(point, state.single[0])
     decode_points(gate, state.single, 0)

@@ -18,12 +18,14 @@ from ..engine.penalty import C, F, V, better
 from ..engine.space import CATEGORICAL
 from ..numerics.random import fill_permutation, uniform
 from ..numerics.vectors import copy, sort_order
+from .dips import vertex
 from .incumbent import Incumbent, offer
 
 MOST_SAMPLES = 128
 _LEAST_SAMPLES = 24
 _DIPS = 4
 _REFINEMENTS = 4
+_GOLDEN = 0.38  # the section of a dip that is tried where a parabola fails
 
 
 class Scan(Struct):
@@ -72,21 +74,11 @@ def propose(scan: Scan, incumbent: Incumbent, gate: Gate, points: Matrix) -> int
             count, shift = levels, 0.5
     for i in range(count):
         copy(scan.base, points[i])
-        u = _vertex(scan.where[i], scan.heights[i]) if scan.refinement else (i + shift) / count
+        u = (i + shift) / count
+        if scan.refinement:
+            u = vertex(scan.where[i], scan.heights[i], _GOLDEN)
         points[i, scan.axes[scan.position]] = u
     return count
-
-
-@kernel
-def _vertex(where: Vector, heights: Vector) -> float:
-    """The bottom of the parabola through a dip; failing that, a point in its wider half."""
-    left, right = where[0] - where[1], where[2] - where[1]
-    rise_left, rise_right = heights[0] - heights[1], heights[2] - heights[1]
-    move = right * right * rise_left - left * left * rise_right
-    move /= 2.0 * (right * rise_left - left * rise_right)
-    if not (left < move < right and abs(move) > 1e-3 * (right - left)):
-        move = 0.38 * (right if right > -left else left)
-    return where[1] + move
 
 
 @kernel

@@ -19,6 +19,7 @@ from ..sqp import Descent, Workspace
 from .archive import Archive, column_of, has_objectives, scaled, scaled_sum
 from .niches import Niches, good_niche, has_constraints
 from .parents import lonely_member, members_across
+from .wide import least_reach, spread_if_wide
 
 _MOST_LANES, _LANE_POINTS = 8, 32  # lanes enough for batches of about ten points
 # The weight of the other objectives, without which a descent could end at a dominated point.
@@ -27,6 +28,7 @@ _NEGLIGIBLE = 2e-5  # a change in units of the front; two in a row end a descent
 _CATCH_UP = 5.0  # iterations, at the present pace, within which a descent must reach the front
 _COMPARED = 40  # members that stand for the front in that test
 _LEAST_ITERATIONS = 15  # and one more for each variable
+_SHRUNK = 1e3  # a unit, by this factor
 _ENDS, _AFRESH, _FROM_NICHE = 0.15, 0.3, 0.5  # cumulative shares of the later descents
 
 
@@ -46,7 +48,8 @@ class Lane(Struct):
 
 
 class Descents(Struct):
-    begun: int
+    begun: int  # since the search for the ends was last opened
+    opening_weights: Vector  # the archive's, then
     has_offer: bool
     offer: Vector  # a point from which the next one should start
     offer_values: Vector
@@ -74,12 +77,11 @@ def _lane_points(gate: Gate) -> int:
 @kernel
 def reserve_descents(descents: Descents, arena: Arena, gate: Gate) -> None:
     n_obj = 1 + gate.limits.n_further
+    descents.opening_weights = claim(arena, n_obj)
     descents.offer = claim(arena, gate.n)
     descents.offer_values = claim(arena, gate.width)
     descents.values = claim(arena, _lane_points(gate), gate.width)
     sqp.reserve_workspace(descents.workspace, arena, gate)
-    if _has_objectives_derivatives(gate):  # they are not those of the rows that a descent sees
-        descents.workspace.given = claim(arena, 0, gate.n)
     claim_many(arena, descents.lanes, _lanes(gate))
     for i in range(_lanes(gate)):
         lane = descents.lanes[i]
@@ -88,14 +90,6 @@ def reserve_descents(descents: Descents, arena: Arena, gate: Gate) -> None:
         lane.weights = claim(arena, n_obj)
         lane.shares = claim(arena, n_obj)
         lane.caps = claim(arena, n_obj)
-
-
-@kernel
-def _has_objectives_derivatives(gate: Gate) -> bool:
-    for given in gate.limits.derivative_given[: 1 + gate.limits.n_further]:
-        if given:
-            return True
-    return False
 
 
 @kernel
@@ -194,6 +188,7 @@ def _translate(lane: Lane, row: Vector, out: Vector) -> None:
 
 @kernel
 def _begin(descents: Descents, lane: Lane, archive: Archive, niches: Niches, gate: Gate) -> None:
+    _reopen_if_shrunk(descents, archive)
     stream, n_obj, number = gate.stream, len(lane.caps), descents.begun
     descents.begun += 1
     copy(archive.ideal, lane.origin)
@@ -236,10 +231,24 @@ def _begin(descents: Descents, lane: Lane, archive: Archive, niches: Niches, gat
             for j in range(gate.n):
                 if gate.space.levels[j] == 0:
                     lane.descent.x[j] = uniform(stream)
+            spread_if_wide(gate, lane.descent.x)
+            lane.descent.by_size = least_reach(gate.space, lane.descent.x) < 1.0
             sqp.begin(lane.descent)
             return
     _translate(lane, row, descents.values[0])
+    lane.descent.by_size = least_reach(gate.space, point) < 1.0
     sqp.begin_at(lane.descent, descents.workspace, point, descents.values[0])
+
+
+@kernel
+def _reopen_if_shrunk(descents: Descents, archive: Archive) -> None:
+    """Ends that were sought in units far larger than the front are no ends: seek them again."""
+    n_obj, has_shrunk = len(archive.weights), False
+    for k in range(n_obj):
+        has_shrunk |= archive.weights[k] > _SHRUNK * descents.opening_weights[k]
+    if descents.begun == 0 or (has_shrunk and descents.begun > n_obj):
+        descents.begun = min(1, descents.begun)
+        copy(archive.weights, descents.opening_weights)
 
 
 @kernel

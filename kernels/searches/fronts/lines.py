@@ -16,8 +16,8 @@ from ...engine.penalty import V
 from ...engine.space import CATEGORICAL, centre_at, level_at
 from ...numerics.random import uniform
 from ...numerics.vectors import clip, copy, distance, fill, lowest
+from ..dips import kink, vertex
 from .archive import Archive, column_of, has_objectives, scaled_sum
-from .dips import kink, vertex
 from .niches import Niches, good_niche, has_constraints
 from .parents import lonely_member
 
@@ -26,6 +26,7 @@ READY, SAMPLE, REFINE, LAST = range(4)
 _AXES_AT_ONCE = 48
 _BASES = 8  # points that compete for a sweep
 _FIRST_SAMPLES, _SAMPLES = 8, 14
+_SECTION = 0.2  # of the wider half of a dip, tried where a parabola fails
 _WINDOWS = 1.0, 0.3, 0.1, 1.0, 0.2, 0.03  # of the box, sweep by sweep: the best dips are close
 _DIPS, _WIDE_ROUNDS, _ROUNDS = 3, 3, 9  # after the wide rounds, only the deepest dip is refined
 _ROOM = 5 + _SAMPLES + _DIPS * _WIDE_ROUNDS + _ROUNDS
@@ -294,6 +295,6 @@ def _refine(lines: Lines, gate: Gate, line: int, points: Matrix, count: int) -> 
         place, bottom = kink(places, heights, i)
         if lines.round == 0 or bottom < record - _NEGLIGIBLE:
             if lines.round % 2 == 0 or bottom == -inf:
-                place = vertex(places[i - 1 :], heights[i - 1 :])
+                place = vertex(places[i - 1 :], heights[i - 1 :], _SECTION)
             count = _add(lines, gate, line, place, points, count)
     return count

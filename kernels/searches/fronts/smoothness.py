@@ -6,6 +6,7 @@ from ...engine.gate import Gate
 from ...engine.penalty import C, V
 from ...numerics.random import uniform
 from ...numerics.vectors import copy
+from .wide import reach
 
 #: Which differences are of use, from best to worst.
 NARROW, WIDE, NONE = range(3)
@@ -23,6 +24,7 @@ def place_test(gate: Gate, base: Vector, points: Matrix) -> None:
         copy(base, points[i])
     for j in range(gate.n):
         inward = (0.3 + 0.7 * uniform(gate.stream)) * (1.0 if base[j] < 0.5 else -1.0)
+        inward *= reach(gate.space, j, base[j])
         for i in range(TEST_POINTS if gate.space.levels[j] == 0 else 0):
             is_far = i == TEST_POINTS - 1
             points[i, j] += inward * (_FAR if is_far else _SPACINGS[i // _STEPS] * (1 + i % _STEPS))

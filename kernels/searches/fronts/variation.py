@@ -6,10 +6,12 @@ from ...engine.gate import Gate
 from ...engine.space import CATEGORICAL, centre_at, level_at
 from ...numerics.random import below, normal, uniform
 from ...numerics.vectors import clip
+from .wide import reach
 
 _ROUNDING = 1e-14  # a coordinate so near an end was meant to be on it
 _RESET = 0.25  # the share of mutations that forget the old value
 _WIDEST, _DECADES = 0.4, 2.5  # of the others' steps
+_BY_SIZE = 0.75  # the share of the steps of a small variable that follow its size
 _SPREAD = 0.06  # of a crossed gene, over the parents' distance: as SBX with an index of 15
 
 
@@ -46,7 +48,8 @@ def mutate(gate: Gate, child: Vector) -> None:
         return
     step = _WIDEST * 10.0 ** (-_DECADES * uniform(stream)) * normal(stream)
     if levels == 0:
-        child[j] += step
+        near = reach(gate.space, j, child[j])
+        child[j] += step * (near if near < 1.0 and uniform(stream) < _BY_SIZE else 1.0)
         return
     level = level_at(gate.space, j, child[j])
     moved = level_at(gate.space, j, clip(child[j] + step))

@@ -2,19 +2,19 @@
 
 from numpy import inf
 
-from ...compiler.decorator import kernel
-from ...compiler.struct import Vector
+from ..compiler.decorator import kernel
+from ..compiler.struct import Vector
 
 
 @kernel
-def vertex(places: Vector, heights: Vector) -> float:
-    """The bottom of the parabola through three samples, or else a place in their wider half."""
+def vertex(places: Vector, heights: Vector, share: float) -> float:
+    """The bottom of the parabola through three samples, or this share into their wider half."""
     left, right = places[0] - places[1], places[2] - places[1]
     rise_left, rise_right = heights[0] - heights[1], heights[2] - heights[1]
     move = right * right * rise_left - left * left * rise_right
     move /= 2.0 * (right * rise_left - left * rise_right)
     if not (left < move < right and abs(move) > 1e-3 * (right - left)):
-        move = 0.2 * (right if right > -left else left)
+        move = share * (right if right > -left else left)
     return places[1] + move
 
 
