@@ -50,9 +50,9 @@ def minimize(
         `fun(x, *args)`: a Python callable, an `@njit` function or a C function pointer. Or a
         `Problem`, which brings its own bounds, constraints and `eq_tol`.
     bounds
-        A `scipy.optimize.Bounds`, or for each variable a finite `(lo, hi)`, `Real`, `Integer`,
-        `Stepped`, `Discrete` or `Categorical`. With a dict of these, a Python `fun` is called
-        with keywords and the result has `params`.
+        A `scipy.optimize.Bounds`, or for each variable a `(lo, hi)`, `Real`, `Integer`, `Stepped`,
+        `Discrete` or `Categorical`. With a dict of these, a Python `fun` is called with keywords,
+        a plain number is a constant, and the result has `params`.
     args
         Further arguments of `fun` and `jac`.
     method
@@ -65,7 +65,8 @@ def minimize(
         If either is set, `fun` returns `(f, g)` or `(f, g, h)`, with so many values in `g` and
         `h`. `g <= 0` and `h = 0` are wanted. As dicts they give the constraints names.
     eq_tol
-        An equality is met when `abs(h) <= eq_tol`. Inequalities have no tolerance.
+        An equality is met when `abs(h) <= eq_tol`. Left out, it is relative for an equality
+        smaller than 0.01. Inequalities have no tolerance.
     integrality
         For each variable, whether it is an integer.
     x0
@@ -75,7 +76,7 @@ def minimize(
         `jac(x, *args)`, the gradient of the objective. "auto" and "qnso" use it.
     maxfev, maxiter, maxtime
         Limits on points evaluated, iterations and seconds. Given one, the search goes on until
-        it is reached. Given none, the search ends by itself.
+        it is reached. Given none, the search ends by itself. Compilation is not timed.
     f_target
         Stop once a feasible point has this value or a lower one.
     rng

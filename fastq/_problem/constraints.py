@@ -92,7 +92,8 @@ def _constraint(name: str, given: Any, n: int) -> Constraint:
     elif isinstance(given, Mapping):
         constraint = _from_dict(name, given)
     else:
-        raise TypeError(f"{name} must be {_FORMS}; got {shown(given)}")
+        hint = ". For fun(x) <= 0, write NonlinearConstraint(fun, -np.inf, 0)" * callable(given)
+        raise TypeError(f"{name} must be {_FORMS}; got {shown(given)}{hint}")
     if not callable(constraint.fun):
         raise TypeError(f"{name} must have a callable fun; got {shown(constraint.fun)}")
     if not (is_jitted(constraint.fun) or isinstance(constraint.fun, PointFunction)):

@@ -52,9 +52,10 @@ def scalar(value: Any) -> float:
     array = numbers("the value of fun", value)
     if array.size != 1:
         hint = " (set n_ineq or n_eq if it returns constraints too)"
+        others = ". Several objectives are for fastq.pareto, and residuals for fastq.least_squares"
         raise OutputError(
             f"the value of fun must be a single number{hint if isinstance(value, tuple) else ''}; "
-            f"got shape {array.shape}: {shown(array.tolist())}"
+            f"got shape {array.shape}: {shown(array.tolist())}{others * (array.size > 1)}"
         )
     return float(array.item())
 
@@ -151,6 +152,10 @@ class Outputs:
 
     def _split(self, value: Any, out: np.ndarray) -> tuple[Any, Any, Any]:
         if isinstance(value, (tuple, list)):
+            if len(value) > 2 and self.n_obj > 1 and np.isscalar(value[0]):
+                raise OutputError(
+                    f"the objectives must come together, as ((f1, f2), g); got {shown(value)}"
+                )
             if len(value) == 3:
                 return value[0], value[1], value[2]
             if len(value) == 2 and not self.n_eq:

@@ -33,7 +33,7 @@ def parse_bounds(bounds: Any, names: Any) -> tuple[list[Variable], tuple[str, ..
         try:
             variables.append(_variable(entry, by_keyword))
         except (TypeError, ValueError) as error:
-            hint = f". {_USE_BOUNDS}" if may_be_sides and _are_sides(entries) else ""
+            hint = f". {_USE_BOUNDS}" if may_be_sides and _are_sides(entries) else _hint(entry)
             raise type(error)(f"bounds[{names[i] if names else i!r}]: {error}{hint}") from None
     if may_be_sides:
         _warn_of_sides(bounds, entries, variables)
@@ -84,6 +84,19 @@ def _variable(entry: Any, may_be_constant: bool) -> Variable:
     if not _is_sequence(entry) or len(entry) != 2:
         raise ValueError(f"must be {_FORMS}; got {shown(entry)}")
     return Real(*entry)
+
+
+def _hint(entry: Any) -> str:
+    """What was probably meant by an entry that is no variable."""
+    if isinstance(entry, numbers.Real):
+        return ". Give a pair for each variable, as [(lo, hi)] * n; a starting point goes in x0."
+    if isinstance(entry, str):
+        return f". A fixed label is fastq.Categorical([{entry!r}])."
+    if not isinstance(entry, (tuple, list, range)):
+        return ""
+    if any(isinstance(item, str) for item in entry[:2]):
+        return ". For a choice among labels, use fastq.Categorical(labels)."
+    return ". For a choice among numbers, use fastq.Discrete(values)." * (len(entry) > 2)
 
 
 def _are_sides(entries: list[Any]) -> bool:

@@ -1,8 +1,10 @@
 """`known=`: earlier evaluations, read from a result or a table."""
 
 import contextlib
+import os
 import re
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,7 +75,11 @@ def read_known(given: Any, model: Model, columns: Columns, maximizes: bool) -> K
             new, listed = (keys_of(rows[:, : domain.size]) for rows in (best, parts[-1]))
             parts.append(best[~np.isin(new, listed)])
     rows = np.vstack(parts)
-    designs, inside = _snapped(domain, rows[:, : domain.size])
+    designs, fits = _snapped(domain, rows[:, : domain.size])
+    inside = fits.all(axis=1)
+    if len(rows) and not inside.any():
+        worst = domain.columns[fits.sum(axis=0).argmin()]
+        warn(f"known is not used, since none of its rows is within the bounds; see its {worst!r}")
     outputs = rows[inside, domain.size :]
     values = np.insert(outputs, V, 0.0, axis=1)
     values[:, F] *= -1.0 if maximizes else 1.0
@@ -98,9 +104,11 @@ def _as_columns(table: Any) -> dict[str, Any]:
     names = getattr(getattr(table, "dtype", None), "names", None)
     names = table if isinstance(table, Mapping) else names or getattr(table, "columns", None)
     if names is None:
+        is_path = isinstance(table, (str, os.PathLike))
+        hint = ". Read a checkpoint with fastq.load, or a CSV with pandas.read_csv" * is_path
         raise TypeError(
             "known must be a Result, or a table with named columns: a structured array, a "
-            f"DataFrame or a dict of columns; got {shown(table)}"
+            f"DataFrame or a dict of columns; got {shown(table)}{hint}"
         )
     found = {unescaped(str(name)): table[name] for name in names}
     found = {
@@ -115,6 +123,7 @@ def _as_columns(table: Any) -> dict[str, Any]:
 def _read_table(table: dict[str, Any], model: Model, columns: Columns, trusted: bool) -> np.ndarray:
     """Rows of the design, f and the constraints."""
     domain, length = model.domain, len(next(iter(table.values()), ()))
+    table = table if trusted else _respelt(table, columns.headings())
     _learn_names(table, model, columns, trusted)
     wanted = columns.headings()[:-3]
     by_place = columns._replace(given={}).headings()[:-3]
@@ -124,6 +133,7 @@ def _read_table(table: dict[str, Any], model: Model, columns: Columns, trusted: 
     missing = [name for name in wanted if name not in table and name not in fixed]
     if missing:
         unused = [name for name in table if name not in columns.headings() + wanted]
+        unused = list(table) if len(table) == 1 else unused  # read with the wrong separator
         raise ValueError(
             f"known lacks the columns {', '.join(missing)}"
             + (f", and has others that mean nothing here: {', '.join(unused)}" if unused else "")
@@ -140,13 +150,45 @@ def _read_table(table: dict[str, Any], model: Model, columns: Columns, trusted: 
     return rows
 
 
+def _folded(text: Any) -> str:
+    """What is left of a name however it was typed."""
+    return " ".join(str(text).lstrip("\ufeff").split()).casefold()
+
+
+def _by_spelling(names: Sequence[Any]) -> dict[str, int]:
+    """The places of those names that cannot be mistaken for one another."""
+    folded = list(map(_folded, names))
+    counts = Counter(folded)
+    return {text: k for k, text in enumerate(folded) if counts[text] == 1}
+
+
+def _respelt(table: dict[str, Any], headings: list[str]) -> dict[str, Any]:
+    """Without the spaces that typed headings have around them. Case matters: d is not D."""
+    trimmed = {name: name if name in headings else name.strip("\ufeff").strip() for name in table}
+    is_clear = len(set(trimmed.values())) == len(table)
+    return {trimmed[name]: column for name, column in table.items()} if is_clear else table
+
+
 def _floats(name: str, column: Any) -> np.ndarray:
     with contextlib.suppress(TypeError, ValueError):
         return np.asarray(column, dtype=float).reshape(len(column))
-    cells = [np.nan if cell is None or str(cell) == "" else cell for cell in column]
-    with contextlib.suppress(TypeError, ValueError):
-        return np.asarray(cells, dtype=float).reshape(len(column))
-    return numbers(f"known[{name!r}]", cells).reshape(len(column))
+    values = np.empty(len(column))
+    for row, cell in enumerate(column):
+        if isinstance(cell, str):
+            with contextlib.suppress(ValueError):
+                cell = float(cell.replace("\u2212", "-").strip() or "nan")  # a typographic minus
+        value = numbers(f"known[{name!r}] in row {row}", np.nan if cell is None else cell)
+        values[row] = value.reshape(())
+    return values
+
+
+def _has_numbers(column: Any) -> bool:
+    """A column of remarks has none."""
+    for cell in column:
+        with contextlib.suppress(TypeError, ValueError):
+            if not np.isnan(float(cell)):
+                return True
+    return False
 
 
 def _learn_names(table: dict[str, Any], model: Model, columns: Columns, trusted: bool) -> None:
@@ -158,6 +200,9 @@ def _learn_names(table: dict[str, Any], model: Model, columns: Columns, trusted:
         if count and kind not in outputs.names and f"{kind}0" not in table
     }
     spare = [n for n in table if n not in headings and not n.startswith("Unnamed: ")]
+    if len(spare) > sum(counts.values()):
+        numeric = [name for name in spare if _has_numbers(table[name])]
+        spare = numeric if len(numeric) >= sum(counts.values()) else spare
     if len(spare) > sum(counts.values()) and "fun" in table:  # then those where we put them
         order = list(table)
         end = order.index("feasible") if "feasible" in table else len(order)
@@ -171,16 +216,18 @@ def _learn_names(table: dict[str, Any], model: Model, columns: Columns, trusted:
 
 
 def _indices(labels: tuple[Any, ...], column: Any) -> list[float]:
-    """NaN for a label that is not among them. A file may have turned a label into text."""
+    """NaN for a label that is not among them. A file may have turned a label into text, and a
+    person may have typed it in another case."""
     exact = {(type(label), repr(label)): k for k, label in reversed(list(enumerate(labels)))}
     as_text = {str(label): k for k, label in enumerate(labels)}
+    as_typed = _by_spelling(labels)
     indices: list[float] = []
     for cell in column.tolist() if hasattr(column, "tolist") else column:
         key = type(cell), repr(cell)
         if key not in exact:
             is_missing = str(cell) in ("nan", "<NA>", "")
             equal = (k for k, a in enumerate(labels) if not is_missing and np.array_equal(a, cell))
-            otherwise = as_text.get("None", -1) if is_missing else -1
+            otherwise = as_text.get("None", -1) if is_missing else as_typed.get(_folded(cell), -1)
             exact[key] = next(equal, as_text.get(unescaped(str(cell)), otherwise))
         indices.append(exact[key] if exact[key] >= 0 else np.nan)
     return indices
@@ -224,12 +271,12 @@ def _best_row(result: Result, model: Model, columns: Columns, alone: bool) -> np
 
 
 def _snapped(domain: Domain, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The designs, with 3 * 0.1 read as the step 0.3, and which of them are in the domain."""
+    """The designs, with 3 * 0.1 read as the step 0.3, and which entries are in the domain."""
     ends = domain.designs(np.array([[0.0], [1.0]]).repeat(domain.space.n, axis=1))
     nearest = domain.designs(domain.nearest_point(np.where(np.isfinite(designs), designs, ends[0])))
     is_listed = np.isclose(
         designs, nearest, rtol=1e-15, atol=1e-9 * np.array(domain.axes.spacings[0])
     )
     is_within = (ends[0] <= designs) & (designs <= ends[1])
-    inside = np.where(domain.is_real, is_within, is_listed).all(axis=1)
-    return np.where(domain.is_real, designs, nearest), inside
+    is_real = domain.is_real
+    return np.where(is_real, designs, nearest), np.where(is_real, is_within, is_listed)
