@@ -2,11 +2,13 @@
 
     minimise  q.d + d' B d / 2 + sum_i cap_i max(0, c_i + a_i.d)   for lower <= d <= upper
 
+An equality is one row, with the term cap_i max(0, |c_i + a_i.d| - slack_i) and a signed multiplier.
+
 B is given by a factor J of its inverse, J J' = inv(B), so that d = J y turns the problem into a
 projection. The method is the dual active-set method of Goldfarb and Idnani (1983): violated
 constraints are added one at a time, so dependent or redundant ones do no harm. It is extended to
-multipliers with a cap: a constraint whose multiplier reaches it is left violated and is replaced
-by its mirror image, whose multiplier is the distance below the cap.
+multipliers with a cap: a constraint whose multiplier reaches it is left violated. It may start
+from any set of active constraints, and so from those of the last solution.
 """
 
 import math
@@ -16,11 +18,26 @@ from numpy import inf
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Indices, Matrix, Pointer, Struct, Vector, claim
 from ..engine.gate import Gate, goes_on
-from ..numerics.vectors import add_scaled, combine_rows, copy, dot, fill, rotate, scale
+from ..numerics.basis import (
+    PANEL,
+    Basis,
+    append,
+    in_rows,
+    remove,
+    reserve_basis,
+    split,
+    split_panel,
+)
+from ..numerics.vectors import add_scaled, combine_rows, copy, dot, fill, scale
 
-_DEPENDENT = 1e-11  # the sine of the angle below which a normal lies in the active ones' span
+# The sine of the angle below which a normal lies in the active ones' span; and for one that is
+# only guessed to be active, and so is not worth any loss of digits.
+_DEPENDENT, _DEPENDENT_GUESS = 1e-11, 1e-7
 _ROUNDING = 1e-14
 _QUICK_SIZE = 10_000
+_TURNS = 3  # rounds in which equalities try their other edge; by then they lie between the two
+
+_INACTIVE, _ACTIVE, _LEFT_OUT = range(3)
 
 
 class Subproblem(Struct):
@@ -32,6 +49,8 @@ class Subproblem(Struct):
     caps: Vector
     lower: Vector  # at most 0
     upper: Vector  # at least 0
+    is_equality: Indices
+    slacks: Vector
 
     # A large problem takes long enough to look out for Ctrl-C: see `watch`.
     gate: Pointer[Gate]
@@ -40,21 +59,22 @@ class Subproblem(Struct):
 
     step: Vector  # d
     y: Vector
-    multipliers: Vector  # from 0 to the cap
+    multipliers: Vector  # up to the cap
 
     # Constraints are numbered 0..m-1, and the bounds of variable j are m + j.
-    rows: Matrix  # J' a_i
-    lengths: Vector  # of each constraint's row
-    sign: Vector  # -1 for a mirrored constraint or a lower bound
+    # Each asks that low <= row . y <= high.
+    rows: Matrix  # J' a_i, then the rows of J
+    lengths: Vector
+    low: Vector
+    high: Vector
+    most: Vector  # the cap
+    duals: Vector  # positive at the high edge; 0 or at the cap unless the constraint is active
+    side: Vector  # 1 for the high edge and -1 for the low one
+    status: Indices
     excess: Vector
-    is_active: Indices
-    active: Indices
-    count: int
-    duals: Vector  # of the active constraints
-    basis: Matrix  # Q: orthonormal rows that span the active normals
-    triangle: Matrix  # row k holds active normal k in that basis
-    along: Vector
-    across: Vector
+    active: Indices  # in the order of the basis
+    basis: Basis
+    free: Vector  # y without any constraint
     shift: Vector
 
 
@@ -66,28 +86,31 @@ def reserve_subproblem(problem: Subproblem, arena: Arena, n: int, m: int) -> Non
     problem.caps = claim(arena, m)
     problem.lower = claim(arena, n)
     problem.upper = claim(arena, n)
+    problem.is_equality = claim(arena, m)
+    problem.slacks = claim(arena, m)
     problem.step = claim(arena, n)
     problem.y = claim(arena, n)
     problem.multipliers = claim(arena, m)
-    problem.rows = claim(arena, m, n)
+    problem.rows = claim(arena, m + n, n)
     problem.lengths = claim(arena, m + n)
-    problem.sign = claim(arena, m + n)
+    problem.low = claim(arena, m + n)
+    problem.high = claim(arena, m + n)
+    problem.most = claim(arena, m + n)
+    problem.duals = claim(arena, m + n)
+    problem.side = claim(arena, m + n)
+    problem.status = claim(arena, m + n)
     problem.excess = claim(arena, m + n)
-    problem.is_active = claim(arena, m + n)
     problem.active = claim(arena, n)
-    problem.duals = claim(arena, n)
-    problem.basis = claim(arena, n, n)
-    problem.triangle = claim(arena, n, n)
-    problem.along = claim(arena, n)
-    problem.across = claim(arena, n)
+    problem.free = claim(arena, n)
     problem.shift = claim(arena, n)
+    reserve_basis(problem.basis, arena, n)
 
 
 @kernel
 def pose_constraint(
     problem: Subproblem,
     j: int,
-    mirror: int,
+    equality: int,
     value: float,
     margin: float,
     tolerance: float,
@@ -95,16 +118,17 @@ def pose_constraint(
 ) -> None:
     """Ask that `value + normals[j] . d` be at most `-margin`, with a pull of at most `force`.
 
-    With a `mirror` row it is an equality, to be met within `tolerance` less the margin.
+    `equality` is its number among the equalities, or negative. An equality is to be 0 within
+    `tolerance` less the margin.
     """
     normal = problem.normals[j]
     length = math.sqrt(dot(normal, normal))
-    offset = min(margin, tolerance) - tolerance if mirror >= 0 else margin
-    problem.offsets[j], problem.caps[j] = offset + value, force / length if length > 0.0 else 0.0
-    if mirror >= 0:
-        copy(normal, problem.normals[mirror])
-        scale(-1.0, problem.normals[mirror])
-        problem.offsets[mirror], problem.caps[mirror] = offset - value, problem.caps[j]
+    problem.caps[j] = force / length if length > 0.0 else 0.0
+    problem.is_equality[j] = equality >= 0
+    if equality >= 0:
+        problem.offsets[j], problem.slacks[j] = value, max(0.0, tolerance - margin)
+    else:
+        problem.offsets[j] = value + margin
 
 
 @kernel
@@ -122,157 +146,263 @@ def is_wanted(problem: Subproblem) -> bool:
 @kernel
 def solve(problem: Subproblem, factor: Matrix) -> int:
     """Find `step`, `y` and `multipliers`. Returns how many constraints stay violated."""
-    m, n = len(problem.offsets), len(factor)
-    y, lengths, excess = problem.y, problem.lengths, problem.excess
-    for i in range(m):
-        if is_wanted(problem):
-            combine_rows(problem.normals[i], factor, problem.rows[i])
-    for k in range(m + n):
-        row = problem.rows[k] if k < m else factor[k - m]
-        lengths[k] = math.sqrt(dot(row, row))
-        problem.sign[k], problem.is_active[k] = 1.0, 0
-    problem.count = 0
-    combine_rows(problem.gradient, factor, y)
-    scale(-1.0, y)
+    fill(problem.duals, 0.0)
+    _transform(problem, factor)
+    return solve_again(problem)
 
-    for _ in range(50 + 4 * (m + n)):  # only rounding can make it cycle
-        worst = 0.0
-        for k in range(m + n):
-            excess[k] = 0.0 if problem.is_active[k] else _distance(problem, factor, k)
-            worst = max(worst, excess[k])
-        if worst == 0.0 or not is_wanted(problem):
+
+@kernel
+def solve_warm(problem: Subproblem, factor: Matrix) -> int:
+    """As `solve`, and sooner if the last problem was similar: it starts with the constraints that
+    were active there, and with all equalities."""
+    m, basis, guesses, count = len(problem.offsets), problem.basis, problem.active, 0
+    for k in range(len(problem.status)):
+        is_likely = problem.status[k] == _ACTIVE
+        if k < m and problem.is_equality[k]:
+            is_likely |= problem.duals[k] == 0.0
+        if is_likely and count < len(guesses):
+            guesses[count] = k
+            count += 1
+        if is_likely:
+            problem.duals[k] = 0.0
+    _transform(problem, factor)
+    panel, along, across = basis.panel, basis.along, basis.across
+    for start in range(0, count, PANEL):
+        if not is_wanted(problem):
             break
-        for k in range(m + n):
-            if excess[k] >= 0.5 * worst and _distance(problem, factor, k) > 0.0:
-                _enforce(problem, factor, k)
-    return _finish(problem, factor)
+        first, group = basis.count, guesses[start : min(start + PANEL, count)]
+        for column in range(len(group)):
+            row = problem.rows[group[column]]
+            for j in range(len(row)):
+                panel[j, column] = row[j]
+        split_panel(basis)
+        for column in range(len(group)):
+            for j in range(len(across)):
+                across[j], along[j] = panel[j, column], basis.panel_along[j, column]
+            k, square = group[column], split(basis, first)
+            if (_DEPENDENT_GUESS * problem.lengths[k]) ** 2 < square < inf:
+                _activate(problem, k, square)
+    return solve_again(problem)
 
 
 @kernel
-def _value(problem: Subproblem, factor: Matrix, k: int) -> float:
-    """The left side of constraint k, as it is now turned; at most 0 if it is met."""
-    j = k - len(problem.offsets)
-    if j < 0:
-        return problem.sign[k] * (problem.offsets[k] + dot(problem.rows[k], problem.y))
-    d = dot(factor[j], problem.y)
-    if not problem.is_active[k]:
-        problem.sign[k] = 1.0 if d > 0.0 else -1.0
-    return d - problem.upper[j] if problem.sign[k] > 0.0 else problem.lower[j] - d
-
-
-@kernel
-def _distance(problem: Subproblem, factor: Matrix, k: int) -> float:
-    """How far y is beyond constraint k; 0 if that is within rounding."""
-    value, length = _value(problem, factor, k), problem.lengths[k]
-    if not (value > 0.0 and length > 0.0):
-        return 0.0
-    distance = value / length
-    return distance if distance > _ROUNDING * math.sqrt(dot(problem.y, problem.y)) else 0.0
-
-
-@kernel
-def _enforce(problem: Subproblem, factor: Matrix, k: int) -> None:
-    """Raise the multiplier of constraint k until it is met or the cap is reached."""
-    m, duals, shift, across = len(problem.offsets), problem.duals, problem.shift, problem.across
-    value, dual = _value(problem, factor, k), 0.0
-    while is_wanted(problem):
-        count = problem.count
-        copy(problem.rows[k] if k < m else factor[k - m], across)
-        scale(problem.sign[k], across)
-        _split_normal(problem)
-        square = dot(across, across)
-        independent = count < len(factor) and square > (_DEPENDENT * problem.lengths[k]) ** 2
-
-        to_meet = value / square if independent else inf
-        t, leaving = min(to_meet, problem.caps[k] - dual if k < m else inf), -1
-        for i in range(count):
-            other = problem.active[i]
-            room = duals[i]
-            if shift[i] < 0.0:
-                room = problem.caps[other] - room if other < m else inf
-            if room < t * abs(shift[i]):
-                t, leaving = max(0.0, room) / abs(shift[i]), i
-        if not t < inf:
-            problem.lengths[k] = 0.0  # hard constraints in conflict: leave this one out
-            return
-
-        dual += t
-        add_scaled(-t, shift, duals[:count])
-        if independent:
-            add_scaled(-t, across, problem.y)
-            value -= t * square
-        if leaving >= 0:
-            if shift[leaving] < 0.0:
-                problem.sign[problem.active[leaving]] *= -1.0
-            _release(problem, leaving)
-        elif t < to_meet:
-            problem.sign[k] *= -1.0
-            return
-        else:
-            length = math.sqrt(square)
-            scale(1.0 / length, across)
-            copy(across, problem.basis[count])
-            problem.along[count] = length
-            copy(problem.along, problem.triangle[count])
-            problem.active[count], duals[count], problem.is_active[k] = k, dual, 1
-            problem.count += 1
-            return
-
-
-@kernel
-def _split_normal(problem: Subproblem) -> None:
-    """Take the active normals' part out of `across`; `shift` gets their coefficients."""
-    count, along, across, shift = problem.count, problem.along, problem.across, problem.shift
-    fill(along, 0.0)
-    for _ in range(2):  # Gram-Schmidt, again if much has cancelled
-        before = dot(across, across)
-        for i in range(count):
-            part = dot(problem.basis[i], across)
-            along[i] += part
-            add_scaled(-part, problem.basis[i], across)
-        if dot(across, across) > 0.1 * before:
+def solve_again(problem: Subproblem) -> int:
+    """As `solve`, if the gradient, the normals and the factor are those of the last call."""
+    # An equality whose multiplier changes sign would leave, only to come back at its other edge.
+    # So at first each has just the edge where it is, and `_settle` then turns them all at once.
+    for is_first in (True, False):
+        _set_limits(problem)
+        _settle(problem)
+        narrowed = is_first and _narrow(problem)
+        if not (_enforce_all(problem) and narrowed):
             break
-    copy(along, shift)
-    for i in range(count - 1, -1, -1):
-        shift[i] /= problem.triangle[i, i]
-        add_scaled(-shift[i], problem.triangle[i], shift[:i])
+    return _finish(problem)
 
 
 @kernel
-def _release(problem: Subproblem, leaving: int) -> None:
-    """Remove one active constraint, and restore the triangle by rotations."""
-    triangle, basis = problem.triangle, problem.basis
-    problem.is_active[problem.active[leaving]] = 0
-    problem.count -= 1
-    for i in range(leaving, problem.count):
-        problem.active[i], problem.duals[i] = problem.active[i + 1], problem.duals[i + 1]
-        length = math.hypot(triangle[i + 1, i], triangle[i + 1, i + 1])
-        cos, sin = triangle[i + 1, i] / length, triangle[i + 1, i + 1] / length
-        for row in range(i + 1, problem.count + 1):
-            a, b = triangle[row, i], triangle[row, i + 1]
-            triangle[row, i], triangle[row, i + 1] = cos * a + sin * b, cos * b - sin * a
-        copy(triangle[i + 1], triangle[i])
-        rotate(cos, sin, basis[i], basis[i + 1])
+def _transform(problem: Subproblem, factor: Matrix) -> None:
+    """State the problem in y, with no constraint active."""
+    m = len(problem.offsets)
+    for k in range(len(problem.rows)):
+        row = problem.rows[k]
+        if k >= m:
+            copy(factor[k - m], row)
+        elif is_wanted(problem):
+            combine_rows(problem.normals[k], factor, row)
+        problem.lengths[k], problem.status[k] = math.sqrt(dot(row, row)), _INACTIVE
+    problem.basis.count = 0
+    combine_rows(problem.gradient, factor, problem.free)
+    scale(-1.0, problem.free)
 
 
 @kernel
-def _finish(problem: Subproblem, factor: Matrix) -> int:
-    m, step, multipliers = len(problem.offsets), problem.step, problem.multipliers
-    for i in range(problem.count):  # take out the rounding errors, one orthogonal part at a time
-        miss = _value(problem, factor, problem.active[i])
-        add_scaled(-miss / problem.triangle[i, i], problem.basis[i], problem.y)
-    for j in range(len(step)):
-        step[j] = min(problem.upper[j], max(problem.lower[j], dot(factor[j], problem.y)))
-
-    violated = 0
-    for k in range(m):
-        stuck = problem.lengths[k] == 0.0 and problem.offsets[k] > 0.0
-        multipliers[k] = problem.caps[k] if problem.sign[k] < 0.0 or stuck else 0.0
-        violated += multipliers[k] > 0.0 and not problem.is_active[k]
-    for i in range(problem.count):
-        k = problem.active[i]
+def _set_limits(problem: Subproblem) -> None:
+    m, low, high, duals = len(problem.offsets), problem.low, problem.high, problem.duals
+    for k in range(len(low)):
         if k < m:
-            multipliers[k] += problem.sign[k] * problem.duals[i]
+            offset, slack = problem.offsets[k], problem.slacks[k]
+            low[k], high[k] = -slack - offset if problem.is_equality[k] else -inf, slack - offset
         else:
-            step[k - m] = problem.upper[k - m] if problem.sign[k] > 0.0 else problem.lower[k - m]
+            low[k], high[k] = problem.lower[k - m], problem.upper[k - m]
+        problem.most[k] = most = problem.caps[k] if k < m else inf
+        if problem.status[k] != _ACTIVE:
+            problem.status[k] = _INACTIVE
+            duals[k] = math.copysign(most, duals[k]) if duals[k] != 0.0 and most < inf else 0.0
+
+
+@kernel
+def _narrow(problem: Subproblem) -> bool:
+    """Leave each active equality only the edge that it is on. False if there is none."""
+    narrowed = False
+    for k in range(len(problem.offsets)):
+        if problem.is_equality[k] and problem.status[k] == _ACTIVE:
+            problem.low[k] = problem.high[k] = _edge(problem, k)
+            narrowed = True
+    return narrowed
+
+
+@kernel
+def _edge(problem: Subproblem, k: int) -> float:
+    return problem.low[k] if problem.side[k] < 0.0 else problem.high[k]
+
+
+@kernel
+def _settle(problem: Subproblem) -> None:
+    """Find y with the active constraints on their edges, giving up those whose multipliers are
+    then out of range. That is a point from which the dual method can go on."""
+    basis, duals, side, shift = problem.basis, problem.duals, problem.side, problem.shift
+    for i in range(basis.count - 1, -1, -1):
+        k = problem.active[i]
+        side[k] = side[k] or 1.0
+        if not abs(_edge(problem, k)) < inf:
+            _release(problem, i, 0.0)
+    turns, is_settled = 0, False
+    while not is_settled and is_wanted(problem):
+        copy(problem.free, problem.y)
+        for k in range(len(duals)):
+            if problem.status[k] != _ACTIVE and duals[k] != 0.0:
+                add_scaled(-duals[k], problem.rows[k], problem.y)
+        _project(problem)
+        in_rows(basis, shift)
+        over, worst = -1, 1.0
+        for i in range(basis.count):
+            k = problem.active[i]
+            duals[k] = shift[i]
+            if side[k] * duals[k] > worst * problem.most[k]:
+                over, worst = i, side[k] * duals[k] / problem.most[k]
+        is_settled = over < 0
+        if over >= 0:  # one at a time, since the others may be large only because of it
+            k = problem.active[over]
+            _release(problem, over, side[k] * problem.most[k])
+            continue
+        for i in range(basis.count - 1, -1, -1):
+            k = problem.active[i]
+            if not side[k] * duals[k] >= 0.0:
+                is_settled = False
+                if turns < _TURNS and k < len(problem.offsets) and problem.is_equality[k]:
+                    side[k] = -side[k]
+                else:
+                    _release(problem, i, 0.0)
+        turns += 1
+
+
+@kernel
+def _project(problem: Subproblem) -> None:
+    """Put y on the active edges, one orthogonal part at a time; `shift` gets those parts."""
+    basis, y = problem.basis, problem.y
+    for i in range(basis.count):
+        k = problem.active[i]
+        problem.shift[i] = part = (dot(problem.rows[k], y) - _edge(problem, k)) / basis.triangle[
+            i, i
+        ]
+        add_scaled(-part, basis.vectors[i], y)
+
+
+@kernel
+def _enforce_all(problem: Subproblem) -> bool:
+    """The dual method, worst violations first. False if there was nothing to do."""
+    excess, lengths, has_moved = problem.excess, problem.lengths, False
+    for _ in range(50 + 4 * len(excess)):  # only rounding can make it cycle
+        worst, least = 0.0, _ROUNDING * math.sqrt(dot(problem.y, problem.y))
+        for k in range(len(excess)):
+            is_open = problem.status[k] == _INACTIVE and lengths[k] > 0.0
+            excess[k] = abs(_miss(problem, k)) / lengths[k] if is_open else 0.0
+            worst = max(worst, excess[k])
+        if not (worst > least and is_wanted(problem)):
+            break
+        for k in range(len(excess)):
+            miss = _miss(problem, k) if excess[k] >= 0.5 * worst else 0.0
+            if abs(miss) > least * lengths[k]:
+                _enforce(problem, k, miss)
+        has_moved = True
+    return has_moved
+
+
+@kernel
+def _miss(problem: Subproblem, k: int) -> float:
+    """How far `row . y` is from what the multiplier of an inactive constraint implies, with the
+    sign in which the multiplier must move. This also sets `side`."""
+    value, dual = dot(problem.rows[k], problem.y), problem.duals[k]
+    above, below = value - problem.high[k], value - problem.low[k]
+    problem.side[k] = -1.0 if (dual or below) < 0.0 else 1.0
+    if dual != 0.0:
+        return min(0.0, above) if dual > 0.0 else max(0.0, below)
+    return above if above > 0.0 else below if below < 0.0 else 0.0
+
+
+@kernel
+def _enforce(problem: Subproblem, k: int, miss: float) -> None:
+    """Move the multiplier of constraint k until y is on its edge, or to the end of its range."""
+    basis, duals, shift, side = problem.basis, problem.duals, problem.shift, problem.side
+    sign = 1.0 if miss > 0.0 else -1.0
+    end = side[k] * problem.most[k] if sign == side[k] else 0.0
+    while is_wanted(problem):
+        copy(problem.rows[k], basis.across)
+        square = split(basis, 0)
+        copy(basis.along, shift)
+        in_rows(basis, shift)
+        independent = basis.count < len(shift) and square > (_DEPENDENT * problem.lengths[k]) ** 2
+
+        to_meet = max(0.0, sign * miss) / square if independent else inf
+        t, leaving, last = min(to_meet, abs(end - duals[k])), -1, 0.0
+        for i in range(basis.count):
+            other = problem.active[i]
+            way = -sign if shift[i] > 0.0 else sign  # in which its multiplier moves
+            may_grow = way == side[other] or problem.low[other] == problem.high[other]
+            limit = problem.most[other] if may_grow else 0.0
+            room = limit - way * duals[other]
+            if room < t * abs(shift[i]):
+                t, leaving, last = max(0.0, room) / abs(shift[i]), i, way * limit
+        if not t < inf:  # hard constraints in conflict
+            problem.status[k], duals[k] = _LEFT_OUT, 0.0
+            return
+
+        move = sign * t
+        duals[k] += move
+        for i in range(basis.count):
+            duals[problem.active[i]] -= move * shift[i]
+        if independent:
+            add_scaled(-move, basis.across, problem.y)
+            miss -= move * square
+        if leaving >= 0:
+            _release(problem, leaving, last)
+            continue
+        if t < to_meet:
+            duals[k] = end
+        else:
+            _activate(problem, k, square)
+        return
+
+
+@kernel
+def _activate(problem: Subproblem, k: int, square: float) -> None:
+    problem.active[problem.basis.count], problem.status[k] = k, _ACTIVE
+    append(problem.basis, square)
+
+
+@kernel
+def _release(problem: Subproblem, place: int, dual: float) -> None:
+    """Make the active constraint at this place inactive, with this multiplier."""
+    k = problem.active[place]
+    problem.status[k], problem.duals[k] = _INACTIVE, dual
+    copy(problem.active[place + 1 :], problem.active[place:])
+    remove(problem.basis, place)
+
+
+@kernel
+def _finish(problem: Subproblem) -> int:
+    m, step, violated = len(problem.offsets), problem.step, 0
+    _project(problem)  # takes out the rounding errors
+    for j in range(len(step)):
+        d = dot(problem.rows[m + j], problem.y)
+        if problem.status[m + j] == _ACTIVE:
+            d = problem.side[m + j] * inf
+        step[j] = min(problem.upper[j], max(problem.lower[j], d))
+    for k in range(m):
+        dual = problem.duals[k]
+        if problem.lengths[k] == 0.0 or problem.status[k] == _LEFT_OUT:
+            dual = problem.caps[k] if problem.high[k] < 0.0 else 0.0
+            dual = -problem.caps[k] if problem.low[k] > 0.0 else dual
+        problem.multipliers[k] = dual
+        violated += dual != 0.0 and problem.status[k] != _ACTIVE
     return violated

@@ -128,7 +128,7 @@ def reserve_models(models: Models, arena: Arena, gate: Gate, wanted: bool) -> No
     region.weights = claim(arena, m)
     region.margins = claim(arena, m)
     region.is_sharp = claim(arena, m)
-    reserve_subproblem(region.subproblem, arena, n, m + fits * gate.limits.n_eq)
+    reserve_subproblem(region.subproblem, arena, n, m)
     region.factor = claim(arena, n, n)
     region.hessian = claim(arena, n, n)
     region.vectors = claim(arena, n, n)

@@ -63,10 +63,8 @@ def find_step(region: TrustRegion, work: Regression, gate: Gate, trial: Vector) 
             damping = max(damping * min(region.length**1.5, 30.0), 1e-3 * most)
         else:
             break
-    m, n_ineq, row = len(region.margins), gate.limits.n_ineq, stack_vector(gate.width)
-    for j in range(m):
-        mirrored = problem.multipliers[m + j - n_ineq] if j >= n_ineq else 0.0
-        region.multipliers[j] = problem.multipliers[j] - mirrored
+    m, row = len(region.margins), stack_vector(gate.width)
+    copy(problem.multipliers, region.multipliers)
     if gate.space.n_real < n:  # round, and let the real variables make up for it
         snap(gate, trial)
         for j in range(n):
@@ -101,10 +99,8 @@ def correct_step(
 def _pose(region: TrustRegion, gate: Gate, j: int, value: float, margin: float) -> None:
     problem, limits = region.subproblem, gate.limits
     force = math.sqrt(dot(problem.gradient, problem.gradient)) or 1.0
-    mirror = len(region.margins) + j - limits.n_ineq if j >= limits.n_ineq else -1
-    pose_constraint(
-        problem, j, mirror, value, region.margins[j] + margin, limits.eq_tol, _CAP * force
-    )
+    margin += region.margins[j]
+    pose_constraint(problem, j, j - limits.n_ineq, value, margin, limits.eq_tol, _CAP * force)
 
 
 @kernel

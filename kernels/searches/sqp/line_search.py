@@ -63,6 +63,14 @@ def judge(descent: Descent, workspace: Workspace, gate: Gate, x: Vector, values:
                 descent, workspace, gate, values, 1.0 if converging else 4.0**descent.corrections
             )
             return
+    elif descent.restoring and alpha == 1.0 and not has_kept and merit < inf:
+        # Without corrections, restoration creeps along the constraints that it has met.
+        converging = descent.corrections == 0 or -fall < 0.5 * descent.last_miss
+        if converging and descent.corrections < _MOST_CORRECTIONS:
+            descent.last_miss = -fall
+            descent.corrections += 1
+            solve_step(descent, workspace, gate, values, 1.0)
+            return
 
     # The minimum of the parabola through the merit at 0 and alpha, with the predicted slope.
     ratio = 0.5 * expected / (expected - fall) if fall < expected else _MOST_GROWTH

@@ -16,7 +16,7 @@ from ...numerics.vectors import (
     scale,
     set_diagonal,
 )
-from ...operators.active_set import pose_constraint, solve, watch
+from ...operators.active_set import pose_constraint, solve_again, solve_warm, watch
 from ..scales import usual_size
 from .probes import next_stage
 from .state import CLOSE, IDLE, TRIAL, Descent, Workspace, length_of
@@ -30,7 +30,7 @@ _CAP = 1e6  # of a multiplier, in units where the gradients have length 1
 def aim(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     """Choose the direction at a new Jacobian, or end the descent."""
     problem, jacobian, values = workspace.subproblem, descent.jacobian, descent.values
-    m, n_ineq = len(jacobian) - 1, gate.limits.n_ineq
+    m = len(jacobian) - 1
     if descent.iteration == 0:
         _first_factor(descent, workspace)
     descent.margin = workspace.margin
@@ -41,10 +41,7 @@ def aim(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     linear = descent.kept_values  # the values that the model predicts
     linear[F] = values[F] + dot(jacobian[0], descent.direction)
     for j in range(m):
-        multiplier = problem.multipliers[j]
-        if j >= n_ineq:
-            multiplier -= problem.multipliers[m + j - n_ineq]
-        descent.multipliers[j] = multiplier
+        descent.multipliers[j] = multiplier = problem.multipliers[j]
         weight = 1.5 * abs(multiplier)
         descent.weights[j] = weight if afresh else max(weight, 0.5 * (weight + descent.weights[j]))
         if descent.restoring:
@@ -141,10 +138,11 @@ def solve_step(
                     / alpha
                 )
         copy(normal, problem.normals[j])
-        mirror = m + j - limits.n_ineq if is_equality else -1
-        pose_constraint(problem, j, mirror, value, margin, tolerance, _CAP * force)
+        pose_constraint(problem, j, j - limits.n_ineq, value, margin, tolerance, _CAP * force)
     watch(problem, gate, True)
-    unmet = solve(problem, descent.factor)
+    is_factored = push > 0.0 and descent.solved == workspace.solved
+    unmet = solve_again(problem) if is_factored else solve_warm(problem, descent.factor)
+    descent.solved = workspace.solved = workspace.solved + 1
     copy(problem.step, descent.direction)
     copy(problem.y, descent.y)
     return unmet

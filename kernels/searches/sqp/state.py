@@ -34,6 +34,7 @@ class Workspace(Struct):
     space: Pointer[Space]
     axes: Indices  # the real coordinates
     subproblem: Subproblem
+    solved: int  # counts its solutions
     given: Matrix  # the user's derivatives
     change: Vector
     mapped: Vector
@@ -76,6 +77,9 @@ class Descent(Struct):
     negligible: bool  # that fall is lost in rounding
     tries: int
     corrections: int
+    solved: (
+        int  # the workspace's count at its last solution; while they agree, its factors are there
+    )
     last_miss: float
     jump: float  # by how much f exceeded the model at the last rejected trial
     jump_alpha: float
@@ -91,7 +95,7 @@ def reserve_workspace(workspace: Workspace, arena: Arena, gate: Gate) -> None:
     n, m = gate.space.n_real, gate.width - C
     workspace.space = gate.space
     workspace.axes = claim(arena, n)
-    reserve_subproblem(workspace.subproblem, arena, n, m + gate.limits.n_eq)
+    reserve_subproblem(workspace.subproblem, arena, n, m)
     workspace.given = claim(arena, (1 + m) * gate.limits.has_derivatives, gate.n)
     workspace.change = claim(arena, n)
     workspace.mapped = claim(arena, n)
