@@ -2,7 +2,9 @@
 
 import ctypes
 import pickle
+import shutil
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -311,3 +313,14 @@ def test_other_ways_in_refuse_several_objectives():
         fastq.minimize(sum, BOX, method="pareto")
     with pytest.raises(ValueError, match="needs n_obj"):
         fastq.Optimizer(BOX, size=5)
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot be replayed exactly")
+def test_a_front_of_format_2_loads_for_ever(tmp_path):
+    """Never write the file anew."""
+    file = shutil.copy(Path(__file__).with_name("checkpoints") / "format2-front.fastq", tmp_path)
+    before = fastq.load(file)
+    assert before.fun.shape == (10, 2) and before.nfev == len(before.evaluations) == 150
+    assert_is_front(before, 0.05)
+    after = fastq.pareto(model, BOX, **SAME, size=10, checkpoint=file)
+    assert after.nfev == 600 and shortfall(after.fun, FRONT) < 0.04
