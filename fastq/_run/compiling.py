@@ -4,7 +4,7 @@ import contextlib
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any
 
@@ -37,24 +37,41 @@ def announce_nothing() -> None:
 compile_listeners.append(_announce)
 
 
-class _Stopwatch(event.Listener):
-    def __init__(self, report: Callable[[float], None]) -> None:
-        self._report, self._thread = report, threading.get_ident()
-        self._depth, self._began = 0, 0.0
+class _Stopwatch(threading.local):
+    """Each thread has its own."""
+
+    def __init__(self) -> None:
+        self.reports: list[Callable[[float], None]] = []
+        self.depth, self.began = 0, 0.0
+
+
+_stopwatch = _Stopwatch()
+
+
+class _LockListener(event.Listener):
+    """numba compiles, and reads its cache, under a lock that a thread can take many times over."""
 
     def on_start(self, _: Any) -> None:
-        if threading.get_ident() == self._thread:
-            self._began = self._began if self._depth else time.monotonic()
-            self._depth += 1
+        if not _stopwatch.depth:
+            _stopwatch.began = time.monotonic()
+        _stopwatch.depth += 1
 
     def on_end(self, _: Any) -> None:
-        if threading.get_ident() == self._thread and self._depth:
-            self._depth -= 1
-            if not self._depth:
-                self._report(time.monotonic() - self._began)
+        if _stopwatch.depth == 1:
+            for report in _stopwatch.reports:
+                report(time.monotonic() - _stopwatch.began)
+        _stopwatch.depth = max(0, _stopwatch.depth - 1)  # it may have been held during the import
 
 
-def timing_compilation(report: Callable[[float], None]) -> contextlib.AbstractContextManager[Any]:
+event.register("numba:compiler_lock", _LockListener())
+
+
+@contextlib.contextmanager
+def timing_compilation(report: Callable[[float], None]) -> Iterator[None]:
     """In this block, `report` gets the seconds of each wait of this thread for numba, be it for
     kernels or for the user's functions."""
-    return event.install_listener("numba:compiler_lock", _Stopwatch(report))
+    _stopwatch.reports.append(report)
+    try:
+        yield
+    finally:
+        _stopwatch.reports.pop()
