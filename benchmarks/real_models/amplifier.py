@@ -44,7 +44,7 @@ quit
 .end
 """
 _BOUNDS = [(4, 6), (3, 5.5), (2.5, 4.5), (1, 3), (2, 4)]
-_TOLERANCE = 1e-4  # of a limit, in its own unit
+_TOLERANCE = 1e-3  # of a limit, in its own unit: ngspice's default tolerance moves them by 2e-4
 
 
 def _simulate(x: np.ndarray, options: str = "", settings: str = "") -> tuple[float, np.ndarray]:

@@ -12,7 +12,7 @@ from .._store.replay import Replay
 from .._store.resume import Resumption, reopen
 from .._store.stored import FRONT, fields
 from ..kernels.engine import gate as stops
-from ..kernels.engine.answer import hold_back_repeats, pin_answer
+from ..kernels.engine.answer import adopt_mean, hold_back_repeats
 from ..kernels.engine.evaluation import recall
 from ..kernels.engine.gate import RUNNING, halt
 from ..kernels.engine.link import PENDING, RECALLED
@@ -225,12 +225,8 @@ class Dispatcher:
         good = np.array([row for row in self._repeats if max(row[F], row[V]) < math.inf])
         if len(good):
             gaps = good - good[0]  # so that equal values have exactly their own mean
-            spread = gaps.std(axis=0, ddof=1) if len(good) > 1 else np.zeros(gate.width)
-            spread[V] = 0.0
-            if spread.any():
-                gate.noise_kind, gate.noise[spread > 0] = stops.RANDOM, spread[spread > 0]
-            gate.averaged = len(good)
-            pin_answer(gate, gate.best_point.copy(), good[0] + gaps.mean(axis=0))
+            mean = gaps.mean(axis=0)
+            adopt_mean(gate, len(good), good[0] + mean, np.sum((gaps - mean) ** 2, axis=0))
             gate.best_design[:] = design
 
     def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

@@ -2,7 +2,7 @@
 
 import math
 
-from ..kernels.engine.gate import JITTER, RANDOM, ROUNDING, Gate
+from ..kernels.engine.gate import JITTER, RANDOM, ROUNDING, RUNNING, SAID_NOISY, Gate
 from ..kernels.engine.penalty import C, F
 
 _KINDS = {
@@ -19,12 +19,35 @@ def fun_error(gate: Gate) -> float:
 
 def noise_report(gate: Gate) -> str:
     """Sentences for `message`; none if the values seemed exact."""
+    return _sizes(gate) + _averaging(gate) + _equalities(gate)
+
+
+def _sizes(gate: Gate) -> str:
     of_f, of_constraints = gate.noise[F], gate.noise[C:].max(initial=0.0)
     if gate.noise_kind not in _KINDS or not (of_f or of_constraints):
         return ""
     sizes = [f"about {of_f:.2g} in fun"] if of_f else []
     sizes += [f"up to {of_constraints:.2g} in the constraints"] if of_constraints else []
-    text = f" {_KINDS[gate.noise_kind]}: near x the noise is {' and '.join(sizes)}."
-    if gate.noise_kind == RANDOM and gate.averaged > 1:
-        text += f" fun is the mean of {gate.averaged} fresh evaluations, +- {fun_error(gate):.2g}."
-    return text
+    repeats_agree = gate.noisy == SAID_NOISY and gate.averaged == 1
+    kind = "The values are rounded or noisy" if repeats_agree else _KINDS[gate.noise_kind]
+    return f" {kind}: near x the noise is {' and '.join(sizes)}."
+
+
+def _averaging(gate: Gate) -> str:
+    if gate.averaged > 1 and gate.noise[F]:
+        return f" fun is the mean of {gate.averaged} fresh evaluations, +- {fun_error(gate):.2g}."
+    if gate.averaged > 1:
+        return f" The constraints are the means of {gate.averaged} fresh evaluations."
+    is_owed = gate.held_back > 0 or gate.noise_kind == RANDOM
+    if is_owed and not gate.averaged and gate.stop != RUNNING and gate.best_values[F] < math.inf:
+        return " The run ended before x was evaluated afresh, so fun may be a lucky draw."
+    return ""
+
+
+def _equalities(gate: Gate) -> str:
+    first = gate.limits.n_ineq
+    noise, tolerance = gate.noise[C + first :], gate.limits.tolerance[first:]
+    is_missed = abs(gate.best_values[C + first :]) > tolerance
+    if not (unresolved := noise[is_missed & (3 * noise > tolerance)]).size:
+        return ""
+    return f" eq_tol is finer than an equality's noise: raise it to {5 * unresolved.max():.1g}."

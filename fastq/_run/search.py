@@ -37,6 +37,7 @@ from .result import Result, make_result
 from .settings import Settings
 from .table import Columns, Table
 
+_TIME_FOR_REPEATS = 0.05  # of maxtime, kept for fresh values of a noisy answer
 _BEAT_SECONDS = 0.03
 _BATCH_WORDS = 2**21  # a larger batch is evaluated in pieces, so that memory stays bounded
 # Screened and known designs cost nothing, up to so many for each of the budget and so many more.
@@ -67,6 +68,7 @@ class Search:
         self.on_tick: Callable[[], None] | None = None  # evaluations may just have ended
         self.error: BaseException | None = None  # the kernels put an exception here
         self._deadline, self._is_quiet = math.inf, False
+        self._time_held = 0.0
         self._functions = evaluator  # a journal may come to stand before it
         evaluator.tick = functools.partial(_tick, weakref.ref(self))
         known = None
@@ -240,8 +242,13 @@ class Search:
             warn(f"the first evaluation failed, and was skipped: {summary(failures.first)}")
 
     def beat(self) -> None:
+        wants_repeats = self.gate.held_back and not self.settings.asynchronous
+        if wants_repeats and self.running and not self._time_held and self.deadline < math.inf:
+            self._time_held = _TIME_FOR_REPEATS * self.settings.maxtime
+            self.deadline -= self._time_held
         if time.monotonic() >= self.deadline and self.running:
             self.gate.stop = MAXTIME
+            self.deadline, self._time_held = self.deadline + self._time_held, 0.0
         for listener in self.on_beat:
             listener()
         self.link.next_beat = min(time.monotonic() + _BEAT_SECONDS, self.deadline)

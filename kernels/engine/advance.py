@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..compiler.decorator import kernel, named_after
+from ..compiler.intrinsics import clock
 from .answer import confirm_answer, hold_back_repeats
 from .bounds import try_bounds
 from .evaluation import evaluate
@@ -44,11 +45,17 @@ def loop_of(start: Step, step: Step) -> Advance:
             if gate.npoints == before:
                 poll(gate)
             try_bounds(gate)
-            if gate.held_back > 0 and CONVERGED <= gate.stop <= TARGET and gate.stop != MAXTIME:
+            if gate.held_back > 0 and CONVERGED <= gate.stop <= TARGET and _has_time(gate):
                 gate.was_pinned = gate.pinned
                 confirm_answer(gate)
 
     return advance
+
+
+@kernel(inline=True)
+def _has_time(gate: Gate) -> bool:
+    """The host ends a noisy search before its deadline, if it can."""
+    return gate.stop != MAXTIME or clock() < gate.link.deadline
 
 
 @kernel

@@ -16,10 +16,10 @@ from .penalty import F, V
 SURE = 3.0  # standard errors by which a value must clear another, or a limit
 MARGIN = 1.2  # standard deviations by which to stay inside a noisy constraint, once it is modelled
 
-_LEAST_REPEATS, _MOST_REPEATS = (
-    2,
-    16,
-)  # 16 cut the error to a quarter
+_LEAST_REPEATS, _MOST_REPEATS = 2, 16  # 16 cut the error to a quarter
+_ENOUGH_FREEDOM = (
+    4  # degrees, for a standard deviation; the run's estimate makes up what is missing
+)
 _BUDGET_PER_REPEAT = 25
 _STACK_WORDS = 2**14
 
@@ -70,11 +70,19 @@ def confirm_answer(gate: Gate) -> None:
     if gate.stop == RUNNING or (gate.npoints >= gate.maxfev < UNLIMITED):
         gate.stop = stop
     if good > 0:
-        for j in range(gate.width if good > 1 else 0):
-            if j != V and squares[j] > 0.0:
-                gate.noise_kind, gate.noise[j] = RANDOM, math.sqrt(squares[j] / (good - 1))
-        gate.averaged = good
-        pin_answer(gate, points[0], mean)
+        adopt_mean(gate, good, mean, squares)
+
+
+@kernel
+def adopt_mean(gate: Gate, count: int, mean: Vector, squares: Vector) -> None:
+    """Answer with the mean of `count` fresh value rows, given their squared deviations from it."""
+    gate.averaged = 1  # equal values do not average their error away
+    for j in range(gate.width):
+        if j != V and squares[j] > 0.0:
+            lent = max(0, _ENOUGH_FREEDOM - (count - 1)) * (gate.noise[j] > 0.0)
+            variance = (squares[j] + lent * gate.noise[j] ** 2) / (count - 1 + lent)
+            gate.noise_kind, gate.noise[j], gate.averaged = RANDOM, math.sqrt(variance), count
+    pin_answer(gate, gate.best_point, mean)
 
 
 @kernel

@@ -4,6 +4,10 @@ Each basin or discrete design has one entry, with the mean of its values and how
 that is worth. The champion has the best pessimistic bound, so a lucky draw does not win. Where
 repeats differ, it and the challenger with the best optimistic bound are evaluated again until the
 two are told apart (Kalyanakrishnan et al. 2012).
+
+The bounds trust the run's estimate of the noise, which outliers, and noise that grows with f,
+defeat. So a champion that lasts is repeated too, and once a repeat has belied its entry, no single
+draw becomes champion any more.
 """
 
 import math
@@ -17,13 +21,19 @@ from ..engine.answer import SURE
 from ..engine.gate import RANDOM, Gate
 from ..engine.penalty import C, F, V, better
 from ..engine.space import level_at
-from ..numerics.vectors import add_scaled, copy, scale
+from ..numerics.vectors import copy
 from .incumbent import OTHER_BASIN, Incumbent, scaled_violation
 
 _ENTRIES = 32
 _HOPE = 2.0  # standard errors by which a challenger may be better than it seems
 _ENOUGH = 400.0  # repeats, after which two designs count as equal
 _PRIOR = 4.0  # the run's estimate of the noise counts as so many of a design's own repeats
+_CHECKED = 2.0  # repeats, after which an entry no longer rests on one draw
+_REIGN = 4  # evaluations per variable for which a champion goes unchecked
+_BELIED = 6.0  # standard deviations between an entry and its first repeat
+# A model's centre is placed by hundreds of points, and was not picked for its value. So it is
+# spared this many of the standard errors that make up for luck.
+_SPARED = 2.5
 MOST_REPEATS = 8  # in a batch
 
 
@@ -31,6 +41,8 @@ class Finalists(Struct):
     count: int
     champion: int
     challenger: int  # -1 if none is in the race
+    crowned_at: int  # `npoints` when the champion became this design
+    is_wary: bool  # a repeat has belied its entry
     points: Matrix
     means: Matrix
     seen: Matrix  # a value row that the design really gave
@@ -71,8 +83,10 @@ def _shift(
     copy(mean, out)
     for j in range(C + gate.limits.n_ineq):
         out[j] += errors * gate.noise[j] / math.sqrt(worth)
-    for j in range(C + gate.limits.n_ineq, gate.width):  # a miss within the noise is no miss
-        out[j] = max(0.0, abs(out[j]) - SURE * gate.noise[j] / math.sqrt(worth))
+    for j in range(C + gate.limits.n_ineq, gate.width):
+        is_resolved = gate.noise[j] < gate.limits.eq_tol  # else a miss within the noise is no miss
+        shift = (errors if is_resolved else -SURE) * gate.noise[j] / math.sqrt(worth)
+        out[j] = max(0.0, abs(out[j]) + shift)
     out[V] = scaled_violation(incumbent, gate, out) if mean[F] < inf else inf
 
 
@@ -111,7 +125,7 @@ def enter(
         slot, nearest = (k, gap) if gap < nearest else (slot, nearest)
     if nearest == 0.0 and worth == 0.0:
         if gate.noise_kind == RANDOM:
-            _add_repeat(finalists, slot, seen)
+            _add_repeat(finalists, gate, slot, seen)
         return
     if not seen[F] < inf:
         return
@@ -125,11 +139,16 @@ def enter(
             )
         elif finalists.is_modelled[slot]:
             new[F] += gate.noise[F]
-        if not better(new, old) or (nearest == 0.0 and finalists.repeats[slot] >= worth):
+        is_known = nearest == 0.0 and finalists.repeats[slot] >= (
+            _CHECKED if finalists.is_wary else worth
+        )
+        if is_known or not better(new, old):
             return
-    elif finalists.count < _ENTRIES:
+        if worth == 0.0 and gate.noise_kind == RANDOM and not _is_one_draw(finalists, slot):
+            slot = -1  # it must win the race
+    if slot < 0 and finalists.count < _ENTRIES:
         slot, finalists.count = finalists.count, finalists.count + 1
-    else:
+    elif slot < 0:
         _shift(incumbent, gate, mean, max(1.0, worth), -1.0, worst)
         for k in range(_ENTRIES):
             bound(finalists, incumbent, gate, k, -1.0, old)
@@ -138,6 +157,8 @@ def enter(
                 copy(old, worst)
         if slot < 0:
             return
+    if slot == finalists.champion and nearest != 0.0:
+        finalists.crowned_at = gate.npoints
     copy(x, finalists.points[slot])
     copy(seen, finalists.seen[slot])
     copy(mean, finalists.means[slot])
@@ -146,32 +167,50 @@ def enter(
 
 
 @kernel
-def _add_repeat(finalists: Finalists, k: int, values: Vector) -> None:
+def _is_one_draw(finalists: Finalists, k: int) -> bool:
+    return finalists.repeats[k] < _CHECKED and not finalists.is_modelled[k]
+
+
+@kernel
+def _add_repeat(finalists: Finalists, gate: Gate, k: int, values: Vector) -> None:
     mean, worth = finalists.means[k], finalists.worth[k] + 1.0
-    finalists.worth[k] = worth  # a failure counts too, so that the race ends
     if values[F] < inf and values[V] < inf:
+        for j in range(gate.width if finalists.repeats[k] == 0.0 else 0):
+            if j != V and abs(values[j] - mean[j]) > _BELIED * gate.noise[j] + 1e-12 * abs(mean[j]):
+                finalists.is_wary, worth = True, 1.0  # what it was picked for is forgotten
         finalists.squares[k] += (values[F] - mean[F]) ** 2 * (1.0 - 1.0 / worth)
         finalists.repeats[k] += 1.0
-        scale(1.0 - 1.0 / worth, mean)
-        add_scaled(1.0 / worth, values, mean)
+        for j in range(gate.width):
+            mean[j] = mean[j] + (values[j] - mean[j]) / worth if worth > 1.0 else values[j]
+    finalists.worth[k] = worth  # a failure counts too, so that the race ends
 
 
 @kernel
 def choose(finalists: Finalists, incumbent: Incumbent, gate: Gate) -> None:
     """Set `champion` and `challenger`."""
     row, best = stack_vector(gate.width), stack_vector(gate.width)
+    is_random, champion, was_barred = gate.noise_kind == RANDOM, 0, False
     for k in range(finalists.count):
         bound(finalists, incumbent, gate, k, SURE, row)
-        if k == 0 or better(row, best):
-            finalists.champion = k
+        if is_random and finalists.is_modelled[k]:
+            row[F] -= _SPARED * gate.noise[F] / math.sqrt(finalists.worth[k])
+        is_barred = finalists.is_wary and _is_one_draw(finalists, k)
+        if k == 0 or (better(row, best) if is_barred == was_barred else was_barred):
+            champion, was_barred = k, is_barred
             copy(row, best)
+    if champion != finalists.champion:
+        finalists.champion, finalists.crowned_at = champion, gate.npoints
     finalists.challenger = -1
-    bound(finalists, incumbent, gate, finalists.champion, 0.5 * _HOPE, best)
-    for k in range(finalists.count if gate.noise_kind == RANDOM else 0):
+    bound(finalists, incumbent, gate, champion, 0.5 * _HOPE, best)
+    for k in range(finalists.count if is_random else 0):
         bound(finalists, incumbent, gate, k, -_HOPE, row)
-        if k != finalists.champion and finalists.worth[k] < _ENOUGH and better(row, best):
+        if k != champion and finalists.worth[k] < _ENOUGH and better(row, best):
             finalists.challenger = k
             copy(row, best)
+    has_lasted = gate.npoints - finalists.crowned_at > _REIGN * (gate.n + 2)
+    is_unchecked = finalists.repeats[champion] < _CHECKED and finalists.worth[champion] < _ENOUGH
+    if is_random and has_lasted and is_unchecked:
+        finalists.challenger = champion
 
 
 @kernel

@@ -10,7 +10,7 @@ from ..compiler.decorator import kernel
 from ..compiler.intrinsics import stack_matrix
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.evaluation import evaluate
-from ..engine.gate import EXHAUSTED, RANDOM, Gate, halt
+from ..engine.gate import EXHAUSTED, RANDOM, SAID_NOISY, Gate, halt
 from ..engine.space import centre_at, decode
 from ..numerics.random import word
 from ..numerics.vectors import copy, fill
@@ -108,7 +108,8 @@ def remember(memo: Memo, gate: Gate, key: int, values: Vector) -> None:
 @kernel
 def recall_or_evaluate(memo: Memo, gate: Gate, points: Matrix, values: Matrix) -> None:
     """As `evaluate`, but for designs that are not remembered only, unless repeats differ."""
-    if gate.noise_kind == RANDOM or (memo.idle > _PATIENCE and memo.designs == 0):
+    is_random = gate.noise_kind == RANDOM or gate.noisy == SAID_NOISY
+    if is_random or (memo.idle > _PATIENCE and memo.designs == 0):
         memo.idle = 0
         evaluate(gate, points, values)
         for i in range(len(points) if memo.designs else 0):
