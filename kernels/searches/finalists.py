@@ -29,7 +29,8 @@ _HOPE = 2.0  # standard errors by which a challenger may be better than it seems
 _ENOUGH = 400.0  # repeats, after which two designs count as equal
 _PRIOR = 4.0  # the run's estimate of the noise counts as so many of a design's own repeats
 _CHECKED = 2.0  # repeats, after which an entry no longer rests on one draw
-_REIGN = 4  # evaluations per variable for which a champion goes unchecked
+_SETTLED = 16.0  # repeats, or a model's worth, after which luck has little part in a mean
+_REIGN = 4  # evaluations per variable for which a champion goes unchecked, and between checks
 _BELIED = 6.0  # standard deviations between an entry and its first repeat
 # A model's centre is placed by hundreds of points, and was not picked for its value. So it is
 # spared this many of the standard errors that make up for luck.
@@ -118,11 +119,9 @@ def enter(
     """Offer a design: with `worth` 0 one evaluation of it, otherwise the belief of this `run` of
     the models, which takes the place of its earlier one."""
     new, old, worst = stack_vector(gate.width), stack_vector(gate.width), stack_vector(gate.width)
-    slot, nearest = -1, OTHER_BASIN
-    for k in range(finalists.count):
-        gap = _gap(gate, x, finalists.points[k])
-        gap = -1.0 if 0 < run == finalists.is_modelled[k] and gap > 0.0 else gap
-        slot, nearest = (k, gap) if gap < nearest else (slot, nearest)
+    slot, nearest = _entry_for(finalists, gate, x, run)
+    if nearest < 0.0 and _is_leap(finalists, gate, slot, mean):
+        worth, run = 0.0, 0
     if nearest == 0.0 and worth == 0.0:
         if gate.noise_kind == RANDOM:
             _add_repeat(finalists, gate, slot, seen)
@@ -167,6 +166,29 @@ def enter(
 
 
 @kernel
+def _entry_for(finalists: Finalists, gate: Gate, x: Vector, run: int) -> tuple[int, float]:
+    """The entry of this design; or else of this run of the models, with a gap of -1; or else the
+    nearest in its basin, if any."""
+    slot, nearest = -1, OTHER_BASIN
+    for k in range(finalists.count):
+        gap = _gap(gate, x, finalists.points[k])
+        if gap == 0.0:
+            return k, gap
+        gap = -1.0 if 0 < run == finalists.is_modelled[k] else gap
+        slot, nearest = (k, gap) if gap < nearest else (slot, nearest)
+    return slot, nearest
+
+
+@kernel
+def _is_leap(finalists: Finalists, gate: Gate, k: int, mean: Vector) -> bool:
+    """Whether a model that had settled on the champion now believes in far more: it has probably
+    followed an outlier, so its belief counts as one draw."""
+    had_settled = k == finalists.champion and finalists.worth[k] >= _SETTLED
+    is_far = mean[F] < finalists.means[k, F] - SURE * gate.noise[F]
+    return gate.noise_kind == RANDOM and had_settled and is_far
+
+
+@kernel
 def _is_one_draw(finalists: Finalists, k: int) -> bool:
     return finalists.repeats[k] < _CHECKED and not finalists.is_modelled[k]
 
@@ -207,9 +229,9 @@ def choose(finalists: Finalists, incumbent: Incumbent, gate: Gate) -> None:
         if k != champion and finalists.worth[k] < _ENOUGH and better(row, best):
             finalists.challenger = k
             copy(row, best)
-    has_lasted = gate.npoints - finalists.crowned_at > _REIGN * (gate.n + 2)
-    is_unchecked = finalists.repeats[champion] < _CHECKED and finalists.worth[champion] < _ENOUGH
-    if is_random and has_lasted and is_unchecked:
+    reigns = (gate.npoints - finalists.crowned_at) // (_REIGN * (gate.n + 2))
+    due = min(_CHECKED * reigns, _CHECKED if finalists.is_modelled[champion] else _SETTLED)
+    if is_random and finalists.repeats[champion] < due and finalists.worth[champion] < _ENOUGH:
         finalists.challenger = champion
 
 

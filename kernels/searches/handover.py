@@ -14,7 +14,7 @@ from .incumbent import offer
 from .models.state import can_afford
 from .portfolio import BEGIN, BEGIN_AT_CHAMPION, FINALISTS_PART, MODEL_PART, Portfolio, run_part
 from .scales import least_size
-from .schedule import MODEL, NOISE, POLISH, RACE, RESTARTS, SCAN, set_awake
+from .schedule import MODEL, NEIGHBOURS, NOISE, POLISH, RACE, RESTARTS, SCAN, set_awake
 
 _FIRST_REACH = 0.02  # of a polish, so that it stays in the basin that was offered
 # Where a variable is so small beside its range, a descent by size may get further. The second
@@ -48,6 +48,11 @@ def follow_up(state: Portfolio, gate: Gate, search: int) -> None:
         _feed_polish(state, gate, search)
     workspace.stalled = False
     _try_scan_early(state, gate)
+    if region.active and region.quiet and gate.noise_kind == RANDOM:
+        # While a model averages, the restarts' head start would keep other categories untried.
+        moves = state.accounts[NEIGHBOURS]
+        if moves.spent == 0:
+            moves.clock = min(moves.clock, state.accounts[MODEL].clock)
     set_awake(state.accounts, MODEL, region.active)
     set_awake(
         state.accounts,

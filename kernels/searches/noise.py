@@ -44,6 +44,7 @@ _OF_RANGE = 3e-14  # of a column's size over the box: likewise, for terms that c
 _GOOD_DIFFERENCE = 3e-3  # the relative error that a descent can live with
 _LEVELS_OFF = 0.25  # noise keeps more than this share when the degree goes from 2 to 4
 _OFF_THE_LINE = 30.0  # times what the line's slope and noise explain
+_STANDS_FOR_FAILURE = 1e150  # such a value is no sample of noise, and its square would overflow
 _SAMPLED = 12  # rows of `evidence` that the first sample fills
 _UNIFORM = 12.0**-0.5  # the standard deviation of a rounding error, in steps
 
@@ -255,7 +256,10 @@ def _spoils_differences(probe: NoiseProbe, gate: Gate, j: int) -> bool:
 
 @kernel
 def _compare_repeats(probe: NoiseProbe, gate: Gate, j: int, count: int) -> None:
-    """If column j differs, the noise is random, and its range will do until a line is measured."""
+    """If column j differs, the noise is random, and its range will do until a line is measured.
+
+    The last digits may differ, since threads add in any order.
+    """
     low, high = inf, -inf
     for i in range(count):
         if probe.rows[i, F] < inf:
@@ -265,7 +269,7 @@ def _compare_repeats(probe: NoiseProbe, gate: Gate, j: int, count: int) -> None:
         is_alike &= 0.0 < probe.x[k] < 1.0
     if is_alike:
         low, high = min(low, probe.values[j]), max(high, probe.values[j])
-    if inf > high - low > _arithmetic(probe, gate, j, high, 0.0):  # threads add in any order
+    if _STANDS_FOR_FAILURE > high - low > _arithmetic(probe, gate, j, high, 0.0):
         probe.found[j] = probe.found[j] or 0.5 * (high - low)
         probe.seen = gate.noise_kind = RANDOM
         gate.noise[j] = probe.found[j]
@@ -296,7 +300,7 @@ def _measure(probe: NoiseProbe, gate: Gate, j: int) -> bool:
         step = min(step, abs(change)) if change != 0.0 else step
         span, size = max(span, abs(rest[i])), max(size, abs(rows[i, j]))
     probe.is_flat[j] = span == 0.0 and size < inf and phase != WIDE
-    if not size < inf:
+    if not size < _STANDS_FOR_FAILURE:
         return False
     length = _line(probe)[2]
     rounding = _arithmetic(probe, gate, j, rows[0, j], abs(rest[POINTS - 1]) / length)

@@ -22,6 +22,7 @@ from .state import MOST_FULL, Archive, Quadratic, Regression
 # These were tuned on bbob in 5 and 10 variables, instances 11 to 43, at 20 and 50 evaluations each.
 _POINTS_PER_TERM = 1.15  # and n more; under noise, all
 _BY_DISTANCE, _BY_HEIGHT = 2.6, 0.7  # powers in the misfit's variance
+_POLE = 1e3  # usual heights; under noise all points are fitted, and higher ones must not pull
 _LEAST_MISFIT = 0.01  # at the centre, as a share of the usual height
 _RIDGE = 1e-5  # in weights of the n-th best point
 
@@ -55,6 +56,7 @@ def fit(
         if work.squares[i] <= farthest and used < wanted:
             above = max(0.0, values[work.chosen[i], F] - lowest) / height * (gate.width == C)
             misfit = (1.0 + work.squares[i]) ** _BY_DISTANCE * (1.0 + above) ** _BY_HEIGHT
+            misfit *= 1.0 + (above / _POLE) ** 2 if noise > 0.0 else 1.0
             work.roots[used], work.chosen[used] = 1.0 / math.sqrt(floor + misfit), work.chosen[i]
             expand(work.z[i], work.row)
             for k in range(terms):

@@ -20,7 +20,7 @@ from ...engine.penalty import C, F, V, violation
 from ...engine.space import CATEGORICAL
 from ...numerics.random import fill_normal
 from ...numerics.vectors import combine_rows, copy, dot, fill, reflect, scale
-from ..scales import size_at
+from ..scales import size_at, usual_size
 from .regression import fit, predict, snap
 from .state import Models, Quadratic, TrustRegion
 from .step import correct_step, find_curvature, find_step
@@ -61,7 +61,8 @@ def begin(
     fill(region.weights, 0.0)
     for j in range(gate.n):
         levels = gate.space.levels[j]
-        size = min(1.0, 3.0 * size_at(gate.space, j, x[j])) if by_size else 1.0
+        least = usual_size(gate.space, j) if gate.noise[F] > 0.0 else 0.0  # noise makes growth slow
+        size = min(1.0, 3.0 * max(least, size_at(gate.space, j, x[j]))) if by_size else 1.0
         size = max(radius, min(_LONGEST_AXIS, 2.0 / levels)) if levels else radius * size
         fill(model.axes[j], 0.0)
         fill(model.duals[j], 0.0)
