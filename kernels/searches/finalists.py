@@ -28,6 +28,7 @@ _ENTRIES = 32
 _HOPE = 2.0  # standard errors by which a challenger may be better than it seems
 _ENOUGH = 400.0  # repeats, after which two designs count as equal
 _PRIOR = 4.0  # the run's estimate of the noise counts as so many of a design's own repeats
+_MEMORY = 24.0  # repeats, in that estimate
 _CHECKED = 2.0  # repeats, after which an entry no longer rests on one draw
 _SETTLED = 16.0  # repeats, or a model's worth, after which luck has little part in a mean
 _REIGN = 4  # evaluations per variable for which a champion goes unchecked, and between checks
@@ -200,11 +201,24 @@ def _add_repeat(finalists: Finalists, gate: Gate, k: int, values: Vector) -> Non
         for j in range(gate.width if finalists.repeats[k] == 0.0 else 0):
             if j != V and abs(values[j] - mean[j]) > _BELIED * gate.noise[j] + 1e-12 * abs(mean[j]):
                 finalists.is_wary, worth = True, 1.0  # what it was picked for is forgotten
+        if finalists.repeats[k] > 0.0:
+            _refine_noise(finalists, gate, k, values)
         finalists.squares[k] += (values[F] - mean[F]) ** 2 * (1.0 - 1.0 / worth)
         finalists.repeats[k] += 1.0
         for j in range(gate.width):
             mean[j] = mean[j] + (values[j] - mean[j]) / worth if worth > 1.0 else values[j]
     finalists.worth[k] = worth  # a failure counts too, so that the race ends
+
+
+@kernel
+def _refine_noise(finalists: Finalists, gate: Gate, k: int, values: Vector) -> None:
+    """Repeats that are about as good as the champion tell more than a probe's few points."""
+    mean, worth = finalists.means[k], finalists.worth[k]
+    if abs(mean[F] - finalists.means[finalists.champion, F]) <= _BELIED * gate.noise[F]:
+        for j in range(gate.width):
+            if j != V and gate.noise[j] > 0.0:
+                ratio = min(_BELIED, abs(values[j] - mean[j]) / gate.noise[j])
+                gate.noise[j] *= math.sqrt(1.0 + (ratio**2 * worth / (worth + 1.0) - 1.0) / _MEMORY)
 
 
 @kernel

@@ -222,10 +222,11 @@ def _next_phase(probe: NoiseProbe, gate: Gate, is_bad: bool, has_flat: bool) -> 
 
 @kernel
 def _conclude(probe: NoiseProbe, gate: Gate) -> None:
+    kept = 0.75 if gate.noise_kind == RANDOM and probe.done_at > 0 else 0.5  # repeats are in it
     for j in range(gate.width):
         new, old = probe.found[j], gate.noise[j]
         is_same = 0.4 * old < new < 2.5 * old  # within the scatter of so few points
-        gate.noise[j] = math.sqrt(0.5 * (old * old + new * new)) if is_same else new
+        gate.noise[j] = math.sqrt(kept * old * old + (1.0 - kept) * new * new) if is_same else new
     is_random = gate.noise_kind == RANDOM or gate.noisy == SAID_NOISY
     gate.noise_kind, probe.done_at = RANDOM if is_random else probe.seen, gate.npoints
     probe.lowest_wins = not is_random and (probe.seen <= ROUNDING or probe.wide_hits > 0)

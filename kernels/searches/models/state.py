@@ -76,6 +76,7 @@ class TrustRegion(Struct):
     quiet: bool  # the predicted fall is lost in the noise
     quiet_points: int
     stale: int  # evaluations since the last clear gain
+    setbacks: int  # trials in a row that were clearly worse than the centre
     corrections: int
     correcting: bool
     subproblem: Subproblem
@@ -173,3 +174,10 @@ def add_to_archive(archive: Archive, points: Matrix, values: Matrix) -> None:
             copy(points[i], archive.points[archive.count % size])
             copy(values[i], archive.values[archive.count % size])
             archive.count += 1
+
+
+@kernel
+def replace_in_archive(archive: Archive, point: Vector, values: Vector) -> None:
+    for i in range(min(archive.count, len(archive.points))):
+        if distance(archive.points[i], point) == 0.0:
+            copy(values, archive.values[i])

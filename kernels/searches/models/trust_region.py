@@ -15,19 +15,20 @@ from ...compiler.decorator import kernel
 from ...compiler.intrinsics import stack_vector
 from ...compiler.struct import Matrix, Vector
 from ...engine.answer import MARGIN, SURE
-from ...engine.gate import Gate
+from ...engine.gate import RANDOM, Gate
 from ...engine.penalty import C, F, V, violation
 from ...engine.space import CATEGORICAL
 from ...numerics.random import fill_normal
 from ...numerics.vectors import combine_rows, copy, dot, fill, reflect, scale
 from ..scales import size_at, usual_size
 from .regression import fit, predict, snap
-from .state import Models, Quadratic, TrustRegion
+from .state import Models, Quadratic, TrustRegion, replace_in_archive
 from .step import correct_step, find_curvature, find_step
 
 _MOST_WORTH = 36.0  # a model is never trusted more than a mean of so many evaluations
 _MOST_CORRECTIONS = 3
 _LONGEST_AXIS = 0.7  # of the box
+_SUSPICIOUS = 2  # setbacks in a row, after which a centre with random noise is evaluated again
 _VARIABLES_PER_EXPLORER = 14  # beyond the first: more waste evaluations, fewer leave workers idle
 
 # The ellipsoid's size and shape, tuned with the constants of `regression`. Rates are per n points.
@@ -52,7 +53,7 @@ def begin(
     region, model = models.region, models.region.model
     region.active, region.runs = True, region.runs + 1
     region.quiet = region.correcting = region.has_estimate = False
-    region.quiet_points = region.stale = 0
+    region.quiet_points = region.stale = region.setbacks = 0
     region.noise, region.signal = gate.noise[F], 0.0
     copy(x, model.centre)
     snap(gate, model.centre)
@@ -87,6 +88,8 @@ def propose(models: Models, gate: Gate, backs_off: bool, points: Matrix) -> int:
     count = max(2, n // 2 + 1) if region.quiet else 1 + n // _VARIABLES_PER_EXPLORER
     count = max(count, min(region.least_batch, len(points) - 1)) if region.noise > 0.0 else count
     _explore(model, gate, 1.0, points[1 : 1 + count])
+    if region.setbacks >= _SUSPICIOUS and gate.noise_kind == RANDOM:
+        copy(model.centre, points[count])
     _reshape(models, gate, 1 + count)
     return 1 + count
 
@@ -189,7 +192,15 @@ def absorb(models: Models, gate: Gate, points: Matrix, values: Matrix) -> None:
     region, model, n = models.region, models.region.model, gate.n
     region.stale += len(points)
     region.quiet_points += len(points) * region.quiet
-    factor = 0.7
+    factor, is_checked = 0.7, region.setbacks >= _SUSPICIOUS and gate.noise_kind == RANDOM
+    if is_checked and region.has_estimate and not region.correcting:
+        region.setbacks, again = 0, values[len(values) - 1]
+        if region.values[F] + SURE * gate.noise[F] < again[F] < inf:  # the centre had been lucky
+            replace_in_archive(models.archive, model.centre, again)
+            copy(again, region.values)
+            for k in range(n):
+                _stretch(model, k, _GROWTH)
+            return
     if region.has_estimate:
         if _wants_correction(region, gate, values[0]):
             correct_step(region, gate, values[0], True, region.hessian[0])
@@ -199,6 +210,7 @@ def absorb(models: Models, gate: Gate, points: Matrix, values: Matrix) -> None:
         merit = _merit(region, gate, values[0])
         fall = region.merit - merit
         ratio = fall / region.predicted if region.predicted > 0.0 else -1.0
+        region.setbacks = region.setbacks + 1 if fall < -SURE * region.noise else 0
         if region.quiet and fall > -(SURE + 1.0) * region.noise:
             factor = min(1.15, max(0.9, (_SIGNAL * region.noise / region.signal) ** 0.1))
             _move(region, points[0], values[0], merit)
