@@ -97,6 +97,17 @@ def test_a_rounded_optimum_on_bounds_is_exact():
         assert result.x.tolist() == [-1, 1]
 
 
+@pytest.mark.parametrize(
+    "spoil", [lambda f, rng: printed("%g")(f), lambda f, rng: rng.normal(f, 1e-3)]
+)
+def test_the_answer_is_not_moved_onto_a_bound_where_the_model_fails(spoil):
+    def fun(x, rng):
+        return spoil(9 - x[0] * math.log(x[0]) - x[1] + x[2] ** 2, rng) if x[0] else np.nan
+
+    for result in runs(fun, [(0, 0.3), *box(2)], maxfev=300):
+        assert 0 < result.x[0] < 1e-3 and result.fun == pytest.approx(8, abs=0.01)
+
+
 def test_rounded_constraints():
     def fun(x, rng):
         digits = printed("%g")
@@ -216,7 +227,9 @@ def test_luck_does_not_reach_a_target():
 
     assert [result.status for result in runs(fun, box(3), maxfev=500, f_target=-0.15)] == [3] * 3
     for result in runs(fun, box(6), maxfev=500, f_target=0.15):
-        assert result.status == 1 and bowl(result.x) < 0.15
+        assert result.status == 1 and result.fun <= 0.15 and bowl(result.x) < 0.2
+    for result in runs(fun, box(3), method="qpso", noisy=True, maxfev=2000, f_target=0.1):
+        assert result.status == 1 and result.fun <= 0.1 and bowl(result.x) < 0.17
 
 
 @pytest.mark.parametrize("limit", [{"maxiter": 60}, {"maxtime": 1.0}])

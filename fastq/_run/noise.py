@@ -2,7 +2,9 @@
 
 import math
 
-from ..kernels.engine.gate import JITTER, RANDOM, ROUNDING, RUNNING, SAID_NOISY, Gate
+import numpy as np
+
+from ..kernels.engine.gate import JITTER, RANDOM, ROUNDING, RUNNING, SAID_NOISY, TARGET, Gate
 from ..kernels.engine.penalty import C, F
 
 _KINDS = {
@@ -17,9 +19,9 @@ def fun_error(gate: Gate) -> float:
     return float(gate.noise[F]) / math.sqrt(max(1, gate.averaged))
 
 
-def noise_report(gate: Gate) -> str:
+def noise_report(gate: Gate, eq_tols: np.ndarray) -> str:
     """Sentences for `message`; none if the values seemed exact."""
-    return _sizes(gate) + _averaging(gate) + _equalities(gate)
+    return _sizes(gate) + _averaging(gate) + _equalities(gate, eq_tols)
 
 
 def _sizes(gate: Gate) -> str:
@@ -35,7 +37,9 @@ def _sizes(gate: Gate) -> str:
 
 def _averaging(gate: Gate) -> str:
     if gate.averaged > 1 and gate.noise[F]:
-        return f" fun is the mean of {gate.averaged} fresh evaluations, +- {fun_error(gate):.2g}."
+        text = f" fun is the mean of {gate.averaged} fresh evaluations, +- {fun_error(gate):.2g}."
+        was_luck = gate.stop == TARGET and gate.best_values[F] > gate.f_target
+        return text + " Only a lucky draw had reached f_target." * bool(was_luck)
     if gate.averaged > 1:
         return f" The constraints are the means of {gate.averaged} fresh evaluations."
     is_owed = gate.held_back > 0 or gate.noise_kind == RANDOM
@@ -44,10 +48,10 @@ def _averaging(gate: Gate) -> str:
     return ""
 
 
-def _equalities(gate: Gate) -> str:
-    first = gate.limits.n_ineq
-    noise, tolerance = gate.noise[C + first :], gate.limits.tolerance[first:]
-    is_missed = abs(gate.best_values[C + first :]) > tolerance
-    if not (unresolved := noise[is_missed & (3 * noise > tolerance)]).size:
+def _equalities(gate: Gate, eq_tols: np.ndarray) -> str:
+    if not (len(eq_tols) and gate.noise_kind):
+        return ""
+    noise, values = gate.noise[-len(eq_tols) :], gate.best_values[-len(eq_tols) :]
+    if not (unresolved := noise[(abs(values) > eq_tols) & (3 * noise > eq_tols)]).size:
         return ""
     return f" eq_tol is finer than an equality's noise: raise it to {5 * unresolved.max():.1g}."

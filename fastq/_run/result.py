@@ -198,7 +198,9 @@ def make_result(
         maxcv = max([0.0, *values[C + columns.n_obj - 1 : C + n_ineq].tolist(), *misses.tolist()])
     stop = stops.EXHAUSTED if domain.all_fixed and gate.stop == stops.MAXFEV else gate.stop
     status, message = _ENDINGS[stop]
-    message += _advice(gate, f, maxcv, first_error, columns.n_obj) + noise_report(gate)
+    message += _advice(gate, f, maxcv, first_error, columns.n_obj) + noise_report(
+        gate, columns.tolerance[columns.n_ineq :]
+    )
     if runaways := [domain.columns[i] for i in domain.runaways(gate.best_design)]:
         message += (
             f" {', '.join(runaways)} ran off along an open side: there may be no finite optimum."

@@ -9,7 +9,17 @@ from ..compiler.intrinsics import stack_matrix, stack_vector
 from ..compiler.struct import Vector
 from ..numerics.vectors import copy, fill
 from .evaluation import evaluate
-from .gate import RANDOM, RUNNING, UNLIMITED, Gate, decode_points, remember_best
+from .gate import (
+    MAXFEV,
+    RANDOM,
+    RUNNING,
+    TARGET,
+    UNLIMITED,
+    Gate,
+    decode_points,
+    remember_best,
+    target_met,
+)
 from .limits import total_violation
 from .penalty import F, V
 
@@ -71,6 +81,18 @@ def confirm_answer(gate: Gate) -> None:
         gate.stop = stop
     if good > 0:
         adopt_mean(gate, good, mean, squares)
+    if gate.stop == TARGET and not target_met(gate):
+        _go_on(gate)
+
+
+@kernel
+def _go_on(gate: Gate) -> None:
+    """Luck had reached the target."""
+    if gate.npoints + _MOST_REPEATS >= gate.maxfev:  # too few are left to find and confirm another
+        gate.stop = MAXFEV
+    else:
+        gate.stop, gate.confirmed, gate.averaged, gate.pinned = RUNNING, False, 0, gate.was_pinned
+        hold_back_repeats(gate)
 
 
 @kernel

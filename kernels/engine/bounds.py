@@ -9,15 +9,18 @@ from numpy import inf
 
 from ..compiler.decorator import kernel
 from ..compiler.intrinsics import stack_matrix
+from ..compiler.struct import Vector
+from .answer import SURE, pin_answer
 from .evaluation import evaluate
-from .gate import CONVERGED, MAXFEV, RUNNING, Gate
-from .penalty import F
+from .gate import CONVERGED, MAXFEV, RANDOM, RUNNING, Gate
+from .penalty import F, V
 from .space import just_inside
 
 # A search that can do better inside has left the bound after so many steps and evaluations.
 _STEPS = 10
 _EVALUATIONS = 10  # per variable
-_AT_END = 2e-12  # of the coordinate; `just_inside` is nearer than this
+_FOR_GOOD = -1  # in place of the steps: the variable's bounds stay held back
+AT_END = 2e-12  # of the coordinate; `just_inside` is nearer than this
 
 
 @kernel
@@ -26,6 +29,8 @@ def release_bounds(gate: Gate, at_once: bool) -> bool:
     space, since, released = gate.space, gate.pressed_since, False
     for j in range(gate.n):
         side = _pressed_side(gate, j)
+        if since[1, j] == _FOR_GOOD:
+            continue
         if side < 0:
             since[0, j], since[1, j] = gate.npoints, 0
             continue
@@ -47,13 +52,14 @@ def try_bounds(gate: Gate) -> None:
     A method that only comes ever closer to a bound would never get there by itself.
     """
     stop, space = gate.stop, gate.space
-    if gate.limits.n_further > 0:  # a front has no one best point; see `fronts.pressing`
-        return
     is_due = release_bounds(gate, stop == CONVERGED)
-    if gate.pinned or not (stop == RUNNING or stop == CONVERGED) or gate.best_values[F] == inf:
+    if not (stop == RUNNING or stop == CONVERGED) or gate.best_values[F] == inf:
         return
-    if not (is_due or stop == CONVERGED or gate.nit & (gate.nit - 1) == 0):
-        return  # it may drift off again by rounding, or a constraint may keep it off: try ever less
+    # It may drift off again by rounding, or a constraint may keep it off: try ever less often.
+    is_round = gate.nit & (gate.nit - 1) == 0
+    is_due |= (gate.takes_ties or is_round) if gate.pinned else is_round and not gate.takes_ties
+    if not (is_due or stop == CONVERGED):
+        return
     point, is_off = stack_matrix(1, gate.n), False
     for j in range(gate.n):
         side = _pressed_side(gate, j)
@@ -62,10 +68,29 @@ def try_bounds(gate: Gate) -> None:
         point[0, j] = side if is_open else gate.best_point[j]
         is_off |= is_open and gate.best_design[space.variable[j]] != bound
     if is_off:
-        gate.stop, gate.takes_ties = RUNNING, True
-        evaluate(gate, point, stack_matrix(1, gate.width))
+        gate.stop, gate.takes_ties, values = RUNNING, True, stack_matrix(1, gate.width)
+        evaluate(gate, point, values)
+        if gate.pinned:
+            _judge_under_noise(gate, point[0], values[0])
         if stop == CONVERGED and (gate.stop == RUNNING or gate.stop == MAXFEV):
             gate.stop = stop
+    gate.takes_ties &= not gate.pinned
+
+
+@kernel
+def _judge_under_noise(gate: Gate, point: Vector, values: Vector) -> None:
+    """Move a pinned answer onto its bounds, or else hold them back for good: the method believes
+    in values that were seen just inside, and would move it there unawares."""
+    best, is_random = gate.best_values, gate.noise_kind == RANDOM
+    if values[F] <= best[F] + 2.0 * SURE * gate.noise[F]:
+        if is_random or values[V] <= best[V]:
+            pin_answer(gate, point, best if is_random else values)
+        return
+    for j in range(gate.n):
+        side = _pressed_side(gate, j)
+        if side >= 0 and gate.best_design[gate.space.variable[j]] != gate.ends[side, j]:
+            gate.ends[side, j] = just_inside(gate.space, j, side)
+            gate.pressed_since[1, j] = _FOR_GOOD
 
 
 @kernel(inline=True)
@@ -73,7 +98,7 @@ def _pressed_side(gate: Gate, j: int) -> int:
     """0 or 1 if the best point is at or next to that bound of real coordinate j; otherwise -1."""
     space, u = gate.space, gate.best_point[j]
     side, value = int(u > 0.5), gate.best_design[space.variable[j]]
-    is_far = _AT_END < u < 1.0 - _AT_END and gate.ends[0, j] < value < gate.ends[1, j]
+    is_far = AT_END < u < 1.0 - AT_END and gate.ends[0, j] < value < gate.ends[1, j]
     if is_far or space.levels[j] > 0:
         return -1
     inside = just_inside(space, j, side)

@@ -29,6 +29,7 @@ _HOPE = 2.0  # standard errors by which a challenger may be better than it seems
 _ENOUGH = 400.0  # repeats, after which two designs count as equal
 _PRIOR = 4.0  # the run's estimate of the noise counts as so many of a design's own repeats
 _MEMORY = 24.0  # repeats, in that estimate
+_LEAST_MARGIN = 0.9  # standard deviations inside a limit, so that the fresh mean meets it too
 _CHECKED = 2.0  # repeats, after which an entry no longer rests on one draw
 _SETTLED = 16.0  # repeats, or a model's worth, after which luck has little part in a mean
 _REIGN = 4  # evaluations per variable for which a champion goes unchecked, and between checks
@@ -83,12 +84,17 @@ def _shift(
 ) -> None:
     """A mean of `worth` evaluations, made worse by so many standard errors."""
     copy(mean, out)
-    for j in range(C + gate.limits.n_ineq):
-        out[j] += errors * gate.noise[j] / math.sqrt(worth)
-    for j in range(C + gate.limits.n_ineq, gate.width):
-        is_resolved = gate.noise[j] < gate.limits.eq_tol  # else a miss within the noise is no miss
-        shift = (errors if is_resolved else -SURE) * gate.noise[j] / math.sqrt(worth)
-        out[j] = max(0.0, abs(out[j]) + shift)
+    error = 1.0 / math.sqrt(worth)
+    out[F] += errors * error * gate.noise[F]
+    margin = errors * error
+    if gate.noise_kind == RANDOM:
+        margin = max(margin, _LEAST_MARGIN + (errors - SURE) * error)
+    for j in range(C, gate.width):
+        if j < C + gate.limits.n_ineq:
+            out[j] += margin * gate.noise[j]
+        else:  # if the noise exceeds the tolerance, a miss within the noise is no miss
+            shift = margin if gate.noise[j] < gate.limits.eq_tol else -SURE * error
+            out[j] = max(0.0, abs(out[j]) + shift * gate.noise[j])
     out[V] = scaled_violation(incumbent, gate, out) if mean[F] < inf else inf
 
 

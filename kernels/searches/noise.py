@@ -53,6 +53,7 @@ class NoiseProbe(Struct):
     phase: int
     retries: int  # in this phase
     stalled: bool  # go on to `WIDE`
+    may_be_known: bool  # x is then recalled, so repeats must be a little aside
     length: float
     wide_hits: int
     repeats: int  # wanted for `REPEAT`
@@ -86,6 +87,7 @@ def reserve_probe(probe: NoiseProbe, arena: Arena, gate: Gate) -> None:
 @kernel
 def begin(probe: NoiseProbe, gate: Gate, phase: int, x: Vector, values: Vector) -> None:
     probe.stalled, probe.wide_hits, probe.repeats, probe.seen = phase == NEAR, 0, 0, EXACT
+    probe.may_be_known = gate.link.n_known > 0
     copy(x, probe.x)
     copy(values, probe.values)
     fill(probe.found, 0.0)
@@ -127,7 +129,7 @@ def _line(probe: NoiseProbe) -> tuple[int, float, float]:
     if phase == QUICK:
         return 2, 0.0, _NEAR
     if phase == AGAIN or phase == REPEAT:
-        return max(2, probe.repeats), 0.0, 0.0
+        return max(2, probe.repeats), _NEAR * probe.may_be_known, 0.0
     if phase == FAR:
         return 2, _FAR, _HAIR
     if phase == WIDE:
@@ -265,7 +267,7 @@ def _compare_repeats(probe: NoiseProbe, gate: Gate, j: int, count: int) -> None:
     for i in range(count):
         if probe.rows[i, F] < inf:
             low, high = min(low, probe.rows[i, j]), max(high, probe.rows[i, j])
-    is_alike = probe.values[F] < inf and low < inf
+    is_alike = probe.values[F] < inf and low < inf and not probe.may_be_known
     for k in range(gate.n):  # a bound may have been released since x was evaluated
         is_alike &= 0.0 < probe.x[k] < 1.0
     if is_alike:
@@ -273,7 +275,7 @@ def _compare_repeats(probe: NoiseProbe, gate: Gate, j: int, count: int) -> None:
     if _STANDS_FOR_FAILURE > high - low > _arithmetic(probe, gate, j, high, 0.0):
         probe.found[j] = probe.found[j] or 0.5 * (high - low)
         probe.seen = gate.noise_kind = RANDOM
-        gate.noise[j] = probe.found[j]
+        gate.noise[j], gate.pinned = probe.found[j], True
         hold_back_repeats(gate)
 
 

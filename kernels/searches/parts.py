@@ -11,6 +11,7 @@ from numpy import inf
 from ..compiler.decorator import kernel
 from ..compiler.intrinsics import stack_vector
 from ..engine.answer import SURE, pin_answer
+from ..engine.bounds import AT_END
 from ..engine.gate import RANDOM, TARGET, Gate, halt
 from ..engine.penalty import F, V, better
 from ..numerics.vectors import copy, distance
@@ -173,7 +174,9 @@ def _announce(state: Portfolio, gate: Gate) -> None:
             x, values = incumbent.best, best
         if reached:
             halt(gate, TARGET)
-    is_new = values[F] != gate.best_values[F] or distance(x, gate.best_point) > 0.0
+    # The answer may have been moved onto its bounds, and have a value of its own there.
+    jitter = 0.0 if gate.noise_kind == RANDOM else 2.0 * SURE * gate.noise[F]
+    is_new = abs(values[F] - gate.best_values[F]) > jitter or distance(x, gate.best_point) > AT_END
     if (is_new or not gate.pinned) and values[F] < inf:
         pin_answer(gate, x, values)
 
