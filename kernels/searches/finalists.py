@@ -104,10 +104,9 @@ def bound(
 ) -> None:
     worth = finalists.worth[k]
     _shift(incumbent, gate, finalists.means[k], worth, errors, out)
-    variance = (_PRIOR * gate.noise[F] ** 2 + finalists.squares[k]) / (
-        _PRIOR + finalists.repeats[k]
-    )
-    out[F] = finalists.means[k, F] + errors * math.sqrt(variance / worth)
+    usual = gate.noise[F] ** 2  # a design's own scatter may be low by luck too
+    own = (_PRIOR * usual + finalists.squares[k]) / (_PRIOR + finalists.repeats[k])
+    out[F] = finalists.means[k, F] + errors * math.sqrt(max(own, usual) / worth)
     if gate.noise_kind != RANDOM:  # the result will show what was seen
         out[V] = max(out[V], finalists.seen[k, V])
 

@@ -4,13 +4,13 @@ What a low polynomial through a column of values leaves over is noise, provided 
 leaves about as much. The line lies a little aside from the best point, which may sit on a kink.
 
 1. `QUICK`, once: two points say whether differences can be trusted. Exact functions stop here.
-2. `AGAIN`: does the best point give the same values twice? Asked now, for the sake of short runs.
+2. `AGAIN`: does one design give the same values twice? Asked now, for the sake of short runs.
 3. `NEAR`: the whole line.
 4. `FAR`: a column that was flat is rounded if it is flat elsewhere too, at another height. Its
    digits say how finely, or else `LADDER` lengthens the line until it shows the steps.
 5. `WIDE`, after a descent has stalled: a longer line, twice, since an adaptive solver is smooth
    between the jumps that it makes.
-6. `REPEAT`: as `AGAIN`, if a line went up and down, or if the best point is far off its line.
+6. `REPEAT`: as `AGAIN`, if a line went up and down.
 
 Points that fail are tried again a little further on, since failures may be random too.
 """
@@ -43,7 +43,6 @@ _OF_VARIATION = 1e-6  # unless it is over this share of how much f varies, as un
 _OF_RANGE = 3e-14  # of a column's size over the box: likewise, for terms that cancel
 _GOOD_DIFFERENCE = 3e-3  # the relative error that a descent can live with
 _LEVELS_OFF = 0.25  # noise keeps more than this share when the degree goes from 2 to 4
-_OFF_THE_LINE = 30.0  # times what the line's slope and noise explain
 _STANDS_FOR_FAILURE = 1e150  # such a value is no sample of noise, and its square would overflow
 _SAMPLED = 12  # rows of `evidence` that the first sample fills
 _UNIFORM = 12.0**-0.5  # the standard deviation of a rounding error, in steps
@@ -53,7 +52,6 @@ class NoiseProbe(Struct):
     phase: int
     retries: int  # in this phase
     stalled: bool  # go on to `WIDE`
-    may_be_known: bool  # x is then recalled, so repeats must be a little aside
     length: float
     wide_hits: int
     repeats: int  # wanted for `REPEAT`
@@ -87,7 +85,6 @@ def reserve_probe(probe: NoiseProbe, arena: Arena, gate: Gate) -> None:
 @kernel
 def begin(probe: NoiseProbe, gate: Gate, phase: int, x: Vector, values: Vector) -> None:
     probe.stalled, probe.wide_hits, probe.repeats, probe.seen = phase == NEAR, 0, 0, EXACT
-    probe.may_be_known = gate.link.n_known > 0
     copy(x, probe.x)
     copy(values, probe.values)
     fill(probe.found, 0.0)
@@ -129,7 +126,7 @@ def _line(probe: NoiseProbe) -> tuple[int, float, float]:
     if phase == QUICK:
         return 2, 0.0, _NEAR
     if phase == AGAIN or phase == REPEAT:
-        return max(2, probe.repeats), _NEAR * probe.may_be_known, 0.0
+        return max(2, probe.repeats), 0.5 * _NEAR, 0.0  # x itself may be recalled, or told
     if phase == FAR:
         return 2, _FAR, _HAIR
     if phase == WIDE:
@@ -267,11 +264,6 @@ def _compare_repeats(probe: NoiseProbe, gate: Gate, j: int, count: int) -> None:
     for i in range(count):
         if probe.rows[i, F] < inf:
             low, high = min(low, probe.rows[i, j]), max(high, probe.rows[i, j])
-    is_alike = probe.values[F] < inf and low < inf and not probe.may_be_known
-    for k in range(gate.n):  # a bound may have been released since x was evaluated
-        is_alike &= 0.0 < probe.x[k] < 1.0
-    if is_alike:
-        low, high = min(low, probe.values[j]), max(high, probe.values[j])
     if _STANDS_FOR_FAILURE > high - low > _arithmetic(probe, gate, j, high, 0.0):
         probe.found[j] = probe.found[j] or 0.5 * (high - low)
         probe.seen = gate.noise_kind = RANDOM
@@ -303,15 +295,9 @@ def _measure(probe: NoiseProbe, gate: Gate, j: int) -> bool:
         step = min(step, abs(change)) if change != 0.0 else step
         span, size = max(span, abs(rest[i])), max(size, abs(rows[i, j]))
     probe.is_flat[j] = span == 0.0 and size < inf and phase != WIDE
-    if not size < _STANDS_FOR_FAILURE:
+    if not (span > 1e-300 and size < _STANDS_FOR_FAILURE):
         return False
-    length = _line(probe)[2]
-    rounding = _arithmetic(probe, gate, j, rows[0, j], abs(rest[POINTS - 1]) / length)
-    explained = _OFF_THE_LINE * (span * _ASIDE / length + rounding)
-    if phase == NEAR and abs(rows[0, j] - probe.values[j]) > explained:
-        probe.repeats = max(probe.repeats, 2)
-    if not span > 1e-300:
-        return False
+    rounding = _arithmetic(probe, gate, j, rows[0, j], abs(rest[POINTS - 1]) / _line(probe)[2])
     scale(1.0 / span, rest)
     low, high = _residuals(probe.places, rest)
     low, high, has_steps = low * span, high * span, rises + falls < POINTS - 2 and phase != WIDE
