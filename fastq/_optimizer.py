@@ -10,6 +10,7 @@ import numpy as np
 from ._asking.dispatcher import Dispatcher, design_keys
 from ._asking.told import read_designs, read_values
 from ._checks import as_path, seed_from, shown, warn, whole_number
+from ._lock import sole_use
 from ._problem.domain import Domain
 from ._problem.problem import Problem
 from ._run.driver import open_search
@@ -17,7 +18,6 @@ from ._run.result import Result
 from ._run.settings import Settings, check_settings
 from ._store import storage
 from ._store.journal import Entries
-from ._store.lock import sole_use
 from ._store.replay import Replay, plain_label
 from ._store.resume import Resumption
 from ._store.stored import Stored, latest_gate

@@ -7,6 +7,7 @@ from typing import Any
 
 from ._asking.asynchronous import Asynchronous
 from ._checks import as_path, flag, optional_callable, seed_from
+from ._lock import sole_use
 from ._problem.problem import Problem
 from ._run.driver import Saver, drive, open_search
 from ._run.result import Result
@@ -14,7 +15,6 @@ from ._run.search import Search
 from ._run.settings import check_settings
 from ._store import storage
 from ._store.checkpoint import Checkpoint
-from ._store.lock import sole_use
 
 
 def solve(

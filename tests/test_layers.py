@@ -16,6 +16,7 @@ LAYERS = [
     "kernels.methods",
     "kernels",
     "_checks",
+    "_lock",
     "_text",
     "_problem",
     "_methods",

@@ -13,7 +13,7 @@ from .._minimize import minimize
 from .._pareto import pareto
 from .._problem.foreign import foreign_caller
 from .._problem.problem import Problem
-from .._run.compiling import announce_nothing
+from .._run.compiling import warm_up_only
 from ..kernels.compiler.versions import why_plain
 from .arguments import usage_errors
 
@@ -28,7 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _compile(part: str) -> float:
-    announce_nothing()
+    warm_up_only()
     began = time.perf_counter()
     if part == "pareto":
         pareto(lambda x: (x[0], -x[0]), [(0, 1)], n_obj=2, maxfev=2)
@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
     with usage_errors():
         parts = [part if part in _EXTRAS else method_name(part) for part in arguments.parts]
         count = worker_count(arguments.workers) or 1
-    announce_nothing()
+    warm_up_only()
     if reason := why_plain():
         print(f"Compiling with numba's plain dispatcher, which is slower: {reason}.", flush=True)
     groups: dict[object, list[str]] = {}  # methods that share their kernels

@@ -8,14 +8,28 @@ from numba import types
 
 from ..kernels.compiler.decorator import c_address
 from ..kernels.engine.gate import Gate
+from ..kernels.engine.space import Space
 from ..kernels.methods import auto, auto_async
 from ..kernels.searches import parts
+from ..kernels.searches.portfolio import (
+    COVARIANCE_PART,
+    DIFFERENTIAL_PART,
+    NEIGHBOURS_PART,
+    NOISE_PART,
+    SCAN_PART,
+    SQP_PART,
+)
 from .base import Method, Scheduler, population, whole
 
 
 def part_address(part: Any) -> int:
     structs = (kind._numba_type_ for kind in (auto.State, Gate))  # type: ignore[union-attr]
     return c_address(part, *structs, types.int64, types.int64)
+
+
+def _usual_parts(space: Space) -> list[int]:
+    local = [SQP_PART] * (space.n_real > 0) + [NEIGHBOURS_PART] * (space.n_real < space.n)
+    return [*local, COVARIANCE_PART, SCAN_PART, DIFFERENTIAL_PART, NOISE_PART]
 
 
 def _state(options: dict[str, Any], gate: Gate) -> auto.State:
@@ -49,4 +63,5 @@ AUTO = Method(
     auto.advance,
     scheduler=Scheduler(auto_async.Scheduler, auto_async.reserve, _ask, _tell),
     parts=[partial(part_address, part) for part in parts.PARTS],
+    usual_parts=_usual_parts,
 )

@@ -12,29 +12,36 @@ from numba.core import event
 
 from ..kernels.compiler.decorator import compile_listeners
 
+_COMPILING = "numba:compiler_lock"
 NOTICE = (
     "fastq: compiling kernels for this machine. This takes up to half a minute, once; "
     "`fastq warmup` does it for every method."
 )
-#: Set while a method is laid out. If that compiles, a long wait follows, which is also announced
-#: in logs and notebooks. The short ones are announced only at a terminal.
-wait_is_long = ContextVar("wait_is_long", default=False)
-_is_said = threading.Event()
+#: Set while a method is laid out, to what must be called if that compiles. A long wait follows,
+#: which is also announced in logs and notebooks. The short ones are announced only at a terminal.
+before_long_wait: ContextVar[Callable[[], None] | None] = ContextVar("before_wait", default=None)
+_is_said, _is_warming_up = threading.Event(), threading.Event()
 
 
-def _announce() -> None:
+def _on_compilation() -> None:
+    if _is_warming_up.is_set():
+        return
+    prepare = before_long_wait.get()
     with contextlib.suppress(AttributeError, ValueError, OSError):  # no stderr, or a closed one
-        if not _is_said.is_set() and (wait_is_long.get() or sys.stderr.isatty()):
+        if not _is_said.is_set() and (prepare or sys.stderr.isatty()):
             _is_said.set()
             sys.stderr.write(NOTICE + "\n")
             sys.stderr.flush()
+    if prepare:
+        prepare()
 
 
-def announce_nothing() -> None:
-    _is_said.set()
+def warm_up_only() -> None:
+    """This process is there to compile, and needs neither a notice nor an assistant."""
+    _is_warming_up.set()
 
 
-compile_listeners.append(_announce)
+compile_listeners.append(_on_compilation)
 
 
 class _Stopwatch(threading.local):
@@ -63,7 +70,12 @@ class _LockListener(event.Listener):
         _stopwatch.depth = max(0, _stopwatch.depth - 1)  # it may have been held during the import
 
 
-event.register("numba:compiler_lock", _LockListener())
+event.register(_COMPILING, _LockListener())
+
+
+def as_compilation() -> contextlib.AbstractContextManager[Any]:
+    """A block that counts as a wait for numba."""
+    return event.trigger_event(_COMPILING)
 
 
 @contextlib.contextmanager

@@ -148,6 +148,7 @@ def drive(
             if saver is not None:
                 saver.close()
         finally:
+            search.parts.dismiss()
             search.evaluator.close()
     if search.method.review:
         search.method.review(search.state)

@@ -29,10 +29,11 @@ from ..kernels.engine.gate import (
 )
 from ..kernels.engine.link import EvaluatorLink, reserve_link
 from ..kernels.engine.lookup import index_rows
-from .compiling import wait_is_long
+from .compiling import before_long_wait
 from .front import Candidates
 from .given import count_guides, give_known, give_starts
 from .known import Known, read_known
+from .parts import Parts
 from .result import Result, make_result
 from .settings import Settings
 from .table import Columns, Table
@@ -58,6 +59,7 @@ class Search:
         model = evaluator.model
         self.domain, limits = model.domain, model.limits
         self.method = get_method(settings.method)
+        self.parts = Parts(settings.method, self.domain.space)
         self.columns = Columns(
             self.domain, limits.n_ineq, limits.tolerance, model.outputs.names, model.n_obj
         )
@@ -98,17 +100,22 @@ class Search:
             n_known=0 if known is None else count_guides(known) if guides < 0 else guides,
         )
         gate.stream.counter = self.seed
+        token = before_long_wait.set(self.parts.compile_ahead)
+        try:
+            self._lay_out(starts, known)
+        finally:
+            before_long_wait.reset(token)
+        self.connect(known)
+
+    def _lay_out(self, starts: list[tuple[np.ndarray, np.ndarray]], known: Known | None) -> None:
+        gate = self.gate
         allocate(gate, reserve_gate)
         if starts:
             give_starts(gate, starts)
         if known is not None:
             give_known(gate, self.domain, known)
-        state, token = self.method.state(settings.options, gate), wait_is_long.set(True)
-        try:
-            self.state = self.allocate(state, self.method.reserve, gate)
-        finally:
-            wait_is_long.reset(token)
-        self.connect(known)
+        state = self.method.state(self.settings.options, gate)
+        self.state = self.allocate(state, self.method.reserve, gate)
 
     def connect(self, known: Known | None) -> None:
         """Give the run a new link, through which `known` is recalled, and an empty table."""
@@ -224,7 +231,7 @@ class Search:
             self.evaluator.crashed(self._designs[count].copy(), self._raw[count])
             self.warn_early(self._outcome[:count])
         elif request == requests.LOAD:
-            self.link.entries[count] = self.method.parts[count]()
+            self.link.entries[count] = self.parts.address(count)
         elif self.on_log is not None:
             self.on_log(self.link.log_designs, self.link.log_values)
 

@@ -21,6 +21,8 @@ from .interpreter import call_guarded
 from .intrinsics import VECTOR, intrinsic, vector_at
 from .results import store
 
+_POINT_FUNCTION = types.int32(types.int32, types.int64, types.int64, types.CPointer(types.int64))
+
 
 class WrongOutputError(Exception):
     """The function returned something of the wrong kind or size."""
@@ -125,7 +127,7 @@ def _compile(function: Any, argument_types: Any) -> Any:
         if not store(result, out, data[2], data[3], data[4]):
             raise WrongOutputError
 
-    @numba.cfunc(types.int32(types.int32, types.int64, types.int64, types.CPointer(types.int64)))
+    @numba.cfunc(_POINT_FUNCTION, forceinline=True)
     def entry(n: int, x: int, out: int, data: Any) -> int:
         return 0 if call_guarded(call, (n, x, out, data), data[1], out) else 1
 

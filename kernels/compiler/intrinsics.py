@@ -60,6 +60,7 @@ def _bit_cast(source: Any, target: Any) -> Callable[..., Any]:
     return cast
 
 
+bits_of_double = _bit_cast(types.float64, types.uint64)
 bits_of_single = _bit_cast(types.float32, types.uint32)
 single_from_bits = _bit_cast(types.uint32, types.float32)
 

@@ -5,6 +5,7 @@ processed again at each level of the call tree. Here a callee stays plain LLVM I
 kernel that Python calls gathers them and becomes machine code. `versions` says when this is used.
 """
 
+import gc
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +14,7 @@ from numba.core import codegen, compiler, types
 from numba.core.registry import CPUDispatcher
 
 from .dispatcher import Kernel
+from .passes import is_ordinary, short_pipeline
 
 _OLD_PASS_MANAGER = not hasattr(codegen.JITCPUCodegen, "_pass_builder")  # before numba 0.62
 
@@ -95,14 +97,21 @@ class _EntryLibrary(_Library):
             passes.run(self._final_module, builder)
 
 
-class _EntryCompiler(compiler.Compiler):
+class _Compiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        if is_ordinary(self.state.func_id.func, self.state.flags):
+            return [short_pipeline()]
+        return super().define_pipelines()
+
+
+class _EntryCompiler(_Compiler):
     def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
         library = _EntryLibrary(target.codegen(), "kernel")
         library.enable_object_caching()
         super().__init__(typing, target, library, *rest)
 
 
-class _CalleeCompiler(compiler.Compiler):
+class _CalleeCompiler(_Compiler):
     def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
         library = _CalleeLibrary(target.codegen(), "callee")
         super().__init__(typing, target, library, *rest)
@@ -123,6 +132,7 @@ class _Callee(CPUDispatcher):
         key = object()
         self.targetctx.insert_user_function(key, cres.fndesc, [cres.library])
         self.overloads[tuple(cres.signature.args)] = cres._replace(entry_point=key)
+        gc.collect(0)  # its instructions, while they are in the processor's cache
 
     def _make_finalizer(self) -> Callable[[], None]:
         return lambda: None

@@ -75,9 +75,9 @@ def _accessor(name: str, field: Field) -> property:
         self._ints[self._base + offset] = value
 
     def get_array(self: Struct) -> NDArray[Any]:
-        at = self._base + offset
-        distance, *shape = self._ints[at : at + 1 + ndim]
-        return np.ndarray(shape, target, self.block, 8 * at + distance)
+        at, words = self._base + offset, self._ints
+        shape = words[at + 1] if ndim == 1 else (words[at + 1], words[at + 2])
+        return np.ndarray(shape, target, self.block, 8 * at + words[at])
 
     def get_many(self: Struct) -> list[Struct]:
         at = self._base + offset
@@ -129,7 +129,7 @@ class Struct:
         self.block, self._base, self._targets = block, 0, targets
         self._ints: Any = raw.cast("q")
         self._floats: Any = raw.cast("d")
-        self.address: int = struct_types.address_of_buffer(block)
+        self.address: int = struct_types.address_of_buffer(raw)
 
     def _inner(self, kind: type[S], base: int) -> S:
         inner = object.__new__(kind)
@@ -182,21 +182,28 @@ def claim_many(arena: Arena, items: Any, count: int) -> None:
     arena.free += struct_types.place_many(items, arena.free, count, arena.measuring)
 
 
+_spare_arenas: list[Arena] = []  # making one costs as much as the rest of `allocate`
+
+
 class TooLargeError(ValueError):
     """The state would need `args[0]` bytes."""
 
 
 def allocate(header: S, reserve: Callable[..., Any], *args: Any, limit: float = np.inf) -> S:
     """`header`, moved to a block with room for the arrays of `reserve(header, arena, *args)`."""
-    scalars = header.block.copy()
-    arena = Arena(free=header.address + 8 * header.WORDS, measuring=True)
+    try:
+        arena = _spare_arenas.pop()
+    except IndexError:
+        arena = Arena()
+    scalars, own = header._ints.tobytes(), 8 * header.WORDS
+    arena.free, arena.measuring = header.address + own, True
     reserve(header, arena, *args)
     size = arena.free - header.address
     if size > limit:
         raise TooLargeError(size)
-    block = np.zeros(size // 8, np.int64)
-    block[: header.WORDS] = scalars
-    header._adopt(block, header._targets)
-    arena.free, arena.measuring = header.address + 8 * header.WORDS, False
+    header._adopt(np.zeros(size // 8, np.int64), header._targets)
+    header._ints.cast("B")[:own] = scalars
+    arena.free, arena.measuring = header.address + own, False
     reserve(header, arena, *args)
+    _spare_arenas.append(arena)
     return header

@@ -13,7 +13,7 @@ import numba
 #: The first and the last minor version that the pipeline has been run with.
 OLDEST, NEWEST = (0, 61), (0, 68)
 
-# What the pipeline overrides or calls, below `numba.core`.
+# What the pipeline and its passes override or call, below `numba.core`.
 _INSIDE = (
     "base.BaseContext.insert_user_function",
     "codegen.JITCodeLibrary._get_module_for_linking",
@@ -26,10 +26,14 @@ _INSIDE = (
     "compiler.Compiler",
     "compiler.CompileResult.entry_point",
     "compiler.Flags.no_compile",
+    "ir_utils.build_definitions",
     "registry.CPUDispatcher._make_finalizer",
     "registry.CPUDispatcher._numba_type_",
     "registry.CPUDispatcher.add_overload",
     "registry.CPUDispatcher.get_call_template",
+    "ssa.reconstruct_ssa",
+    "targetconfig.ConfigStack.enter",
+    "typed_passes.PreLowerStripPhis._strip_phi_nodes",
 )
 
 

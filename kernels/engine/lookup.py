@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..compiler.decorator import kernel
+from ..compiler.intrinsics import bits_of_double
 from ..compiler.struct import Indices, Matrix, Vector
 from ..numerics.random import word
 
@@ -12,7 +13,7 @@ def _slot_of(rows: Matrix, slots: Indices, row: Vector) -> int:
     """The slot that holds `row`, or would. A slot is 1 + the row's index, or 0 if empty."""
     key = 0
     for value in row:
-        key = int(np.int64(word(key, int(np.float64(value + 0.0).view(np.int64)))))  # -0 is 0
+        key = int(np.int64(word(key, int(np.int64(bits_of_double(value + 0.0))))))  # -0 is 0
     slot = key % len(slots)
     while slots[slot] > 0 and not _are_equal(rows[slots[slot] - 1], row):
         slot = (slot + 1) % len(slots)

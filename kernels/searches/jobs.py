@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..compiler.decorator import kernel
+from ..compiler.intrinsics import bits_of_double
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.gate import Gate
 from ..numerics.random import word
@@ -53,9 +54,9 @@ def reserve_outstanding(out: Outstanding, arena: Arena) -> None:
 
 @kernel
 def _name_of(point: Vector) -> int:
-    bits, name = point.view(np.uint64), np.uint64(0)
-    for j in range(len(bits)):
-        name += word(bits[j], j)
+    name = np.uint64(0)
+    for j in range(len(point)):
+        name += word(bits_of_double(point[j]), j)
     return int(np.int64(name))
 
 

@@ -7,7 +7,7 @@ soon after each other, and a small table is emptied whenever it is full.
 import numpy as np
 
 from ..compiler.decorator import kernel
-from ..compiler.intrinsics import stack_matrix
+from ..compiler.intrinsics import bits_of_double, stack_matrix
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.evaluation import evaluate
 from ..engine.gate import EXHAUSTED, RANDOM, SAID_NOISY, Gate, halt
@@ -59,9 +59,9 @@ def key_of(gate: Gate, point: Vector) -> int:
     points, designs = stack_matrix(1, gate.n), stack_matrix(1, len(gate.space.design))
     copy(point, points[0])
     decode(gate.space, gate.ends, not gate.ends_differ, points, designs)
-    bits, key = designs[0].view(np.uint64), np.uint64(0)
-    for j in range(len(bits)):
-        key += word(bits[j], j)
+    design, key = designs[0], np.uint64(0)
+    for j in range(len(design)):
+        key += word(bits_of_double(design[j]), j)
     return int(np.int64(key))
 
 
