@@ -40,7 +40,6 @@ def flow(
     search = open_search(described, settings, seed=0)
     result = drive(search)
     path = search.state.path[: search.state.path_length]
-    result["trajectory"] = described._domain.designs(path[:, :-1])
-    result["trajectory"][0] = search.gate.x0
+    result["trajectory"] = path[:, :-1].copy()
     result["trajectory_fun"] = path[:, -1].copy()
     return result

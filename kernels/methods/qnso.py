@@ -8,12 +8,13 @@ which is the energy in the limit of large gamma.
 from numpy import inf
 
 from ..compiler.decorator import kernel
+from ..compiler.intrinsics import stack_matrix
 from ..compiler.struct import Arena, Indices, Many, Matrix, Struct, claim, claim_many
 from ..compiler.threads import spread, threads_for
 from ..engine.advance import loop_of
 from ..engine.derivatives import given_derivatives, has_every_derivative
 from ..engine.evaluation import evaluate
-from ..engine.gate import CONVERGED, RUNNING, Gate, halt, include_start
+from ..engine.gate import CONVERGED, RUNNING, Gate, decode_points, halt, include_start
 from ..engine.penalty import C, F, V
 from ..engine.space import list_real_axes
 from ..numerics.random import fill_uniform
@@ -44,7 +45,7 @@ class State(Struct):
     points: Matrix
     values: Matrix
     starts: Indices  # of each flow's rows in the batch
-    path: Matrix  # rows of a point and its f
+    path: Matrix  # rows of a design and its f
     path_length: int
 
 
@@ -64,7 +65,7 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
     state.points = claim(arena, gate.batch, gate.n)
     state.values = claim(arena, gate.batch, gate.width)
     state.starts = claim(arena, size + 1)
-    state.path = claim(arena, state.alone * (rules.steps + 1), gate.n + 1)
+    state.path = claim(arena, state.alone * (rules.steps + 1), len(gate.space.design) + 1)
 
 
 @kernel
@@ -132,8 +133,11 @@ def _advance_flows(state: State, gate: Gate) -> bool:
 
     first = state.flows[0]
     if state.alone and (arrives or first.has_moved):
-        copy(first.x, state.path[state.path_length])
-        state.path[state.path_length, gate.n] = first.values[F]
+        point, row = stack_matrix(1, gate.n), state.path[state.path_length]
+        copy(first.x, point[0])
+        decode_points(gate, point, 0)  # now, while the same bounds are held back
+        copy(gate.link.designs[0], row)
+        row[-1] = first.values[F]
         state.path_length, first.has_moved = state.path_length + 1, False
     for k in range(state.population):
         if state.flows[k].phase != flows.AT_REST:
