@@ -1,5 +1,7 @@
 """Time per evaluation on a 30-variable Rosenbrock function, with a population of 60."""
 
+import argparse
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -87,18 +89,23 @@ _RATIOS = [
     ("fastq qpso, @njit", "pygmo DE, all C++"),
     ("fastq qpso, @njit", "SciPy differential_evolution"),
     ("fastq qpso, Python", "pygmo DE, Python"),
+    ("fastq auto, @njit", "pygmo DE, all C++"),
     ("fastq auto, @njit", "SciPy differential_evolution"),
 ]
 
 
-def measure() -> dict[str, float]:
-    """Print and return the nanoseconds an evaluation."""
-    each = {name: 1e9 * time / RIVALS[name]() for name, time in best_times(RIVALS).items()}
+def measure(only: str = "") -> dict[str, float]:
+    """Print and return the nanoseconds an evaluation, of the rivals whose names match `only`."""
+    rivals = {name: run for name, run in RIVALS.items() if re.search(only, name)}
+    each = {name: 1e9 * time / RIVALS[name]() for name, time in best_times(rivals).items()}
     print(format_table([{"optimiser": name, "ns": round(ns)} for name, ns in each.items()]))
     for ours, peer in _RATIOS:
-        print(f"{ours}: {each[peer] / each[ours]:.1f} times as fast as {peer}")
+        if ours in each and peer in each:
+            print(f"{ours}: {each[peer] / each[ours]:.2f} times as fast as {peer}")
     return each
 
 
 if __name__ == "__main__":
-    measure()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", default="", help="a regular expression, such as 'njit|all C'")
+    measure(parser.parse_args().only)

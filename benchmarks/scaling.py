@@ -1,19 +1,14 @@
-"""The time to start, and how time and memory grow with the size of a run."""
+"""How time and memory grow with the size of a run."""
 
-import os
-import subprocess
-import sys
-import tempfile
 import tracemalloc
 from functools import partial
 
 import fastq
-from asv_benchmarks.workloads import FIRST_RUN, rosenbrock
+from asv_benchmarks.workloads import rosenbrock
 from fastq._text.tables import format_table
 
-from .timing import best_times, seconds
+from .timing import best_times
 
-_AT_ONCE = "; import os; os._exit(0)"  # Python's shutdown comes after the result
 #: Evaluations, population and variables.
 _SIZES = [
     (100_000, 60, 30),
@@ -24,25 +19,6 @@ _SIZES = [
     (1_000_000, 60, 100),
     (100_000, 60, 1000),
 ]
-
-
-def _python(*arguments: str, **environment: str) -> None:
-    command = [sys.executable, *arguments]
-    subprocess.run(command, env=os.environ | environment, check=True, stdout=subprocess.DEVNULL)
-
-
-def start() -> None:
-    with tempfile.TemporaryDirectory() as empty:
-        first = seconds(partial(_python, "-c", FIRST_RUN + _AT_ONCE, NUMBA_CACHE_DIR=empty))
-    commands = {
-        "import numba, scipy.optimize": ("-c", "import numba, scipy.optimize" + _AT_ONCE),
-        "import fastq": ("-c", "import fastq" + _AT_ONCE),
-        "a later process, new @njit objective": ("-c", FIRST_RUN + _AT_ONCE),
-        "fastq solve pressure_vessel": ("-m", "fastq", "solve", "pressure_vessel"),
-    }
-    times = best_times({name: partial(_python, *command) for name, command in commands.items()}, 5)
-    times["the first process ever"] = first
-    print(format_table([{"start": name, "s": time} for name, time in times.items()], 3), end="\n\n")
 
 
 def growth() -> None:
@@ -63,5 +39,4 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    start()
     growth()

@@ -32,12 +32,11 @@ class Assistant:
         self._left, self._taken = deque(numbers), set[int]()
         self._delivered = {number: threading.Event() for number in numbers}
         self._owner, self._process = os.getpid(), None
-        folder = Path(reserve_gate.stats.cache_path or "")  # type: ignore[attr-defined]
+        folder = _cache_folder()
         with contextlib.suppress(OSError, InUseError, RuntimeError), contextlib.ExitStack() as held:
             if numbers and _can_help(folder):
                 held.enter_context(sole_use(folder / "assistant"))  # many workers share one
                 self._process = process = held.enter_context(_launch(method))
-                held.callback(process.kill)
                 arguments = process, held.pop_all()
                 self._feeder = threading.Thread(target=self._feed, args=arguments, daemon=True)
                 self._feeder.start()
@@ -84,6 +83,10 @@ class Assistant:
                 self._feeder.join(1.0)
 
 
+def _cache_folder() -> Path:
+    return Path(reserve_gate.stats.cache_path)  # type: ignore[attr-defined]
+
+
 def _can_help(cache: Path) -> bool:
     """In a frozen or embedding program, `sys.executable` is not Python."""
     is_python = Path(sys.executable or "").name.lower().startswith("python")
@@ -110,3 +113,4 @@ def serve(method: str) -> None:
     for line in sys.stdin:
         parts[int(line)]()
         os.write(1, _READY)
+    os._exit(0)  # without a second of collecting the compiler's garbage

@@ -1,0 +1,112 @@
+"""The second process that compiles parts. Most tests give it a program that only plays along."""
+
+import sys
+import time
+
+import psutil
+import pytest
+
+import fastq
+from fastq._methods import auto
+from fastq._run import assistant, compiling
+from fastq._run.assistant import Assistant
+from fastq._run.search import Search
+from fastq.kernels.compiler.decorator import compile_listeners
+
+STUCK = "import time; print('ready', flush=True); input(); time.sleep(60)"
+
+
+@pytest.fixture(autouse=True)
+def two_cores(monkeypatch, tmp_path):
+    """And a lock of its own, since other tests may be compiling."""
+    fastq.minimize(sum, [(0, 1)], maxfev=1)
+    monkeypatch.setattr(assistant, "worker_count", lambda _: 2)
+    monkeypatch.setattr(assistant, "_cache_folder", lambda: tmp_path)
+    yield
+    assert not assistants()
+
+
+def assistants():
+    children = psutil.Process().children()
+    return [c for c in children if c.is_running() and assistant._PROGRAM in c.cmdline()]
+
+
+def wait_until(condition):
+    for _ in range(6000):
+        if condition():
+            return
+        time.sleep(0.02)
+    raise TimeoutError
+
+
+def test_it_delivers_and_ends_by_itself(tmp_path):
+    helper = Assistant("auto", [auto.SCAN_PART])
+    wait_until(lambda: not helper._left)
+    assert list(helper.meanwhile(auto.SCAN_PART)) == []
+    wait_until(lambda: not helper._feeder.is_alive())
+    assert helper._process.returncode == 0 and not [*tmp_path.glob(".*lock")]
+
+
+def test_the_rest_is_compiled_here_while_it_is_busy_and_all_if_it_is_stuck(monkeypatch):
+    monkeypatch.setattr(assistant, "_PROGRAM", STUCK)
+    monkeypatch.setattr(assistant, "_PATIENCE", 5)
+    helper = Assistant("auto", [0, 1, 2, 3])
+    wait_until(lambda: 0 not in helper._left)
+    assert list(helper.meanwhile(2)) == list(helper.meanwhile(7)) == [] and assistants()
+    assert list(helper.meanwhile(0)) == [3, 1]
+
+
+@pytest.mark.parametrize("program", ["raise SystemExit(1)", "print('ready', flush=True); input()"])
+def test_nothing_waits_for_one_that_has_died(program, monkeypatch):
+    monkeypatch.setattr(assistant, "_PROGRAM", program)
+    helper = Assistant("auto", [0, 1])
+    wait_until(lambda: not helper._feeder.is_alive())
+    assert list(helper.meanwhile(0)) == list(helper.meanwhile(1)) == []
+
+
+def test_runs_that_share_a_cache_have_one_between_them(monkeypatch):
+    monkeypatch.setattr(assistant, "_PROGRAM", STUCK)
+    first, second = Assistant("auto", [0]), Assistant("auto", [0])
+    assert len(assistants()) == 1 and list(second.meanwhile(0)) == []
+    first.dismiss()
+    third = Assistant("auto", [0])
+    assert len(assistants()) == 1
+    third.dismiss()
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "value"),
+    [
+        (sys, "frozen", True),
+        (sys, "executable", None),
+        (sys, "executable", "/opt/cad/host"),
+        (sys, "executable", "/missing/python"),
+        (assistant, "worker_count", lambda _: 1),
+        (assistant, "_cache_folder", lambda: assistant.Path("/missing")),
+    ],
+)
+def test_there_is_none_where_it_cannot_help(owner, name, value, monkeypatch):
+    monkeypatch.setattr(owner, name, value, raising=False)
+    helper = Assistant("auto", [0])
+    assert helper._process is None and list(helper.meanwhile(0)) == []
+    helper.dismiss()
+
+
+@pytest.mark.parametrize("is_cold", [False, True])
+def test_a_cold_run_has_one_until_it_is_interrupted(is_cold, monkeypatch):
+    def allocate(*args, allocate=Search.allocate):
+        for listener in compile_listeners * is_cold:
+            listener()
+        return allocate(*args)
+
+    def fun(x):
+        seen.append(len(assistants()))
+        raise KeyboardInterrupt
+
+    seen = []
+    monkeypatch.setattr(assistant, "_PROGRAM", STUCK)
+    monkeypatch.setattr(compiling, "_is_warming_up", compiling.threading.Event())
+    monkeypatch.setattr(Search, "allocate", allocate)
+    with pytest.raises(KeyboardInterrupt):
+        fastq.minimize(fun, [(0, 1)])
+    assert seen == [is_cold]
