@@ -49,6 +49,14 @@ def runs(fun, bounds, **keywords):
     ]
 
 
+def asking(fun, bounds, size, **keywords):
+    optimizer = fastq.Optimizer(bounds, **keywords)
+    while not optimizer.done:
+        designs = optimizer.ask(size)
+        optimizer.tell([fun(x) for x in designs], x=designs)
+    return optimizer.result()
+
+
 def assert_fresh_mean(result, truth):
     """The last rows of the table are at x, and `fun` is their mean."""
     count = int(result.message.split("the mean of ")[1].split()[0])
@@ -104,7 +112,9 @@ def test_the_answer_is_not_moved_onto_a_bound_where_the_model_fails(spoil):
     def fun(x, rng):
         return spoil(9 - x[0] * math.log(x[0]) - x[1] + x[2] ** 2, rng) if x[0] else np.nan
 
-    for result in runs(fun, [(0, 0.3), *box(2)], maxfev=300):
+    bounds, rng = [(0, 0.3), *box(2)], np.random.default_rng(0)
+    asked = [asking(lambda x: fun(x, rng), bounds, 1, maxfev=400, rng=seed) for seed in SEEDS]
+    for result in runs(fun, bounds, maxfev=300) + asked:
         assert 0 < result.x[0] < 1e-3 and result.fun == pytest.approx(8, abs=0.01)
 
 
@@ -409,11 +419,7 @@ def test_ask_and_tell_is_the_same_run_even_when_pickled():
 
 @pytest.mark.parametrize("size", [1, 8])
 def test_asking_for_some_designs_at_a_time(size):
-    fun, optimizer = with_noise(bowl, 0.1, 0), fastq.Optimizer(box(3), maxfev=600, rng=0)
-    while not optimizer.done:
-        designs = optimizer.ask(size)
-        optimizer.tell([fun(x) for x in designs], x=designs)
-    result = optimizer.result()
+    result = asking(with_noise(bowl, 0.1, 0), box(3), size, maxfev=600, rng=0)
     assert bowl(result.x) < 0.05 and result.nfev == 600
     assert_fresh_mean(result, bowl(result.x))
 

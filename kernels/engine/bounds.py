@@ -9,7 +9,8 @@ from numpy import inf
 
 from ..compiler.decorator import kernel
 from ..compiler.intrinsics import stack_matrix
-from ..compiler.struct import Vector
+from ..compiler.struct import Matrix, Vector
+from ..numerics.vectors import distance
 from .answer import SURE, pin_answer
 from .evaluation import evaluate
 from .gate import CONVERGED, MAXFEV, RANDOM, RUNNING, Gate
@@ -20,6 +21,7 @@ from .space import just_inside
 _STEPS = 10
 _EVALUATIONS = 10  # per variable
 _FOR_GOOD = -1  # in place of the steps: the variable's bounds stay held back
+_NEAR = 0.01  # to the best point: a failure elsewhere may have another cause
 AT_END = 2e-12  # of the coordinate; `just_inside` is nearer than this
 
 
@@ -85,12 +87,30 @@ def _judge_under_noise(gate: Gate, point: Vector, values: Vector) -> None:
     if values[F] <= best[F] + 2.0 * SURE * gate.noise[F]:
         if is_random or values[V] <= best[V]:
             pin_answer(gate, point, best if is_random else values)
-        return
+    else:
+        _hold_back(gate, point)
+
+
+@kernel
+def note_failures(gate: Gate, points: Matrix, values: Matrix) -> None:
+    """For a caller that cannot `try_bounds`: keep a pinned answer off those that fail."""
+    for i in range(len(points) if gate.pinned else 0):
+        is_near = values[i, F] == inf and distance(points[i], gate.best_point) < _NEAR
+        if is_near and _hold_back(gate, points[i]):
+            pin_answer(gate, gate.best_point, gate.best_values)
+
+
+@kernel
+def _hold_back(gate: Gate, point: Vector) -> bool:
+    """For good, the released bounds that both this point and the best one are at; true if any."""
+    space, held = gate.space, False
     for j in range(gate.n):
         side = _pressed_side(gate, j)
-        if side >= 0 and gate.best_design[gate.space.variable[j]] != gate.ends[side, j]:
-            gate.ends[side, j] = just_inside(gate.space, j, side)
-            gate.pressed_since[1, j] = _FOR_GOOD
+        bound = space.upper[j] if side else space.lower[j]
+        if side >= 0 and point[j] == side and gate.ends[side, j] == bound:
+            gate.ends[side, j], gate.pressed_since[1, j] = just_inside(space, j, side), _FOR_GOOD
+            held = True
+    return held
 
 
 @kernel(inline=True)

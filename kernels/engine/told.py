@@ -3,7 +3,7 @@
 from ..compiler.decorator import kernel
 from ..compiler.struct import Matrix
 from .accounting import account
-from .bounds import release_bounds
+from .bounds import note_failures, release_bounds
 from .gate import CONVERGED, MAXITER, RUNNING, TARGET, Gate, halt, is_hopeless, target_met
 
 
@@ -14,6 +14,7 @@ def account_told(gate: Gate, points: Matrix, values: Matrix) -> None:
     The budget is the caller's to keep, since it knows what is still out.
     """
     account(gate, points, values)
+    note_failures(gate, points, values)
     release_bounds(gate, False)
     if gate.nit >= gate.maxiter:
         halt(gate, MAXITER)

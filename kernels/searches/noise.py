@@ -102,7 +102,8 @@ def _open(probe: NoiseProbe, phase: int) -> None:
 @kernel
 def is_due(probe: NoiseProbe, gate: Gate, values: Vector) -> bool:
     """Whether the estimate may be out of date at a point with these values."""
-    due = gate.npoints > (2 if gate.noise_kind else 4) * probe.done_at
+    is_watched = gate.noise_kind == ROUNDING or gate.noise_kind == JITTER  # no repeats tell of it
+    due = gate.npoints > (2 if is_watched else 4) * probe.done_at
     for j in range(gate.width):
         then = abs(probe.values[j])
         due |= j != V and 0.0 < 5.0 * gate.noise[j] < then > 4.0 * abs(values[j])
@@ -297,10 +298,12 @@ def _measure(probe: NoiseProbe, gate: Gate, j: int) -> bool:
     probe.is_flat[j] = span == 0.0 and size < inf and phase != WIDE
     if not (span > 1e-300 and size < _STANDS_FOR_FAILURE):
         return False
-    rounding = _arithmetic(probe, gate, j, rows[0, j], abs(rest[POINTS - 1]) / _line(probe)[2])
+    has_steps = rises + falls < POINTS - 2 and phase != WIDE
+    slope = 0.0 if has_steps else abs(rest[POINTS - 1]) / _line(probe)[2]
+    rounding = _arithmetic(probe, gate, j, rows[0, j], slope)
     scale(1.0 / span, rest)
     low, high = _residuals(probe.places, rest)
-    low, high, has_steps = low * span, high * span, rises + falls < POINTS - 2 and phase != WIDE
+    low, high = low * span, high * span
     noise = max(_UNIFORM * step, high) if has_steps else low if high > _LEVELS_OFF * low else 0.0
     if phase == LADDER and not has_steps:
         noise = high
