@@ -58,6 +58,12 @@ def test_a_generous_box(fun, bounds):
         assert result.status == 0 and result.fun < 1e-12
 
 
+def test_a_generous_box_with_printed_values():
+    for seed in range(6):
+        result = fastq.minimize(lambda p: float(f"{1 + decay(p):g}"), [(0, 1e9)] * 3, rng=seed)
+        assert result.fun == 1
+
+
 def test_an_answer_far_from_the_origin_is_found_as_well():
     best = np.array([6e7, -3e7, 8e7])
     result = fastq.minimize(

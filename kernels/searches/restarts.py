@@ -204,7 +204,8 @@ def trust(search: Restarts) -> float:
     if search.begun == 1:
         return inf
     nearly_sure = 0 < search.distinct <= 2 and 2 * search.distinct < search.ends < 20
-    return 5.0 if nearly_sure else max(0.01, 1.0 - search.failing)
+    least = 1.0 if search.by_decade > _WIDE_SHARE else 0.01  # no other search starts by decade
+    return 5.0 if nearly_sure else max(least, 1.0 - search.failing)
 
 
 @kernel
