@@ -8,6 +8,7 @@ from typing import Any
 
 from . import _checkout  # noqa: F401  (first: it may have to find the kernels)
 from ._flow import flow
+from ._least_squares import least_squares
 from ._load import load
 from ._many import minimize_many
 from ._minimize import maximize, minimize
@@ -31,6 +32,7 @@ __all__ = [
     "Result",
     "Stepped",
     "flow",
+    "least_squares",
     "load",
     "maximize",
     "minimize",

@@ -40,6 +40,9 @@ def solve(
         if stored is not None:  # it goes on in the space that its own x0 gave it
             problem, x0 = problem._with(), None
             problem._domain = problem._domain.as_described(stored.header["problem"]["bounds"])
+            if problem._residuals is not None and not problem._residuals.size:
+                size = stored.header["problem"].get("n_residuals") or 1  # another kind is refused
+                problem = problem._as_fit(problem._residuals._replace(size=size))
         settings = check_settings(problem._domain, x0=x0, record=record, **keywords)
         open_saver: Callable[[Search], Saver] | None = None
         if settings.asynchronous:
@@ -47,4 +50,6 @@ def solve(
         elif path is not None:
             open_saver = partial(Checkpoint, path=path, stored=stored, name=problem.name)
         search = open_search(problem, settings, seed_from(rng), workers, on_error)
+        if problem._residuals is not None and not search.gate.limits.n_residuals:
+            open_saver = None  # it has ended, and every point failed
         return drive(search, callback, progress, open_saver)

@@ -33,7 +33,7 @@ class Asynchronous:
         self._keeper: Keeper | None = None
         self._dispatcher: Dispatcher | None = None
         replay = Replay(search, name)
-        rows = replay.rows(replay.journal.entries())
+        rows = replay.first_rows()
         if stored is not None:
             saved = Resumption(replay, stored, path)
             rows, stop = saved.rows, saved.ending()

@@ -57,9 +57,7 @@ class Dispatcher:
             hold_back_repeats(self.gate)
         kernels = self.search.method.scheduler
         self.source: Scheduled | Generations = (
-            Scheduled(replay, kernels, saved)
-            if kernels
-            else Generations(replay, replay.entries(rows), saved)
+            Scheduled(replay, kernels, saved) if kernels else Generations(replay, rows, saved)
         )
 
     @property
@@ -277,7 +275,7 @@ class Dispatcher:
         self._ready.extend(designs if goes_on else arrays["ready"])
         for row in arrays["recovered"] if is_exact else ():
             self._recovered[row[: search.domain.size].tobytes()] = row[search.domain.size :]
-        recent = replay.entries(saved.rows[~stored.counted])
+        recent = saved.entries(saved.rows[~stored.counted])
         for i, design in enumerate(recent.designs):
             if not is_exact:  # they are counted already
                 self._take_back(design)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._run.fit import LINEAR_MODEL
 from .._store.journal import Entries
 from .._store.replay import Replay
 from .._store.resume import Resumption
@@ -27,17 +28,19 @@ _INNER = tuple(f"method_{name}" for name in Entries._fields)
 class Generations(Source):
     fits = True
 
-    def __init__(self, replay: Replay, earlier: Entries, saved: Resumption | None = None) -> None:
-        """The gate shows all that is known. `earlier` is as much of it as has been kept."""
+    def __init__(
+        self, replay: Replay, earlier: np.ndarray, saved: Resumption | None = None
+    ) -> None:
+        """The gate shows all that is known. `earlier` has the rows that have been kept."""
         self._replay, self._search = replay, replay.search
         if saved is not None:
             replay.journal.learn(Entries(*(saved.stored.arrays[name] for name in _INNER)))
         #: For a front: points and value rows that the method did not ask for, and has yet to see.
         self._unasked = [] if saved is None else list(saved.stored.arrays.get("unasked", ()))
-        entry_bytes = _ENTRY_BYTES + 8 * (earlier.designs.shape[1] + earlier.raw.shape[1])
+        entry_bytes = _ENTRY_BYTES + 8 * (self._search.domain.size + self._search.link.raw.shape[1])
         self._room = _REMEMBERED_BYTES // entry_bytes
         self._seen: dict[bytes, tuple[np.ndarray, int]] = {}
-        self._remember(Entries(*(column[-self._room :] for column in earlier)))
+        self._remember(replay.entries(earlier[-max(1, self._room) :]))
         self._waiting: dict[bytes, list[int]] = {}  # the numbers of what the method wants
         self._unsent: deque[np.ndarray] = deque()
         self._has_ended, self._left = False, 0
@@ -83,10 +86,14 @@ class Generations(Source):
             learnt = gate.stop, gate.nit, gate.noise_kind, gate.noise.copy(), gate.ends.copy()
             pinned = [gate.best_point.copy(), gate.best_design.copy(), gate.best_values.copy()]
             is_pinned, ends_differ = gate.pinned and not gate.confirmed, gate.ends_differ
+            names = (*LINEAR_MODEL, *("design", "residuals") * is_pinned) * bool(gate.fit.rows)
+            fit = {name: getattr(gate.fit, name).copy() for name in names}
         finally:
             gate.block[:], (link.tabulates, search.on_beat), replay.on_mark = counts, was, None
         stop, gate.nit, gate.noise_kind, gate.noise[:], gate.ends[:] = learnt
         gate.ends_differ |= ends_differ
+        for name, array in fit.items():
+            getattr(gate.fit, name)[:] = array
         if is_pinned:
             gate.pinned = True
             gate.best_point[:], gate.best_design[:], gate.best_values[:] = pinned

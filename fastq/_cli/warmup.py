@@ -2,12 +2,14 @@
 
 import argparse
 import time
+import warnings
 
 from .. import problems
-from .._evaluators.compiled import launcher
+from .._evaluators.compiled import launcher, summing_caller
 from .._evaluators.pools import worker_count
 from .._evaluators.processes import ProcessPool
 from .._evaluators.shipping import Task, raise_if_failed
+from .._least_squares import least_squares
 from .._methods import METHODS, get_method, method_name
 from .._minimize import minimize
 from .._pareto import pareto
@@ -17,12 +19,14 @@ from .._run.compiling import warm_up_only
 from ..kernels.compiler.versions import why_plain
 from .arguments import usage_errors
 
-_EXTRAS = ("pareto", "problems", "jit")
+_EXTRAS = ("least_squares", "pareto", "problems", "jit")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "parts", nargs="*", help="methods, `pareto`, `problems` or `jit` (default: all)"
+        "parts",
+        nargs="*",
+        help="methods, `least_squares`, `pareto`, `problems` or `jit` (default: all)",
     )
     parser.add_argument("--workers", type=int, default=-1, help="default: all cores")
 
@@ -30,7 +34,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _compile(part: str) -> float:
     warm_up_only()
     began = time.perf_counter()
-    if part == "pareto":
+    if part == "least_squares":
+        with warnings.catch_warnings(action="ignore"):  # of so short a fit
+            least_squares(lambda x: x, [(0, 1)], loss="huber", maxfev=2)
+        get_method(part).parts[-1]()
+        summing_caller()
+    elif part == "pareto":
         pareto(lambda x: (x[0], -x[0]), [(0, 1)], n_obj=2, maxfev=2)
     elif part == "problems":
         for name in problems.names() + problems.names(fronts=True):

@@ -1,5 +1,6 @@
 """Compiled functions, which the kernels call without the interpreter."""
 
+import functools
 import threading
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..kernels.compiler.decorator import c_address
 from ..kernels.compiler.struct_types import address_of_buffer
 from ..kernels.compiler.threads import launch, others_have_parallel_code
 from ..kernels.engine.link import CRASHED, EvaluatorLink, run_compiled
+from ..kernels.engine.summing import Summed, call_and_sum
 from .base import Evaluator, Failures
 
 # numba's fallback threading layer aborts the process if two parallel loops overlap.
@@ -23,6 +25,11 @@ _WORKQUEUE = threading.Lock()
 
 def launcher() -> int:
     return c_address(launch, *[numba.int64] * 4)
+
+
+@functools.cache
+def summing_caller() -> int:
+    return c_address(call_and_sum, numba.int32, *[numba.int64] * 3)
 
 
 def _threading_layer() -> str | None:
@@ -49,8 +56,12 @@ class CompiledEvaluator(Evaluator):
         self._keeper = _Keeper()
         self._alive: list[Any] = []  # what the link points at
         self._adapters: list[Any] = []
-        sizes = model.n_obj, model.n_ineq, model.n_eq
+        sizes = model.limits.n_residuals or model.n_obj, model.n_ineq, model.n_eq
         self._pointers = [self._connect("args", model.fun, model.args, *sizes)]
+        if model.residuals is not None:
+            fields = dict(zip(Summed.FIELDS, (*self._pointers[0], *model.residuals)))
+            self._alive.append(summed := Summed(**fields))
+            self._pointers[0] = summing_caller(), summed.address
         self.matrix_rows = [0]
         for c, columns in model.constraints:
             size, is_matrix = columns.stop - columns.start, c.matrix is not None
@@ -132,7 +143,8 @@ class CompiledEvaluator(Evaluator):
 
         row = address_of_buffer(raw)
         error: BaseException | None = None
-        for first in (0, *(columns.start for _, columns in self.model.constraints)):
+        own = int(self.model.residuals is not None)  # the column at which `fun` writes
+        for first in (own, *(columns.start for _, columns in self.model.constraints)):
             error = self._keeper.errors.pop(row + 8 * first, error)
         if isinstance(error, WrongOutputError):  # Python can say what is wrong with it
             error = self.model.evaluate(design, np.empty(len(raw)))[1]

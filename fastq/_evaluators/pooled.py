@@ -55,8 +55,7 @@ def _evaluate_chunk(model: Model, on_error: str, item: tuple[np.ndarray, float])
     except Exception as error:
         raised = Raised(error)
     skipped = None if failures.first is None else Raised(failures.first)
-    seen = dict(model.outputs.names), model.outputs.compares
-    return raw, outcome, failures.reasons, seen, skipped, raised
+    return raw, outcome, failures.reasons, model.outputs.seen(), skipped, raised
 
 
 class PooledEvaluator(Evaluator):
@@ -129,7 +128,7 @@ class PooledEvaluator(Evaluator):
         else:
             raise_if_failed(result)
             values, reached, reasons, seen, skipped, raised = result
-            self.model.outputs.merge(seen[0], seen[1], values)
+            self.model.outputs.merge(seen, values)
             if len(reasons) > 1:
                 codes = np.array([self.failures.code(reason) for reason in reasons])
                 values[:, RAW_REASON] = codes[values[:, RAW_REASON].astype(int)]

@@ -23,7 +23,7 @@ METHODS = {
     "lsqea": ("genetic", "LSQEA"),
 }
 #: Likewise, for those that another kind of problem brings with it, and `method` cannot name.
-_IMPLIED = {"pareto": ("pareto", "PARETO")}
+_IMPLIED = {"pareto": ("pareto", "PARETO"), "least_squares": ("least_squares", "LEAST_SQUARES")}
 
 
 def method_name(given: Any) -> str:

@@ -22,8 +22,8 @@ from ..kernels.searches.portfolio import (
 from .base import Method, Scheduler, population, whole
 
 
-def part_address(part: Any) -> int:
-    structs = (kind._numba_type_ for kind in (auto.State, Gate))  # type: ignore[union-attr]
+def part_address(part: Any, state: Any = auto.State) -> int:
+    structs = (kind._numba_type_ for kind in (state, Gate))  # type: ignore[union-attr]
     return c_address(part, *structs, types.int64, types.int64)
 
 

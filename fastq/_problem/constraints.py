@@ -12,6 +12,7 @@ from ..kernels.compiler.struct import allocate
 from ..kernels.engine.limits import Limits, reserve_limits
 from .comparisons import Watched
 from .native import PointFunction
+from .residuals import Residuals
 
 _FORMS = "a NonlinearConstraint, a LinearConstraint, a Bounds or a dict"
 
@@ -118,6 +119,7 @@ def build_limits(
     eq_tol: float,
     has_jac: bool,
     n_obj: int = 1,
+    residuals: Residuals | None = None,
 ) -> Limits:
     """The map from raw outputs to g and h, for constraints whose sizes are known.
 
@@ -128,7 +130,8 @@ def build_limits(
     inequalities: list[tuple[float, ...]] = []
     equalities: list[tuple[float, ...]] = []
     n_ineq += n_obj - 1
-    source = 1 + n_ineq + n_eq
+    n_residuals, loss, loss_scale = residuals or (0, 0, 0.0)
+    source = 1 + n_residuals + n_ineq + n_eq
     for constraint in constraints:
         given = constraint.jac is not None or constraint.matrix is not None
         columns = constraint.lower, constraint.upper, constraint.keep_feasible
@@ -144,13 +147,17 @@ def build_limits(
         n_ineq=n_ineq + len(inequalities),
         n_eq=n_eq + len(equalities),
         n_further=n_obj - 1,
+        n_residuals=n_residuals,
+        loss=loss,
+        loss_scale=loss_scale,
+        has_jacobian=has_jac and residuals is not None,
         stated_tol=eq_tol,
         n_raw=source,
         # Matrices alone are not worth a call into Python: differences find them exactly enough.
         has_derivatives=has_jac or any(constraint.jac for constraint in constraints),
     )
     limits = allocate(header, reserve_limits, n_ineq, n_eq)
-    if has_jac:
+    if has_jac and residuals is None:
         limits.derivative_given[0] = True
     if inequalities or equalities:
         rows, added = np.array(inequalities + equalities, dtype=float).T, limits.source == 0

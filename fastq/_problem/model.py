@@ -14,6 +14,7 @@ from .domain import Domain
 from .keywords import ByKeyword, named_if_wanted
 from .native import PointFunction
 from .outputs import OutputError, Outputs, numbers, store_matrix, store_vector
+from .residuals import FitOutputs, Residuals
 
 
 def is_compiled(fun: Any, constraints: Iterable[Constraint]) -> bool:
@@ -38,6 +39,7 @@ class Model:
         domain: Domain,
         jac: Callable[..., Any] | None,
         vectorized: bool,
+        residuals: Residuals | None = None,
     ) -> None:
         self.fun, self.args, self.jac, self.vectorized = fun, args, jac, vectorized
         self.n_ineq, self.n_eq, self.limits, self.domain = n_ineq, n_eq, limits, domain
@@ -48,11 +50,14 @@ class Model:
             last = first + (constraint.size or 0)
             self.constraints.append((constraint, slice(first, last)))
             first = last
-        self.outputs = Outputs(n_ineq, n_eq, self.n_obj)
+        self.residuals = residuals
+        self.outputs = (
+            FitOutputs(n_ineq, n_eq, residuals) if residuals else Outputs(n_ineq, n_eq, self.n_obj)
+        )
         if isinstance(fun, PointFunction) and fun.objectives:
             self.outputs.names["fun"] = list(fun.objectives)
         self.is_compiled = not vectorized and is_compiled(fun, constraints)
-        self.is_plain = limits.n_raw == 1 and not constraints  # there is only f
+        self.is_plain = limits.n_raw == 1 and not (constraints or residuals)  # there is only f
         self.objective = self._bound()
 
     def _bound(self) -> Callable[[np.ndarray], Any]:
@@ -118,7 +123,7 @@ class Model:
 
     def differentiate(self, x: np.ndarray, derivatives: np.ndarray) -> None:
         """Fill the rows of `derivatives`, one for each raw column, that the user gives."""
-        if self._jac is not None:
+        if self._jac is not None and self.residuals is None:
             value = self._by_variable("jac", self._jac(x.copy(), *self.args))
             store_vector("the value of jac", value, derivatives[0])
         for constraint, rows in self.constraints:
@@ -129,6 +134,11 @@ class Model:
                     constraint.name, constraint.jac(x.copy(), *constraint.args)
                 )
                 store_matrix(f"the jac of {constraint.name}", value, derivatives[rows])
+
+    def linearise(self, x: np.ndarray, derivatives: np.ndarray) -> None:
+        """Fill the rows of a fit's residuals."""
+        value = self._by_variable("jac", self._jac(x.copy(), *self.args))
+        store_matrix("the value of jac", value, derivatives[1 : 1 + self.limits.n_residuals])
 
     def _by_variable(self, name: str, value: Any) -> Any:
         """Derivatives with a last axis along x. In a dict, a variable that is left out has none."""

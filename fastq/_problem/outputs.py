@@ -92,14 +92,15 @@ def _has_names(value: Any) -> bool:
 class Outputs:
     """Reads `(f, g, h)`, and remembers what their form has shown."""
 
-    def __init__(self, n_ineq: int, n_eq: int, n_obj: int = 1) -> None:
-        self.n_ineq, self.n_eq, self.n_obj = n_ineq, n_eq, n_obj
+    def __init__(self, n_ineq: int, n_eq: int, n_obj: int = 1, width: int = 0) -> None:
+        """`width` is the number of raw columns before `g`, if that is not `n_obj`."""
+        self.n_ineq, self.n_eq, self.n_obj, width = n_ineq, n_eq, n_obj, width or n_obj
         #: Of each kind that is a vector, which one objective is not.
         self.counts = ({"fun": n_obj} if n_obj > 1 else {}) | {"g": n_ineq, "h": n_eq}
         self.columns = {
-            "fun": slice(0, n_obj),
-            "g": slice(n_obj, n_obj + n_ineq),
-            "h": slice(n_obj + n_ineq, n_obj + n_ineq + n_eq),
+            "fun": slice(0, width),
+            "g": slice(width, width + n_ineq),
+            "h": slice(width + n_ineq, width + n_ineq + n_eq),
         }
         #: For each kind, the keys of the first dict. Later ones may have another order.
         self.names: dict[str, list[str]] = {}
@@ -107,6 +108,8 @@ class Outputs:
         self.presumed: set[str] = set()
         #: Whether the first `g` held True or False; None before that.
         self.compares: bool | None = None
+        #: The f and the residuals that tell a fit how many it has.
+        self.first: tuple[float, np.ndarray] | None = None
 
     def store(self, value: Any, raw: np.ndarray) -> None:
         """Put what `fun` returned for one design into `raw`."""
@@ -117,10 +120,13 @@ class Outputs:
             store_vector("g (n_ineq)", self.in_order("g", g), raw[self.columns["g"]])
             if self.n_eq or h is not None:
                 store_vector("h (n_eq)", self.in_order("h", h), raw[self.columns["h"]])
+        self._store_value(value, raw[self.columns["fun"]])
+
+    def _store_value(self, value: Any, out: np.ndarray) -> None:
         if self.n_obj == 1:
-            raw[0] = value if isinstance(value, float) else scalar(value)
+            out[0] = value if isinstance(value, float) else scalar(value)
         else:
-            self._store_objectives(store_vector, self.in_order("fun", value), raw[: self.n_obj])
+            self._store_objectives(store_vector, self.in_order("fun", value), out)
 
     def store_batch(self, value: Any, out: np.ndarray) -> None:
         """The same for a vectorised `fun`. `out` has a column for each design."""
@@ -131,11 +137,14 @@ class Outputs:
             size = out.shape[1]
             store_matrix("g (n_ineq)", self.in_order("g", g, size), out[self.columns["g"]])
             store_matrix("h (n_eq)", self.in_order("h", h, size), out[self.columns["h"]])
+        self._store_values(value, out[self.columns["fun"]])
+
+    def _store_values(self, value: Any, out: np.ndarray) -> None:
         if self.n_obj == 1:
-            store_matrix("with vectorized=True, the value of fun", value, out[:1])
+            store_matrix("with vectorized=True, the value of fun", value, out)
         else:
             value = self.in_order("fun", value, out.shape[1])
-            self._store_objectives(store_matrix, value, out[: self.n_obj])
+            self._store_objectives(store_matrix, value, out)
 
     def _store_objectives(self, store: Callable[..., None], value: Any, out: np.ndarray) -> None:
         try:
@@ -213,9 +222,18 @@ class Outputs:
             )
         return names
 
-    def merge(self, names: dict[str, list[str]], compares: bool | None, raw: np.ndarray) -> None:
+    def offer_first(self, found: tuple[float, np.ndarray] | None) -> None:
+        if found is not None and found[0] < (np.inf if self.first is None else self.first[0]):
+            self.first = found
+
+    def seen(self) -> tuple[Any, ...]:
+        return dict(self.names), self.compares, self.first
+
+    def merge(self, seen: tuple[Any, ...], raw: np.ndarray) -> None:
         """Take over what a copy in a worker has seen, and put its rows `raw` in our order."""
+        names, compares, first = seen
         self.compares = self.compares or compares
+        self.offer_first(first)
         for kind, theirs in names.items():
             if (ours := self.agreed(kind, theirs)) != theirs:
                 columns = raw[:, self.columns[kind]]

@@ -23,6 +23,7 @@ from .foreign import as_point_function
 from .model import Model, is_compiled, sized, with_keywords
 from .native import PointFunction
 from .outputs import note_design
+from .residuals import Residuals
 from .tolerances import fit_tolerances
 
 MAX_OBJECTIVES = 100
@@ -42,6 +43,7 @@ class Problem:
     """
 
     _n_obj = 1  # for pickles that have none
+    _residuals: Residuals | None = None
 
     def __init__(
         self,
@@ -163,6 +165,7 @@ class Problem:
                 self._eq_tol,
                 self._jac is not None,
                 self._n_obj,
+                self._residuals,
             )
             self._limits.tightens = self._tightens
             if constraints:
@@ -177,6 +180,7 @@ class Problem:
             self._domain,
             self._jac,
             self._vectorized,
+            self._residuals,
         )
 
     def _around(self, x0: Any) -> Self:
@@ -196,6 +200,15 @@ class Problem:
             raise ValueError(f"n_obj must be the Problem's own, {self._n_obj}; got {n_obj}")
         changed = self._with()
         changed._n_obj, changed._limits = n_obj, None
+        return changed
+
+    def _as_fit(self, residuals: Residuals) -> Self:
+        """The problem whose `fun` returns these in place of f."""
+        is_other = isinstance(self._fun, PointFunction) and self._fun.n_obj != residuals.size
+        if self._n_obj > 1 or is_other:
+            raise ValueError(f"a fit needs a function that returns residuals; got {self}")
+        changed = self._with()
+        changed._residuals, changed._limits = residuals, None
         return changed
 
     def _with(self, args: Any = None, eq_tol: Any = None, jac: Any = None) -> Self:

@@ -15,11 +15,12 @@ from .._evaluators.pooled import PooledEvaluator, call_in, local_evaluator
 from .._evaluators.pools import LateError, Pool
 from .._problem.comparisons import warn_of_comparison
 from .._problem.constraints import Constraint
-from .._problem.model import sized
+from .._problem.model import Model, sized
 from .._problem.problem import Problem
 from ..kernels.engine.gate import ABORTED, CALLBACK
 from ..kernels.numerics.random import Stream, fill_uniform
 from .compiling import timing_compilation
+from .counting import run_until_counted, take_over
 from .progress import progress_bar
 from .result import Result, nothing_evaluated
 from .search import Search
@@ -52,19 +53,44 @@ def open_search(
     failures, parallel = Failures(on_error), settings.options.get("parallel") or 1
     pool, threads = choose_pool(problem, workers, settings.timeout, settings.asynchronous, parallel)
     try:
-        model = problem._model(partial(_measure, problem, settings, seed, pool, failures))
-        if pool is not None:
-            evaluator: Evaluator = PooledEvaluator(model, failures, pool)
-        elif model.is_compiled:
-            evaluator = CompiledEvaluator(model, failures, threads)
-            if model.n_ineq or model.n_eq:
-                warn_of_comparison(model.fun)
-        else:
-            evaluator = local_evaluator(model, failures)
-        return Search(evaluator, settings, seed, log)
+        measure = partial(_measure, problem, settings, seed, pool, failures)
+        evaluator = _evaluator(problem._model(measure), failures, pool, threads)
+        search = Search(evaluator, settings, seed, log)
+        if (residuals := problem._residuals) is None or residuals.size:
+            return search
+        with _leaving_result(search):
+            size = run_until_counted(search)
+        if not size:
+            return search
+        model = problem._as_fit(residuals._replace(size=size))._model(measure)
+        counted = Search(_evaluator(model, failures, pool, threads), search.settings, seed, log)
+        take_over(counted, search)
+        return counted
     except BaseException:
         if pool is not None:
             pool.close()
+        raise
+
+
+def _evaluator(model: Model, failures: Failures, pool: Pool | None, threads: int) -> Evaluator:
+    if pool is not None:
+        return PooledEvaluator(model, failures, pool)
+    if not model.is_compiled or (model.residuals is not None and not model.residuals.size):
+        return local_evaluator(model, failures)
+    evaluator = CompiledEvaluator(model, failures, threads)
+    if model.n_ineq or model.n_eq:
+        warn_of_comparison(model.fun)
+    return evaluator
+
+
+@contextlib.contextmanager
+def _leaving_result(search: Search) -> Iterator[None]:
+    """An exception leaves with the best so far."""
+    try:
+        yield
+    except BaseException as error:
+        search.gate.stop = ABORTED
+        _attach(error, search.result())
         raise
 
 

@@ -30,6 +30,7 @@ from ..kernels.engine.gate import (
 from ..kernels.engine.link import EvaluatorLink, reserve_link
 from ..kernels.engine.lookup import index_rows
 from .compiling import before_long_wait
+from .fit import show_fit
 from .front import Candidates
 from .given import count_guides, give_known, give_starts
 from .known import Known, read_known
@@ -41,6 +42,7 @@ from .table import Columns, Table
 _TIME_FOR_REPEATS = 0.05  # of maxtime, kept for fresh values of a noisy answer
 _BEAT_SECONDS = 0.03
 _BATCH_WORDS = 2**21  # a larger batch is evaluated in pieces, so that memory stays bounded
+_LEAST_FIT_BATCH = 16  # so that workers share a Jacobian, however many residuals it has
 # Screened and known designs cost nothing, up to so many for each of the budget and so many more.
 # A run in which every design is one of those must still end.
 _EXCUSED_EACH, _EXCUSED_ANYWAY = 100, 50_000
@@ -109,7 +111,7 @@ class Search:
 
     def _lay_out(self, starts: list[tuple[np.ndarray, np.ndarray]], known: Known | None) -> None:
         gate = self.gate
-        allocate(gate, reserve_gate)
+        self.allocate(gate, reserve_gate)
         if starts:
             give_starts(gate, starts)
         if known is not None:
@@ -122,8 +124,10 @@ class Search:
         evaluator, gate, variables = self._functions, self.gate, self.domain.size
         self.known, limits = known, gate.limits
         batch = max(1, min(gate.batch, _BATCH_WORDS // (variables + limits.n_raw)))
+        batch = max(batch, min(gate.fit.rows, _LEAST_FIT_BATCH))
         matrix_rows = np.array(evaluator.matrix_rows, dtype=np.int64)
         header = EvaluatorLink(host=id(self), n_known=0 if known is None else len(known.designs))
+        header.residual_rows = gate.fit.rows
         gate.link = self.link = link = self.allocate(
             header, reserve_link, limits, variables, batch, self._log, matrix_rows
         )
@@ -161,11 +165,15 @@ class Search:
         try:
             return allocate(header, reserve, *args, limit=MAX_STATE_BYTES)
         except TooLargeError as error:
+            rest = (
+                f"{self.gate.width - 2:,} constraints. Use a smaller population or another method"
+            )
+            if count := self.gate.limits.n_residuals:
+                rest = f"{count:,} residuals. Fit a sample of the data, or use fastq.minimize"
             raise ValueError(
                 f"a run's memory is limited to {MAX_STATE_BYTES // 2**30} GiB; method "
                 f"{self.settings.method!r} would need {error.args[0] / 2**30:,.1f} GiB for "
-                f"{self.gate.n:,} variables and {self.gate.width - 2:,} constraints. "
-                "Use a smaller population or another method."
+                f"{self.gate.n:,} variables and {rest}."
             ) from None
 
     @property
@@ -211,7 +219,10 @@ class Search:
         front = None
         if self.candidates is not None:
             front = self.candidates.rows().front(self.columns.n_obj, self.settings.options["size"])
-        return make_result(self.gate, self.columns, failures.first_text, tabulate, is_full, front)
+        result = make_result(self.gate, self.columns, failures.first_text, tabulate, is_full, front)
+        if (residuals := self.evaluator.model.residuals) is not None:
+            show_fit(result, self.gate, self.gate.fit, self.columns, residuals)
+        return result
 
     def __call__(self, request: int, count: int) -> None:
         """Answer a kernel; see `kernels.engine.link`."""
@@ -226,7 +237,9 @@ class Search:
         elif request == requests.TABLE_FULL and self.table is not None:
             self.table.grow()
         elif request == requests.DIFFERENTIATE:
-            self._differentiate()
+            self._differentiate(self.evaluator.model.differentiate)
+        elif request == requests.LINEARISE:
+            self._differentiate(self.evaluator.model.linearise)
         elif request == requests.CRASH:
             self.evaluator.crashed(self._designs[count].copy(), self._raw[count])
             self.warn_early(self._outcome[:count])
@@ -260,10 +273,10 @@ class Search:
             listener()
         self.link.next_beat = min(time.monotonic() + _BEAT_SECONDS, self.deadline)
 
-    def _differentiate(self) -> None:
+    def _differentiate(self, fill: Callable[[np.ndarray, np.ndarray], None]) -> None:
         derivatives, x = self.link.derivatives, self._designs[0]
         try:
-            self.evaluator.model.differentiate(x, derivatives)
+            fill(x, derivatives)
         except Exception as error:
             derivatives[:] = np.nan
             self.evaluator.failures.report(error, x)

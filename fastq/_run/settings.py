@@ -78,6 +78,7 @@ def check_settings(
     asynchronous: Any = False,
     n_obj: Any = 1,
     size: Any = None,
+    is_fit: Any = False,
 ) -> Settings:
     name, sign = method_name(method), -1.0 if maximizes else 1.0
     if n_obj > 1:
@@ -88,6 +89,10 @@ def check_settings(
             options = {"size": size, **(options or {})}
     elif size is not None:
         raise ValueError(f"size is that of a front, so it needs n_obj of 2 or more; got {n_obj}")
+    if is_fit:
+        if name != "auto":
+            raise ValueError(f"for a fit, method must be 'auto'; got {method!r}")
+        name = "least_squares"
     starts = [] if x0 is None else [domain.locate("x0", row) for row in domain.rows("x0", x0)]
     starts = list({design.tobytes(): (point, design) for point, design in starts}.values())
     if isinstance(timeout, datetime.timedelta):

@@ -1,6 +1,7 @@
 """A result in words, for a terminal or a notebook."""
 
 import html
+import math
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -68,7 +69,25 @@ def _shown(value: Any) -> str:
 
 def design_rows(result: Mapping[str, Any], first: int = 0) -> list[tuple[str, str]]:
     design = result.get("params") or {f"x{j}": x for j, x in enumerate(result["x"].tolist(), first)}
-    return [(name, _shown(value)) for name, value in design.items()]
+    rows = [(name, _shown(value)) for name, value in design.items()]
+    notes = getattr(result, "__dict__", {})
+    for k, place in enumerate(notes.get("_places", ())):
+        name, errors = rows[k][0], np.asarray(result["stderr"])[place]
+        if notes["_is_fitted"][place].any() and not np.isnan(errors).any():
+            rows[k] = name, _with_error(design[name], errors)
+    return rows
+
+
+def _with_error(value: Any, errors: np.ndarray) -> str:
+    """The value has as many digits as two of its error's make sense of."""
+    if isinstance(value, np.ndarray):
+        texts = map(_with_error, value.ravel()[:_MOST_VARIABLES].tolist(), errors[:, None])
+        return f"[{', '.join(texts)}{', ...' * (value.size > _MOST_VARIABLES)}]"
+    error, digits = float(errors[0]), 6
+    if 0 < error < math.inf and value:
+        digits = 2 + math.floor(math.log10(abs(value))) - math.floor(math.log10(error))
+    digits = max(digits, min(6, 1 + math.floor(math.log10(abs(value) or 1))))  # 1234, not 1.2e+03
+    return f"{f'{value:#.{min(15, max(1, digits))}g}'.rstrip('.')} ± {error:.2g}"
 
 
 def _shortened(items: list[Any], most: int, rest: Any) -> list[Any]:

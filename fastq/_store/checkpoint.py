@@ -12,6 +12,7 @@ from ..kernels.engine.records import NUMBER, REASON
 from . import storage
 from .journal import Entries
 from .replay import Replay
+from .residuals import residual_arrays, residuals_among
 from .resume import Resumption
 from .stored import Stored, layout
 from .writer import Writer
@@ -19,6 +20,7 @@ from .writer import Writer
 _LEAST_INTERVAL = 1.0  # seconds between snapshots
 _USUAL_INTERVAL = 4.0  # exceeded only where writing would take over 1/60 of the time
 _QUICK = 1e-4  # seconds; compiled evaluations that take less are cheaper to repeat than to keep
+_RESIDUAL_WORDS = 2**20
 _STEP_BATCHES = 8  # no step evaluates more than so many of its largest batch
 
 
@@ -28,6 +30,7 @@ class Keeper:
     def __init__(self, replay: Replay, path: Path) -> None:
         self.replay, self.writer, self.due = replay, Writer(path), 0.0
         self._news: dict[str, Any] = {}
+        self._words = 0  # of the residuals in the file
 
     def begin(self, stored: Stored, earlier: Stored | None) -> None:
         """Write the file anew."""
@@ -45,13 +48,24 @@ class Keeper:
         if records:
             news["records"] = True
         blocks = storage.blocks_of(replay.rows(entries), replay.journal.failures.reasons, records)
-        self.writer.add(blocks, news if news != self._news else {})
+        residuals = residual_arrays(entries, replay.search.gate.limits.n_residuals)
+        self.writer.add(blocks, news if news != self._news else {}, residuals)
         self._news = news
+        self._words += sum(rows.size for rows in residuals.values())
+        self.hasten()
+
+    def hasten(self) -> bool:
+        """Make a snapshot due, if the residuals since the last one take much more room."""
+        search = self.replay.search
+        words = max(self._words, self.replay.journal.words) * bool(search.gate.limits.n_residuals)
+        if is_due := words > max(_RESIDUAL_WORDS, 4 * search.state.block.size):
+            self.due = 0.0
+        return is_due
 
     def snapshot(
         self, header: dict[str, Any], arrays: dict[str, np.ndarray], first: int, is_last: bool
     ) -> None:
-        began = time.monotonic()
+        began, self._words = time.monotonic(), 0
         self.writer.snapshot(self.replay.news() | header, self.replay.arrays() | arrays, first)
         self.writer.flush(is_last)
         cost = (now := time.monotonic()) - began
@@ -67,9 +81,7 @@ class Checkpoint:
         self._compiled = search.link.compiled
         self._is_quick = self._is_over = False
         if stored is None:
-            self.keeper.begin(
-                self.replay.stored(self.replay.rows(self.journal.entries()), {}, {}), None
-            )
+            self.keeper.begin(self.replay.stored(self.replay.first_rows(), {}, {}), None)
         else:
             self._resume(Resumption(self.replay, stored, path))
         search.on_beat.append(self._beat)
@@ -83,7 +95,7 @@ class Checkpoint:
             return
         is_exact = saved.go_on()
         if not is_exact or not _can_be_added_to(saved):
-            stored = replay.stored(saved.rows, {}, {})
+            stored = replay.stored(saved.rows, {}, residuals_among(saved.stored.arrays))
             if is_exact:  # its gate is back at the snapshot
                 stored = stored._replace(counted=saved.rows[:, NUMBER] < replay.first)
             self.keeper.begin(stored, saved.stored)
@@ -117,6 +129,7 @@ class Checkpoint:
                 self.replay.mark()
 
     def _tick(self) -> None:
+        self.search.link.pause |= self.keeper.hasten()
         if self.journal.has_slow():
             self._save_rows()
 

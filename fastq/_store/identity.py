@@ -15,6 +15,7 @@ import numpy as np
 
 from .._checks import shown
 from .._run.search import Search
+from ..kernels.numerics.losses import LOSSES
 
 _DEEPEST = 12  # containers can hold themselves
 
@@ -89,6 +90,8 @@ def describe(search: Search, name: str | None) -> dict[str, Any]:
         "names": search.domain.names,
         "maximize": search.settings.maximizes,
         "n_obj": model.n_obj,
+        "loss": model.residuals and (LOSSES[model.residuals.loss], model.residuals.scale),
+        "n_residuals": limits.n_residuals,
         "n_ineq": limits.n_ineq,
         "n_eq": limits.n_eq,
         "eq_tol": limits.stated_tol,

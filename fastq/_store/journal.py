@@ -26,7 +26,9 @@ class Entries(NamedTuple):
 
     @classmethod
     def from_rows(cls, rows: np.ndarray, columns: Columns, limits: Limits) -> "Entries":
-        raw, values = np.empty((len(rows), limits.n_raw - RAW_SECONDS)), columns.values(rows)
+        """A fit's residuals are in no row, and become NaN."""
+        raw = np.full((len(rows), limits.n_raw - RAW_SECONDS), np.nan)
+        values = columns.values(rows)
         own = limits.source < limits.n_own
         raw[:, 0], raw[:, limits.source[own]] = values[:, F], values[:, C:][:, own]
         raw[:, limits.n_own : limits.n_raw] = rows[:, rows.shape[1] - limits.n_raw + limits.n_own :]
@@ -52,6 +54,7 @@ class Journal(Evaluator):
         self.inner, self.gate = inner, gate
         self.may_evaluate = True
         self.known: dict[int, tuple[np.ndarray, np.ndarray, int]] = {}
+        self.words = 0  # in the raw rows since the snapshot
         self.matches = 0  # answers given from `known`
         self.raised: list[Entries] = []  # designs that ended the run, and get another chance
         self._new: list[Entries] = []
@@ -63,6 +66,7 @@ class Journal(Evaluator):
 
     def forget(self) -> None:
         """Drop what came before this moment, of which a snapshot has just been taken."""
+        self.words = 0
         if self.known:
             now = self.gate.npoints
             self.known = {number: row for number, row in self.known.items() if number >= now}
@@ -102,6 +106,7 @@ class Journal(Evaluator):
                 new = Entries(*[column[rows] for column in batch])
                 taken[rows] = True
                 self._new.append(new)
+                self.words += new.raw.size
                 seconds = new.raw[:, RAW_SECONDS]
                 took = seconds.sum() if self.model.vectorized else seconds.max()
                 self._has_slow |= not took < SLOW

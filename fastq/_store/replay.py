@@ -85,6 +85,13 @@ class Replay:
     def rows(self, entries: Entries) -> np.ndarray:
         return entries.rows(self.search.columns, self.search.gate.limits)
 
+    def first_rows(self) -> np.ndarray:
+        """Those of a run that is not resumed: none, unless a fit has had to count its residuals."""
+        rows, table = self.rows(self.journal.entries()), self.search.table
+        if table is None or not len(table):
+            return rows
+        return np.pad(table.records, [(0, 0), (0, rows.shape[1] - table.records.shape[1])])
+
     def entries(self, rows: np.ndarray) -> Entries:
         return Entries.from_rows(rows, self.search.columns, self.search.gate.limits)
 

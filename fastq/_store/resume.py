@@ -14,8 +14,10 @@ from ..kernels.engine.answer import hold_back_repeats
 from ..kernels.engine.penalty import F
 from ..kernels.engine.records import NUMBER, REASON
 from .identity import check_same
+from .journal import Entries
 from .replay import Replay
-from .stored import FRONT, Stored, candidates_of, fields, latest_gate, layout, value_rows
+from .residuals import residuals_by_number
+from .stored import FIT, FRONT, Stored, candidates_of, fields, latest_gate, layout, value_rows
 
 #: What the present call decides, whatever a file says.
 _SETTINGS = ("maxfev", "most_excused", "maxiter", "f_target", "open_ended", "batch", "noisy")
@@ -48,6 +50,14 @@ class Resumption:
         self._known = None
         if "known_designs" in arrays:
             self._known = Known(arrays["known_designs"], arrays["known_values"])
+
+    def entries(self, rows: np.ndarray) -> Entries:
+        """With a fit's residuals, as far as the file has them."""
+        entries, saved = self.replay.entries(rows), residuals_by_number(self.stored.arrays)
+        for number, raw in zip(entries.numbers.tolist(), entries.raw) if saved else ():
+            if number in saved:
+                raw[1 : 1 + len(saved[number])] = saved[number]
+        return entries
 
     def ending(self) -> int:
         """Why the run is over under the present limits; `RUNNING` if it is not."""
@@ -104,7 +114,7 @@ class Resumption:
         reopen(self.search.gate)
         replay.mark()
         recent = self.rows[self.rows[:, NUMBER] >= replay.first]
-        journal.learn(replay.entries(recent))
+        journal.learn(self.entries(recent))
         replay.catch_up()
         unused, has_news = len(recent) - journal.matches, self.has_news()
         replay.catch_up(replay.steps)
@@ -186,6 +196,7 @@ class Resumption:
 
     def _take_findings(self) -> None:
         findings = {name: getattr(self.latest, name) for name in _FINDINGS}
+        findings |= {key: value for key, value in vars(self.latest).items() if key.startswith(FIT)}
         # Workers finish out of order, and no later row may have the number of one of these.
         skipped = max(0, int(self.rows[:, NUMBER].max(initial=-1)) + 1 - self.latest.npoints)
         findings["npoints"] += skipped

@@ -6,18 +6,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._problem.domain import Domain
+from .._problem.residuals import Residuals
+from .._run.fit import show_fit
 from .._run.front import Rows
 from .._run.result import Result, make_result
 from .._run.table import Columns, are_calls
 from ..kernels.compiler.struct import Struct
+from ..kernels.engine.fit import Fit
 from ..kernels.engine.gate import ABORTED, RUNNING, UNLIMITED, Gate
 from ..kernels.engine.link import CRASHED, SCREENED
 from ..kernels.engine.penalty import F, V
 from ..kernels.engine.records import NUMBER, OUTCOME, REASON
+from ..kernels.numerics.losses import LOSSES
+from .residuals import residuals_by_number
 
 FORMAT = 2
 #: The arrays of a run with several objectives: the candidates for its front, as of "latest".
 FRONT = "front_designs", "front_values"
+FIT = "fit."  # begins the names of the fields of the gate's `fit`
 
 
 class Stored(NamedTuple):
@@ -77,11 +83,13 @@ def latest_gate(stored: Stored, columns: Columns | None = None) -> Any:
     gate = SimpleNamespace(**dict.fromkeys(Gate.FIELDS, 0) | absent | saved)
     gate.budget = gate.maxfev - gate.excused if gate.maxfev < UNLIMITED else UNLIMITED
     if columns is not None and not stored.counted.all():
-        _count_in(gate, columns, stored.rows[~stored.counted])
+        _count_in(gate, columns, stored.rows[~stored.counted], residuals_by_number(stored.arrays))
     return gate
 
 
-def _count_in(gate: Any, columns: Columns, rows: np.ndarray) -> None:
+def _count_in(
+    gate: Any, columns: Columns, rows: np.ndarray, residuals: dict[int, np.ndarray]
+) -> None:
     values, nfev = value_rows(columns, rows, gate.maximizes), gate.nfev + are_calls(rows).cumsum()
     history = gate.history[: gate.recorded].tolist()
     for i, (f, violation) in enumerate(values[:, [F, V]].tolist()):
@@ -91,6 +99,8 @@ def _count_in(gate: Any, columns: Columns, rows: np.ndarray) -> None:
         ):
             gate.best_values, gate.best_design = values[i], columns.designs(rows[i]).copy()
             gate.best_point = columns.domain.nearest_point(gate.best_design)
+            if (found := residuals.get(int(rows[i, NUMBER]))) is not None:
+                vars(gate).update({f"{FIT}design": gate.best_design, f"{FIT}residuals": found})
             history = history[:: 1 + (len(history) == len(gate.history))]
             history.append([nfev[i], f, violation])
     gate.recorded = len(history)
@@ -131,5 +141,9 @@ def result_of(stored: Stored) -> Result:
         size = header["problem"]["options"]["size"]
         front = candidates_of(stored, columns).front(columns.n_obj, size)
     result = make_result(gate, columns, first_error, None, front=front)
+    if loss := header["problem"].get("loss"):
+        fit = SimpleNamespace(**{name: getattr(gate, FIT + name) for name in Fit.FIELDS})
+        residuals = Residuals(len(fit.residuals), LOSSES.index(loss[0]), loss[1])
+        show_fit(result, gate, fit, columns, residuals)
     result["evaluations"] = table
     return result

@@ -12,10 +12,15 @@ import numpy as np
 
 from .._checks import warn
 from . import storage
+from .residuals import PREFIX, residuals_among
 from .stored import Stored
 
 _SYNC_SHARE = 0.02  # of the time, at most, is spent waiting for the disk itself
 _RETRY_SECONDS = 1.0
+_DROP_RESIDUALS = (
+    f"DELETE FROM arrays WHERE name GLOB '{PREFIX}*' "
+    f"AND CAST(substr(name, {len(PREFIX) + 1}) AS INTEGER) < ?"
+)
 
 
 class Writer:
@@ -28,6 +33,7 @@ class Writer:
         self._blocks: list[storage.Block] = []
         self._header: dict[str, Any] = {}
         self._arrays: dict[str, np.ndarray] = {}
+        self._residuals: dict[str, np.ndarray] = {}
         self._snapshot: tuple[int, int] | None = None  # the blocks that it counts, and its number
         self._last = -1  # the id of the last block in the file; -1 until that is open
         self._sync_due = self._retry_due = 0.0
@@ -37,13 +43,20 @@ class Writer:
         """Before anything is added."""
         self._whole = stored
 
-    def add(self, blocks: Iterable[storage.Block], header: dict[str, Any]) -> None:
+    def add(
+        self,
+        blocks: Iterable[storage.Block],
+        header: dict[str, Any],
+        residuals: dict[str, np.ndarray] | None = None,
+    ) -> None:
         self._blocks += blocks
+        self._residuals |= residuals or {}
         self._header |= header
 
     def snapshot(self, header: dict[str, Any], arrays: dict[str, np.ndarray], first: int) -> None:
         """`arrays` have seen all rows so far, and need none with a number before `first`."""
         self._header |= header
+        self._residuals = residuals_among(self._residuals, first)
         self._arrays, self._snapshot = arrays, (len(self._blocks), first)
 
     def flush(self, is_last: bool = False) -> None:
@@ -84,13 +97,15 @@ class Writer:
             for number, block in enumerate(self._blocks, self._last + 1):
                 storage.put_block(database, number, block)
             storage.put_header(database, self._header)
+            storage.put_arrays(database, self._residuals)
             if self._snapshot is not None:
                 counted, first = self._last + self._snapshot[0], self._snapshot[1]
                 storage.put_header(database, {"counted": counted})
                 storage.put_arrays(database, self._arrays)
                 database.execute("DELETE FROM journal WHERE last < ? AND id <= ?", (first, counted))
+                database.execute(_DROP_RESIDUALS, (first,))
         self._last, self._blocks, self._snapshot = self._last + len(self._blocks), [], None
-        self._header, self._arrays = {}, {}
+        self._header, self._arrays, self._residuals = {}, {}, {}
         if syncs:
             self._sync_due = began + (time.monotonic() - began) / _SYNC_SHARE
 

@@ -7,6 +7,7 @@ from numpy import inf
 from ..compiler.decorator import kernel
 from ..compiler.struct import Matrix, Vector
 from ..numerics.vectors import copy, fill
+from .fit import keep_residuals
 from .gate import (
     ABORTED,
     UNLIMITED,
@@ -25,7 +26,7 @@ from .link import (
     ask_host,
     calls_fun,
 )
-from .lookup import find_row
+from .lookup import are_equal, find_row
 from .penalty import C, F, V, better
 from .records import tabulate
 
@@ -36,12 +37,14 @@ def account(gate: Gate, points: Matrix, values: Matrix) -> None:
     link, best, first = gate.link, gate.best_values, gate.npoints
     sign = -1.0 if gate.maximizes else 1.0
     raw, outcomes, limits, logs = link.raw, link.outcome, gate.limits, len(link.log_values) > 0
+    is_fit = limits.n_residuals > 0
+    is_plain = not (logs or is_fit)
     if first == 0 and limits.tightens:
         copy(limits.terms, gate.eq_sizes)
     tighten(limits, gate.eq_sizes)
     for i in range(len(points)):
         row, outcome, f = values[i], outcomes[i], sign * raw[i, 0]
-        if outcome == DONE and len(row) == C and not logs and best[F] < f <= gate.worst_f:
+        if outcome == DONE and len(row) == C and is_plain and best[F] < f <= gate.worst_f:
             row[F], row[V] = f, 0.0  # the usual case, and nothing to note but the counts
             gate.npoints, gate.nfev = gate.npoints + 1, gate.nfev + 1
             continue
@@ -78,6 +81,8 @@ def account(gate: Gate, points: Matrix, values: Matrix) -> None:
             copy(link.designs[i], gate.best_design)
             copy(row, best)
             remember_best(gate)
+        if is_fit:
+            _note_residuals(gate, points, i, outcome == DONE and usable, wins)
         if logs:
             _restore_design(gate, points, i)
             copy(link.designs[i], link.log_designs[link.logged])
@@ -100,6 +105,19 @@ def _count(gate: Gate, outcome: int, usable: bool, row: Vector) -> None:
     if gate.n_first < len(gate.first_values) and row[F] < inf:
         copy(row, gate.first_values[gate.n_first])
         gate.n_first += 1
+
+
+@kernel
+def _note_residuals(gate: Gate, points: Matrix, i: int, are_there: bool, wins: bool) -> None:
+    link = gate.link
+    residuals = link.raw[i, 1 : 1 + gate.limits.n_residuals]
+    if link.gathered < link.wanted:
+        if are_there:
+            copy(residuals, link.residuals[link.gathered])
+        link.gathered += 1
+    is_repeat = gate.confirmed and are_equal(points[i], gate.best_point)
+    if are_there and residuals[0] == residuals[0] and (wins or is_repeat):
+        keep_residuals(gate.fit, gate.best_design, residuals, is_repeat)
 
 
 @kernel

@@ -5,12 +5,13 @@ import math
 from numpy import inf
 
 from ..compiler.decorator import kernel
-from ..compiler.intrinsics import stack_matrix, stack_vector
+from ..compiler.intrinsics import stack_matrix
 from ..compiler.struct import Vector
 from ..numerics.vectors import copy, fill
 from .evaluation import evaluate
 from .gate import (
     MAXFEV,
+    MOST_REPEATS,
     RANDOM,
     RUNNING,
     TARGET,
@@ -26,12 +27,9 @@ from .penalty import F, V
 SURE = 3.0  # standard errors by which a value must clear another, or a limit
 MARGIN = 1.2  # standard deviations by which to stay inside a noisy constraint, once it is modelled
 
-_LEAST_REPEATS, _MOST_REPEATS = 2, 16  # 16 cut the error to a quarter
-_ENOUGH_FREEDOM = (
-    4  # degrees, for a standard deviation; the run's estimate makes up what is missing
-)
+_LEAST_REPEATS = 2
+_ENOUGH_FREEDOM = 4  # degrees, for a standard deviation; the run's estimate lends what is missing
 _BUDGET_PER_REPEAT = 25
-_STACK_WORDS = 2**14
 
 
 @kernel
@@ -52,7 +50,7 @@ def pin_answer(gate: Gate, point: Vector, values: Vector) -> None:
 def hold_back_repeats(gate: Gate) -> None:
     """Keep the last evaluations of the budget for `confirm_answer`."""
     if gate.held_back == 0 and not gate.confirmed:
-        wanted = max(_LEAST_REPEATS, min(_MOST_REPEATS, gate.maxfev // _BUDGET_PER_REPEAT))
+        wanted = max(_LEAST_REPEATS, min(MOST_REPEATS, gate.maxfev // _BUDGET_PER_REPEAT))
         gate.held_back = max(0, min(wanted, gate.maxfev - max(1, gate.npoints)))
 
 
@@ -63,9 +61,9 @@ def confirm_answer(gate: Gate) -> None:
     gate.held_back, gate.confirmed = 0, True
     if not gate.best_values[F] < inf:
         return
-    rows = max(1, min(count, _STACK_WORDS // (gate.n + gate.width)))
-    points, values = stack_matrix(rows, gate.n), stack_matrix(rows, gate.width)
-    mean, squares = stack_vector(gate.width), stack_vector(gate.width)
+    mean, squares, values = gate.spare_values[0], gate.spare_values[1], gate.spare_values[2:]
+    rows = max(1, min(count, len(values)))
+    points = stack_matrix(rows, gate.n)
     fill(mean, 0.0)
     fill(squares, 0.0)
     for i in range(rows):
@@ -88,7 +86,7 @@ def confirm_answer(gate: Gate) -> None:
 @kernel
 def _go_on(gate: Gate) -> None:
     """Luck had reached the target."""
-    if gate.npoints + _MOST_REPEATS >= gate.maxfev:  # too few are left to find and confirm another
+    if gate.npoints + MOST_REPEATS >= gate.maxfev:  # too few are left to find and confirm another
         gate.stop = MAXFEV
     else:
         gate.stop, gate.confirmed, gate.averaged, gate.pinned = RUNNING, False, 0, gate.was_pinned

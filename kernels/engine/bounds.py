@@ -70,7 +70,7 @@ def try_bounds(gate: Gate) -> None:
         point[0, j] = side if is_open else gate.best_point[j]
         is_off |= is_open and gate.best_design[space.variable[j]] != bound
     if is_off:
-        gate.stop, gate.takes_ties, values = RUNNING, True, stack_matrix(1, gate.width)
+        gate.stop, gate.takes_ties, values = RUNNING, True, gate.spare_values[:1]
         evaluate(gate, point, values)
         if gate.pinned:
             _judge_under_noise(gate, point[0], values[0])

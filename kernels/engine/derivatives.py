@@ -14,6 +14,7 @@ from .gate import (
 )
 from .link import (
     DIFFERENTIATE,
+    LINEARISE,
     ask_host,
 )
 from .space import slope
@@ -35,13 +36,7 @@ def given_derivatives(gate: Gate, point: Vector, jacobian: Matrix) -> None:
     `limits.derivative_given` is 0 stay as they are. Entries that are not finite become 0.
     """
     link, limits, space = gate.link, gate.limits, gate.space
-    if not limits.has_derivatives or gate.stop != RUNNING:
-        return
-    row_of_one = stack_matrix(1, gate.n)
-    copy(point, row_of_one[0])
-    decode_points(gate, row_of_one, 0)
-    if not ask_host(link, DIFFERENTIATE, 1):
-        gate.stop = ABORTED
+    if not (limits.has_derivatives and _ask_for(gate, DIFFERENTIATE, point)):
         return
     for row in range(len(jacobian)):
         if limits.derivative_given[row]:
@@ -50,3 +45,29 @@ def given_derivatives(gate: Gate, point: Vector, jacobian: Matrix) -> None:
             for j in range(gate.n):
                 entry = sign * given[space.variable[j]] * slope(space, j, link.designs[0])
                 jacobian[row, j] = entry if math.isfinite(entry) else 0.0
+
+
+@kernel
+def given_jacobian(gate: Gate, point: Vector, jacobian: Matrix) -> None:
+    """Write the user's derivatives of the residuals into the rows of the real coordinates.
+
+    They are with respect to the variables. Entries that are not finite become 0.
+    """
+    space, given = gate.space, gate.link.derivatives[1:]
+    if _ask_for(gate, LINEARISE, point):
+        for j in range(gate.n):
+            for i in range(jacobian.shape[1] if space.levels[j] == 0 else 0):
+                entry = given[i, space.variable[j]]
+                jacobian[j, i] = entry if math.isfinite(entry) else 0.0
+
+
+@kernel
+def _ask_for(gate: Gate, request: int, point: Vector) -> bool:
+    if gate.stop != RUNNING:
+        return False
+    row_of_one = stack_matrix(1, gate.n)
+    copy(point, row_of_one[0])
+    decode_points(gate, row_of_one, 0)
+    if not ask_host(gate.link, request, 1):
+        gate.stop = ABORTED
+    return gate.stop != ABORTED

@@ -5,7 +5,7 @@ It decodes a batch, has it evaluated, and keeps the budget. Once the run must st
 the threads or the time.
 """
 
-from numpy import inf
+from numpy import inf, nan
 
 from ..compiler.decorator import kernel
 from ..compiler.intrinsics import clock
@@ -63,6 +63,20 @@ def evaluate(gate: Gate, points: Matrix, values: Matrix) -> None:
         gate.stop = TARGET
     if is_hopeless(gate):
         halt(gate, CONVERGED)
+
+
+@kernel
+def evaluate_residuals(gate: Gate, points: Matrix, values: Matrix) -> None:
+    """As `evaluate`, for a fit. Each point also gets its row of `link.residuals`.
+
+    The row begins with NaN if the point failed, was screened, or was known without its residuals.
+    """
+    link = gate.link
+    for i in range(len(points)):
+        link.residuals[i, 0] = nan
+    link.wanted, link.gathered = len(points), 0
+    evaluate(gate, points, values)
+    link.wanted = 0
 
 
 @kernel

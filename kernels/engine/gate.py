@@ -8,6 +8,7 @@ from ..compiler.struct import Arena, IndexMatrix, Indices, Matrix, Pointer, Stru
 from ..compiler.struct_types import address_of_struct
 from ..numerics.random import Stream, fill_uniform
 from ..numerics.vectors import copy, fill
+from .fit import Fit, reserve_fit
 from .limits import Limits
 from .link import (
     HEARTBEAT,
@@ -29,6 +30,9 @@ FIND_OUT, SAID_NOISY, SAID_EXACT = range(3)
 #: Kinds of noise. `JITTER` is the same whenever a design is repeated, and `RANDOM` is not.
 EXACT, ROUNDING, JITTER, RANDOM = range(4)
 
+MOST_REPEATS = 16  # of a noisy answer; they cut its error to a quarter
+
+_SPARE_WORDS = 2**14
 _HISTORY_ROWS = 512
 _FIRST_ROWS = 8
 # A run with no limit gives up if its first 100 evaluations, and 10 more for each variable, all
@@ -102,6 +106,11 @@ class Gate(Struct):
     confirmed: bool  # those have been made
     was_pinned: bool  # before that
     averaged: int  # how many `best_values` is the mean of
+    spare_values: (
+        Matrix  # three rows or more, which many constraints would make too long for the stack
+    )
+
+    fit: Fit
 
 
 @kernel
@@ -127,6 +136,9 @@ def reserve_gate(gate: Gate, arena: Arena) -> None:
     gate.ends = claim(arena, 2, gate.n)
     gate.pressed_since = claim(arena, 2, gate.n)
     gate.noise = claim(arena, gate.width)
+    spare = max(1, min(MOST_REPEATS, _SPARE_WORDS // (gate.n + gate.width)))
+    gate.spare_values = claim(arena, 2 + spare, gate.width)
+    reserve_fit(gate.fit, arena, gate.limits, gate.n, variables, gate.width)
     if not arena.measuring:
         _hold_back_bounds(gate.space, gate.ends)
         seed_gate(gate, gate.stream.counter)

@@ -18,6 +18,10 @@ class Limits(Struct):
     n_ineq: int
     n_eq: int
     n_further: int  # leading inequalities that are further objectives, and so never violated
+    n_residuals: int  # of a fit: raw columns between f and the constraints that `fun` returns
+    loss: int  # which makes f of them, with this scale; see `numerics.losses`
+    loss_scale: float
+    has_jacobian: bool  # the user gives their derivatives
     stated_tol: float  # the argument `eq_tol`
     tightens: bool  # it was left out, so that a small equality gets a smaller tolerance
     eq_tol: float  # the least of the equalities' tolerances, which is what searches aim for
@@ -39,7 +43,8 @@ class Limits(Struct):
 def reserve_limits(limits: Limits, arena: Arena, own_ineq: int, own_eq: int) -> None:
     """Lay out the constraints that `fun` returns, which are the first of each kind."""
     m = limits.n_ineq + limits.n_eq
-    limits.n_own, limits.eq_tol = 1 + own_ineq + own_eq, limits.stated_tol
+    first = 1 + limits.n_residuals
+    limits.n_own, limits.eq_tol = first + own_ineq + own_eq, limits.stated_tol
     limits.n_raw = max(limits.n_raw, limits.n_own)
     limits.source = claim(arena, m)
     limits.sign = claim(arena, m)
@@ -52,7 +57,7 @@ def reserve_limits(limits: Limits, arena: Arena, own_ineq: int, own_eq: int) -> 
     if not arena.measuring:
         for k in range(own_ineq + own_eq):
             j = k if k < own_ineq else limits.n_ineq + k - own_ineq
-            limits.source[j], limits.sign[j] = 1 + k, 1.0
+            limits.source[j], limits.sign[j] = first + k, 1.0
         for j in range(limits.n_ineq, m):
             limits.tolerance[j], limits.terms[j - limits.n_ineq] = limits.stated_tol, UNKNOWN
 

@@ -1,9 +1,9 @@
 """Where a batch of designs is evaluated: by compiled functions here, or by Python.
 
 The link holds what belongs to this process and this call. It is never saved with a run.
-A *raw row* holds the outputs of the user's functions: f, then the `g` and `h` that `fun` returns,
-then those of each constraint function. In the link it ends with two more: the seconds that the
-evaluation took, and the reason for a crash.
+A *raw row* holds the outputs of the user's functions: f, the residuals if it is a fit, the `g` and
+`h` that `fun` returns, then those of each constraint function. In the link it ends with two more:
+the seconds that the evaluation took, and the reason for a crash.
 """
 
 from numpy import inf, nan
@@ -39,9 +39,10 @@ SLOW = 0.01
 #: count of rows. `EVALUATE`: fill `raw` and `outcome` for `designs`. `DIFFERENTIATE`: fill
 #: `derivatives` for the first design. `HEARTBEAT`: look at the time. `CRASH`: a compiled function
 #: failed in this row. `LOG_FULL`: the log is about to be overwritten. `LOAD`: fill this one of
-#: `entries`. `TABLE_FULL`: give `table` new memory, or end `tabulates`.
-EVALUATE, DIFFERENTIATE, HEARTBEAT, CRASH, LOG_FULL, LOAD, TABLE_FULL = range(7)
-MOST_ENTRIES = 8
+#: `entries`. `TABLE_FULL`: give `table` new memory, or end `tabulates`. `LINEARISE`: fill the
+#: residuals' rows of `derivatives`.
+EVALUATE, DIFFERENTIATE, HEARTBEAT, CRASH, LOG_FULL, LOAD, TABLE_FULL, LINEARISE = range(8)
+MOST_ENTRIES = 16
 
 
 class Part(Struct):
@@ -74,6 +75,12 @@ class EvaluatorLink(Struct):
     log_designs: Matrix  # the latest evaluations, for a host that follows them
     log_values: Matrix
     logged: int
+
+    # See `evaluate_residuals`.
+    residual_rows: int
+    residuals: Matrix
+    wanted: int
+    gathered: int
 
     # See `records`.
     tabulates: bool
@@ -109,6 +116,7 @@ def reserve_link(
     link.raw = claim(arena, batch, limits.n_raw - RAW_SECONDS)
     link.outcome = claim(arena, batch)
     link.derivatives = claim(arena, limits.n_raw if limits.has_derivatives else 0, variables)
+    link.residuals = claim(arena, link.residual_rows, limits.n_residuals)
     link.log_designs = claim(arena, log, variables)
     link.log_values = claim(arena, log, 2 + limits.n_ineq + limits.n_eq)
     link.known_designs = claim(arena, link.n_known, variables)

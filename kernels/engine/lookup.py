@@ -15,13 +15,13 @@ def _slot_of(rows: Matrix, slots: Indices, row: Vector) -> int:
     for value in row:
         key = int(np.int64(word(key, int(np.int64(bits_of_double(value + 0.0))))))  # -0 is 0
     slot = key % len(slots)
-    while slots[slot] > 0 and not _are_equal(rows[slots[slot] - 1], row):
+    while slots[slot] > 0 and not are_equal(rows[slots[slot] - 1], row):
         slot = (slot + 1) % len(slots)
     return slot
 
 
 @kernel(inline=True)
-def _are_equal(a: Vector, b: Vector) -> bool:
+def are_equal(a: Vector, b: Vector) -> bool:
     for j in range(len(a)):
         if a[j] != b[j]:
             return False

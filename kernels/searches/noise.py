@@ -302,7 +302,7 @@ def _measure(probe: NoiseProbe, gate: Gate, j: int) -> bool:
     slope = 0.0 if has_steps else abs(rest[POINTS - 1]) / _line(probe)[2]
     rounding = _arithmetic(probe, gate, j, rows[0, j], slope)
     scale(1.0 / span, rest)
-    low, high = _residuals(probe.places, rest)
+    low, high = scatter_of(probe.places, rest)
     low, high = low * span, high * span
     noise = max(_UNIFORM * step, high) if has_steps else low if high > _LEVELS_OFF * low else 0.0
     if phase == LADDER and not has_steps:
@@ -320,7 +320,7 @@ def _measure(probe: NoiseProbe, gate: Gate, j: int) -> bool:
 
 
 @kernel
-def _residuals(places: Vector, rest: Vector) -> tuple[float, float]:
+def scatter_of(places: Vector, rest: Vector) -> tuple[float, float]:
     """The standard deviations about the best polynomials of degree 2 and 4. Overwrites `rest`."""
     basis, low = stack_matrix(5, POINTS), 0.0
     for degree in range(5):

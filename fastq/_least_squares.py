@@ -1,0 +1,117 @@
+"""`fastq.least_squares`."""
+
+import inspect
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ._checks import one_of, real_number, shown, warn, whole_number
+from ._minimize import as_problem, minimize
+from ._problem.foreign import as_point_function
+from ._problem.problem import Problem
+from ._problem.residuals import Residuals
+from ._problem.variables import Real
+from ._run.result import Result
+from ._solve import solve
+from .kernels.numerics.losses import LOSSES
+
+_PROBLEM_KEYS = frozenset(inspect.signature(as_problem).parameters)
+_KEYS = frozenset(inspect.signature(minimize).parameters)
+
+
+def least_squares(
+    fun: Any,
+    bounds: Any = None,
+    args: Any = (),
+    *,
+    x0: Any = None,
+    loss: str = "linear",
+    f_scale: float = 1.0,
+    n_residuals: int | None = None,
+    **same: Any,
+) -> Result:
+    """Search for the parameters that fit a model to data best, and estimate their errors.
+
+    Parameters
+    ----------
+    fun
+        As for `minimize`, with an array of residuals in place of `f`: model less data, each divided
+        by its uncertainty if those differ. Vectorised, they have the shape (m, S).
+    bounds
+        As for `minimize`. With `x0` they may be left out, or be one `(lo, hi)` for all.
+    loss, f_scale
+        As in `scipy.optimize.least_squares`: "linear" is the sum of squares, and "soft_l1",
+        "huber", "cauchy" and "arctan" give ever less weight to residuals beyond `f_scale`.
+    n_residuals
+        Their number. Only a C function needs it, which writes them before `g`.
+    args, x0, **same
+        As for `minimize`, but there is only one `method`. `jac` returns the residuals' derivatives,
+        of shape (m, n). `options={"parallel": k}` runs k descents side by side, for many workers.
+
+    Returns
+    -------
+    Result
+        `fun` is the sum of squares, or of the terms of `loss`: twice SciPy's `cost`. There are also
+        `residuals`, their Jacobian `jac`, and the parameters' covariance `cov` and standard errors
+        `stderr`, scaled as `scipy.optimize.curve_fit` scales them.
+
+    Warns
+    -----
+    UserWarning
+        If the data do not determine a parameter, or the fit rests on a bound or an inequality.
+
+    Notes
+    -----
+    The errors are those of the linearised model, for independent residuals of equal variance.
+    Discrete variables count as known exactly.
+
+    Examples
+    --------
+    >>> t, y = np.arange(6.0), np.array([5.1, 3.0, 1.9, 1.1, 0.7, 0.4])
+    >>> result = least_squares(lambda a, k: a * np.exp(-k * t) - y, x0={"a": 1, "k": 1}, rng=0)
+    >>> result.x.round(3).tolist(), result.stderr.round(3).tolist()
+    ([5.079, 0.505], [0.043, 0.008])
+    """
+    for key in same.keys() - _KEYS:
+        raise TypeError(f"least_squares() got an unexpected keyword argument {key!r}")
+    if real_number("f_scale", f_scale) <= 0:
+        raise ValueError(f"f_scale must be a positive number; got {f_scale}")
+    size = 0 if n_residuals is None else whole_number("n_residuals", n_residuals, 1)
+    residuals = Residuals(size, LOSSES.index(one_of("loss", loss, LOSSES)), float(f_scale))
+    described = {key: same.pop(key) for key in _PROBLEM_KEYS & same.keys()}
+    if not isinstance(fun, Problem):
+        bounds = _bounds_for(bounds, x0)
+        n_ineq, n_eq = (whole_number(key, described.get(key, 0), 0) for key in ("n_ineq", "n_eq"))
+        if (native := as_point_function(fun, n_ineq, n_eq, size)) and not size:
+            raise TypeError("least_squares() needs n_residuals when fun is a C function")
+        fun = native or fun
+    problem = as_problem(fun, bounds, args, **described)._as_fit(residuals)
+    result = solve(problem, x0=x0, is_fit=True, **same)
+    for doubt in vars(result)["_doubts"]:
+        warn(doubt)
+    return result
+
+
+def _bounds_for(bounds: Any, x0: Any) -> Any:
+    """With none, or with one range for all, `x0` says what the variables are."""
+    is_flat = isinstance(bounds, (tuple, list, np.ndarray)) and np.iterable(bounds) and len(bounds)
+    is_flat = is_flat and all(end is None or isinstance(end, numbers.Real) for end in bounds)
+    if x0 is None and (bounds is None or is_flat):
+        raise TypeError(
+            "least_squares() needs bounds, with a (lo, hi) for each parameter, or else x0, which "
+            f"must be given by keyword; got bounds={shown(bounds)}"
+        )
+    if not (bounds is None or (is_flat and len(bounds) == 2)):
+        return bounds
+    each = (None, None) if bounds is None else tuple(bounds)
+    first = x0[0] if isinstance(x0, (list, tuple)) and x0 and isinstance(x0[0], Mapping) else x0
+    if hasattr(first, "columns"):
+        return dict.fromkeys(first.columns, each)
+    if isinstance(first, Mapping):
+        return {
+            name: Real(*each, shape=np.shape(value)) if np.ndim(value) else each
+            for name, value in first.items()
+        }
+    return [each] * np.atleast_1d(first).shape[-1]

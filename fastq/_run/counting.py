@@ -1,0 +1,38 @@
+"""The beginning of a fit, when the number of its residuals is still unknown.
+
+The run starts with no room for them. Once `fun` has returned some, a search that has the room takes
+over all that the first one did, so that no evaluation is spent on counting.
+"""
+
+import time
+
+from ..kernels.engine.penalty import F
+from .compiling import timing_compilation
+from .search import Search
+
+
+def run_until_counted(search: Search) -> int:
+    """Returns the number of residuals; 0 if the run stopped before it saw any."""
+    outputs, maxtime = search.evaluator.model.outputs, search.settings.maxtime
+    search.deadline = time.monotonic() + maxtime
+    with timing_compilation(search.extend_deadline):
+        while search.running and outputs.first is None:
+            search.advance(steps=1)
+    search.settings = search.settings._replace(maxtime=max(0.0, search.deadline - time.monotonic()))
+    return 0 if outputs.first is None else len(outputs.first[1])
+
+
+def take_over(search: Search, earlier: Search) -> None:
+    for new, old in ((search.gate, earlier.gate), (search.state, earlier.state)):
+        saved = dict(old.named_arrays())
+        for name, array in new.named_arrays():
+            if array.size and saved[name].shape == array.shape:
+                array[...] = saved[name]
+    if search.table is not None and earlier.table is not None:
+        search.table.replace(earlier.table.records)
+    outputs, seen = search.evaluator.model.outputs, earlier.evaluator.model.outputs
+    outputs.names.update(seen.names)
+    outputs.compares = False  # that has been looked at
+    gate = search.gate
+    if seen.first is not None and seen.first[0] == gate.best_values[F]:
+        gate.fit.design[:], gate.fit.residuals[:] = gate.best_design, seen.first[1]

@@ -1,0 +1,142 @@
+"""The fields of a fit's result, and its doubts."""
+
+from typing import Any
+
+import numpy as np
+
+from .._problem.domain import Domain
+from .._problem.residuals import Residuals
+from ..kernels.engine.gate import Gate
+from ..kernels.engine.penalty import F
+from ..kernels.numerics.losses import LINEAR, fill_curvatures, total_loss
+from .covariance import covariance_of
+from .named import named
+from .summary import constraint_states
+from .table import Columns
+
+#: The fields of the gate's `fit` that the method sets.
+LINEAR_MODEL = (
+    "centre",
+    "centre_values",
+    "centre_residuals",
+    "jacobian",
+    "noise",
+    "errors",
+    "normals",
+)
+
+_ON_BOUND = 1e-9  # of the variable's size or range
+_GOOD, _ROUGH = 0.1, 0.5  # errors of the linear model on the way from its centre to x
+_HUGE = 100.0  # an error so many times its value, and as much inflated, says nothing
+_MOST_NAMES = 8
+
+
+def show_fit(result: Any, gate: Gate, fit: Any, columns: Columns, residuals: Residuals) -> None:
+    """Add `residuals`, `jac`, `cov` and `stderr`. `fit` has the fields of `gate.fit`."""
+    domain = columns.domain
+    doubts: list[str] = []
+    space, size, m = domain.space, domain.size, len(fit.residuals)
+    is_real = space.levels == 0
+    free = space.variable[is_real]
+    jac, cov = np.zeros((size, m)), np.zeros((size, size))
+    found, error = _residuals_at_best(gate, fit, domain, residuals)
+    if error <= _ROUGH and len(free):
+        jac[free] = fit.jacobian[is_real]
+        cov[np.ix_(free, free)], doubts = _covariance(fit, found, columns, residuals)
+        if error > _GOOD:
+            doubts.append("The search ended in mid-descent, so the standard errors are rough.")
+    else:
+        jac[free] = cov[free] = cov[:, free] = np.nan
+        if len(free) and gate.best_values[F] < np.inf:
+            doubts = ["The search ended before it had the slopes at x, so there are no errors."]
+    if error <= _ROUGH:
+        doubts += _limits_reached(result, domain, free)
+    stderr = np.sqrt(np.diag(cov))
+    result.update(residuals=found, jac=jac.T, cov=cov)
+    result["stderr"] = stderr if domain.names is None else named(stderr, list(domain.columns))
+    result["message"] = " ".join([result["message"], *doubts])
+    vars(result).update(
+        _doubts=doubts, _places=domain.places, _is_fitted=np.isin(range(size), free)
+    )
+
+
+def _residuals_at_best(
+    gate: Gate, fit: Any, domain: Domain, residuals: Residuals
+) -> tuple[np.ndarray, float]:
+    """With the relative error of the linear model on the way there."""
+    space, x, f = domain.space, gate.best_design, gate.best_values[F]
+    found = np.full(len(fit.residuals), np.nan)
+    if not len(found):
+        return found, np.inf
+    if np.array_equal(fit.design, x):
+        found = fit.residuals.copy()
+    move = (x - fit.centre)[space.variable]
+    if np.isnan(move).any() or move[space.levels > 0].any():
+        return found, np.inf
+    with np.errstate(all="ignore"):
+        change = move @ fit.jacobian
+        guess, length = fit.centre_residuals + change, np.linalg.norm(change)
+        terms = np.abs(x[space.variable]) * np.sqrt(np.einsum("ij,ij->i", *[fit.jacobian] * 2))
+        least = max(1e-9 * terms.max(), 3 * fit.noise[0])
+        is_there = length <= least + np.linalg.norm(guess) / len(guess) ** 0.5  # one standard error
+        if np.isnan(found[0]):  # a known design, or one that was chosen under noise
+            miss = abs(total_loss(*residuals[1:], guess) - f)
+            is_there &= miss <= 1e-6 * f + 5 * gate.noise[F] + least**2
+            return (guess, 0.0) if is_there else (found, np.inf)
+        return found, 0.0 if is_there else float((np.linalg.norm(found - guess) - least) / length)
+
+
+def _covariance(
+    fit: Any, found: np.ndarray, columns: Columns, residuals: Residuals
+) -> tuple[np.ndarray, list[str]]:
+    """Of the real variables, as `scipy.optimize.curve_fit` scales it."""
+    domain, weights = columns.domain, np.ones(len(found))
+    is_real = domain.space.levels == 0
+    free = domain.space.variable[is_real]
+    if residuals.loss != LINEAR:
+        fill_curvatures(*residuals[1:], found, weights)
+    slopes = fit.jacobian if is_real.all() else fit.jacobian[is_real]
+    errors = np.nan_to_num(fit.errors[is_real], nan=np.finfo(float).max ** 0.25)
+    with np.errstate(all="ignore"):
+        inverse = covariance_of(slopes, weights, errors, fit.normals[columns.n_ineq :, is_real])
+    if len(found) <= inverse.rank:
+        return np.full_like(inverse.unscaled, np.inf), [
+            f"Errors cannot be estimated from {len(found):,} residual{'s' * (len(found) > 1)} for "
+            f"{len(free):,} parameter{'s' * (len(free) > 1)}."
+        ]
+    cov = inverse.unscaled * (total_loss(*residuals[1:], found) / (len(found) - inverse.rank))
+    cov[~inverse.is_determined] = cov[:, ~inverse.is_determined] = np.inf
+    stderr, width = np.sqrt(np.diag(cov)), (domain.axes.upper - domain.axes.lower)[free]
+    is_vague = (stderr > _HUGE * np.abs(fit.centre[free])) & (inverse.inflation > _HUGE)
+    if vague := _listed(domain, free[is_vague | (stderr >= width)]):
+        return cov, [f"The data do not determine {vague}: other values fit as well."]
+    return cov, []
+
+
+def _limits_reached(result: Any, domain: Domain, free: np.ndarray) -> list[str]:
+    x, lower, upper = result["x"][free], domain.axes.lower[free], domain.axes.upper[free]
+    near = _ON_BOUND * np.minimum(upper - lower, np.abs(x))
+    near = np.maximum(
+        near, 1e-3 * _ON_BOUND * np.minimum(upper - lower, 1.0) * (lower * upper == 0)
+    )
+    doubts, resting = [], free[(x - lower <= 2 * near) | (upper - x <= 2 * near)]
+    if len(resting):
+        verb = "rests on a bound" if len(resting) == 1 else "rest on bounds"
+        doubts.append(
+            f"{_listed(domain, resting)} {verb}: a better fit may lie beyond, and the standard "
+            "errors take no account of bounds."
+        )
+    states = constraint_states(result)[: len(result["g"])]
+    if active := [name for name, _, state in states if state == "active"][:_MOST_NAMES]:
+        doubts.append(
+            f"The fit rests on the constraint{'s' * (len(active) > 1)} {', '.join(active)}, of "
+            "which the standard errors take no account."
+        )
+    return doubts
+
+
+def _listed(domain: Domain, entries: np.ndarray) -> str:
+    names = [domain.columns[i] for i in entries[:_MOST_NAMES]]
+    if len(entries) > _MOST_NAMES:
+        names.append(f"{len(entries) - _MOST_NAMES:,} more")
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
