@@ -14,26 +14,34 @@ from ..compiler.decorator import kernel
 from ..compiler.intrinsics import flat
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.gate import Gate
-from ..engine.penalty import better, rank_feasible_first
+from ..engine.penalty import F, V, better, rank_feasible_first
 from ..numerics.products import add_product, padded
 from ..numerics.random import fill_normal, uniform
 from ..numerics.vectors import add_scaled, combine_rows, copy, dot, fill, scale
 from .incumbent import Incumbent, has_settled, offer
 
 _MOST_FULL = 100
+_RUGGED_GROWTH = 4  # a small population only finds another local minimum there, and slowly
+_LARGE_PER_SMALL = 6  # evaluations
+_PATIENCE = 80  # generations, and more for a small population (Hansen 2009)
+# A run ends when its values differ by so little of its lag behind the best point. Among many minima
+# it is then stuck; otherwise it may be creeping along a ridge.
+_HOPELESS = 1e-7, 3e-3
 
 
 class Covariance(Struct):
     only_sigma: float  # if set, every run is a small one of this size
+    is_rugged: bool  # descents end far apart; the caller says
     least: int  # the smallest population
     large: int  # that of the next large run
     size: int
     runs: int  # finished
-    lead: int  # evaluations of large runs less three times those of small ones
+    lead: int  # evaluations of large runs beyond their share
     is_large: bool
     generation: int
-    stale: int  # generations since the run's best improved
+    stale: int  # generations since the run's best or median improved
     settled: int  # generations in a row with nothing to gain
+    lowest_median: float
     sigma: float
     width: float  # of the last generation, along a typical axis
     mass: float  # the effective number of parents
@@ -69,17 +77,20 @@ def reserve_covariance(search: Covariance, arena: Arena, gate: Gate, most: int) 
 def _begin(search: Covariance, incumbent: Incumbent, gate: Gate) -> None:
     n = gate.n
     search.is_large = search.lead <= 0 and search.only_sigma == 0.0
+    if search.is_large and search.is_rugged:
+        search.large = min(max(search.large, _RUGGED_GROWTH * search.least), len(search.order))
     search.size = search.large if search.is_large else search.least
-    search.sigma = 0.2 * (1.0 if search.is_large else 0.01 ** uniform(gate.stream))
-    search.sigma = search.only_sigma or search.sigma
     for j in range(n):
         search.mean[j] = 0.1 + 0.8 * uniform(gate.stream) if search.is_large else incumbent.best[j]
         search.path[j] = 0.0
+    search.sigma = 0.2 * (1.0 if search.is_large else 0.01 ** uniform(gate.stream))
+    search.sigma = search.only_sigma or search.sigma
     for row in range(len(search.shape)):
         fill(search.shape[row], 0.0 if n <= _MOST_FULL else 1.0)
         search.shape[row, row] = row < n
     fill(search.best_values, math.inf)
     search.stale = search.settled = 0
+    search.lowest_median = math.inf
 
     size, parents = search.size, search.size // 2
     weights = search.weights[:size]
@@ -173,15 +184,19 @@ def absorb(
     search.width = search.sigma * width
     search.generation += 1
     search.stale += 1
-    search.lead += size if search.is_large else -3 * size
+    search.lead += size if search.is_large else -_LARGE_PER_SMALL * size
     best = values[order[0]]
     if better(best, search.best_values):
         copy(points[order[0]], search.best)
         copy(best, search.best_values)
         search.stale = 0
-    settled = has_settled(incumbent, best, values[order[3 * size // 4]])
+    median = values[order[size // 2]]
+    if median[V] == 0.0 and median[F] < search.lowest_median:
+        search.lowest_median, search.stale = median[F], 0
+    typical = values[order[3 * size // 4]]
+    settled = has_settled(incumbent, best, typical, _HOPELESS[int(search.is_rugged)])
     search.settled = search.settled + 1 if settled else 0
-    gave_up = search.settled > 5 or search.stale > 40 + 30 * n // size
+    gave_up = search.settled > 5 or search.stale > _PATIENCE + 30 * n // size
     if gave_up or not search.width > (2e-17 if search.only_sigma else 1e-16):
         offer(incumbent, search.best, search.best_values)
         search.runs += search.is_large or search.only_sigma > 0.0

@@ -13,6 +13,7 @@ from ..numerics.vectors import clip, copy, distance, fill
 from .incumbent import Incumbent, has_settled, offer
 
 _COLLAPSED = 0.04  # of the box
+_HOPELESS = 1e-3  # a run ends when its values differ by so little of its lag behind the best point
 _MEMORY = 6  # generations
 _ELITE = 0.15  # the share of the population that leads
 _FIRST_OFFER = 150  # the generation at which SQP first gets the best point
@@ -98,7 +99,10 @@ def absorb(
     search.generation += 1
 
     best = order[0]
-    ended = has_settled(incumbent, kept[best], kept[order[size // 2]]) and search.generation > 10
+    ended = (
+        has_settled(incumbent, kept[best], kept[order[size // 2]], _HOPELESS)
+        and search.generation > 10
+    )
     has_collapsed = distance(x[best], x[order[size // 2]]) < _COLLAPSED
     ended |= has_collapsed and better(
         incumbent.best_values, kept[best]

@@ -92,10 +92,10 @@ def offer(incumbent: Incumbent, x: Vector, values: Vector) -> None:
 
 
 @kernel
-def has_settled(incumbent: Incumbent, best: Vector, typical: Vector) -> bool:
+def has_settled(incumbent: Incumbent, best: Vector, typical: Vector, share: float) -> bool:
     """Whether a population, given by two of its value rows, has nothing left to gain: its values
-    agree to rounding, or far more closely than they trail the best point's."""
+    agree to rounding, or to this `share` of what they trail the best point's by."""
     if typical[V] == 0.0:
         gap = best[F] - incumbent.best_values[F]
-        return typical[F] - best[F] <= max(1e-3 * gap, 2e-15 * abs(best[F]), incumbent.noise)
+        return typical[F] - best[F] <= max(share * gap, 2e-15 * abs(best[F]), incumbent.noise)
     return typical[V] - best[V] <= 1e-9 * best[V]

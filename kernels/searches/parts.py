@@ -30,6 +30,7 @@ from .portfolio import (
     Portfolio,
 )
 from .scales import least_size
+from .schedule import COVARIANCE
 
 _FIRST_RADIUS = 0.22  # times the root of n
 _NEAR_RADIUS = 0.05  # about a point that another search has found
@@ -68,6 +69,10 @@ def scan_part(state: Portfolio, gate: Gate, task: int, count: int) -> int:
 def covariance_part(state: Portfolio, gate: Gate, task: int, count: int) -> int:
     search, incumbent = state.covariance, state.incumbent
     if task == PROPOSE:
+        if search.generation == 0:
+            landscape = restarts.landscape(state.restarts)
+            search.is_rugged = landscape == restarts.RUGGED
+            state.accounts[COVARIANCE].is_favoured = landscape == restarts.RIDGED
         return covariance.propose(search, incumbent, gate, incumbent.points)
     covariance.absorb(search, incumbent, gate, incumbent.points[:count], incumbent.values[:count])
     return 0

@@ -18,7 +18,7 @@ from ..numerics.random import below, uniform
 from ..numerics.vectors import copy, distance, mean_row
 from ..operators.quantum import quantum_move
 from . import sqp
-from .incumbent import Incumbent
+from .incumbent import OTHER_BASIN, Incumbent
 from .neighbours import Moves, apply_move, list_moves, reserve_moves
 from .scales import least_size, share_by_decade, spread_by_decade
 from .sqp import Descent, Workspace
@@ -29,6 +29,8 @@ _MOST_MINIMA = 24
 _SMALL = 2e-3  # of its range: from a start with a variable so small, steps go by size
 _WIDE_SHARE = 0.3  # a share of starts by decade that is too large to wait for the sample's
 FRESH, QUANTUM, NEIGHBOUR, DECADE = range(4)
+#: Descents agree; or stall at different heights in one valley; or end far apart.
+PLAIN, RIDGED, RUGGED = range(3)
 
 
 class Lane(Struct):
@@ -214,3 +216,14 @@ def has_seen_all_minima(search: Restarts, tolerance: float) -> bool:
     (Boender and Rinnooy Kan 1987)."""
     found, ends = search.distinct, search.ends
     return found < _MOST_MINIMA and found * (found + 1) < tolerance * ends * (ends - 1)
+
+
+@kernel
+def landscape(search: Restarts) -> int:
+    """What the ends of the descents so far suggest."""
+    apart = 0
+    for k in range(1, search.particles):
+        apart += distance(search.minima[k], search.minima[k - 1]) > OTHER_BASIN
+    if 2 * apart >= search.particles > 0:
+        return RUGGED
+    return RIDGED if search.distinct >= 3 else PLAIN

@@ -2,7 +2,8 @@
 
 Each has a clock, and the one furthest behind runs. A batch advances the clock by its size over the
 search's share. Whichever search has lately gained most per evaluation has its share raised, and
-the two that make many short tries lose share while those stay fruitless.
+the two that make many short tries lose share while those stay fruitless. A population gains late
+or not at all, so it never loses share.
 """
 
 from ..compiler.decorator import kernel
@@ -28,6 +29,11 @@ _SIDE_SHARE = 0.1  # of the scan and the list of unseen designs, which win rarel
 _MODEL_SHARE = 2.0  # while it only averages noise; a descent that is under way keeps the turn
 _RACE_SHARE = 0.15, 1.0  # the second where no model does the averaging
 _LEADER_SHARE = 4.0  # about three quarters of the evaluations
+_MOST_ON_SIDE = 0.05  # of a long run, for a polish or a scan that keeps gaining crumbs
+# Of the two populations, the one with the smaller share must finish runs too. It is half-way to
+# the other's share after so many evaluations, times the cube of the number of variables.
+_EVENING_OUT = 25.0
+_FAVOURED_SHARE = 2.0
 _LEAST_FADED = 0.2  # what a fruitless search keeps of its share
 # These are in evaluations per variable, of the search's own.
 _HEAD_START = 300.0  # of local search
@@ -39,6 +45,7 @@ _HALF_LIFE = 500.0  # of a fruitless search's share
 class Account(Struct):
     share: float  # 0 for a search that does not apply
     asleep: bool
+    is_favoured: bool  # the problem looks made for it
     clock: float
     gain: float  # in the best value; this and `cost` fade
     cost: float
@@ -91,13 +98,13 @@ def set_awake(accounts: Many[Account], search: int, awake: bool) -> None:
 
 @kernel
 def charge(
-    accounts: Many[Account], search: int, n: int, cost: int, gain: float, trust: float
+    accounts: Many[Account], gate: Gate, search: int, cost: int, gain: float, trust: float
 ) -> None:
     """Book a batch of `cost` points that improved the best value by `gain`.
 
     `trust` multiplies the share; if it is infinite, a search that is gaining keeps the turn.
     """
-    account, unit = accounts[search], n + 2.0
+    account, unit = accounts[search], gate.n + 2.0
     fade = 1.0 / (1.0 + cost / (_MEMORY * unit))
     account.gain, account.cost = fade * account.gain + gain, fade * account.cost + cost
     account.idle = 0 if gain > 0.0 else account.idle + cost
@@ -108,8 +115,15 @@ def charge(
         if other.idle <= _PATIENCE * unit and not other.asleep:
             leads &= other.gain * account.cost <= account.gain * other.cost
     share = account.share * (trust if is_gaining else min(1.0, trust))
+    if search == DIFFERENTIAL or (search == COVARIANCE and gate.space.n_real == gate.n):
+        larger = max(accounts[COVARIANCE].share, accounts[DIFFERENTIAL].share)
+        share += (larger - share) * gate.npoints / (gate.npoints + _EVENING_OUT * unit**3)
+    elif search == POLISH or search == SCAN:
+        has_had_enough = account.spent > _HEAD_START * unit + _MOST_ON_SIDE * gate.npoints
+        leads &= not has_had_enough
+        share = _SIDE_SHARE if has_had_enough else share
     if leads and account.gain > 0.0:
         share = max(share, _LEADER_SHARE * trust)
     elif search == RESTARTS or search == SCAN:
         share *= max(_LEAST_FADED, 1.0 / (1.0 + account.idle / (_HALF_LIFE * unit)))
-    account.clock += cost / share
+    account.clock += cost / (max(share, _FAVOURED_SHARE) if account.is_favoured else share)

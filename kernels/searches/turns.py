@@ -125,7 +125,7 @@ def end_turn(state: Portfolio, gate: Gate, search: int, cost: int) -> None:
     follow_up(state, gate, search)
     trust = restarts.trust(state.restarts) if search == RESTARTS else 1.0
     account, clock = state.accounts[search], state.accounts[search].clock
-    charge(state.accounts, search, gate.n, max(1, cost), _gain(state, gate), trust)
+    charge(state.accounts, gate, search, max(1, cost), _gain(state, gate), trust)
     if search == NOISE or (search == MODEL and not state.models.region.quiet):
         account.clock = clock  # these end soon by themselves, and keep the turn until then
     elif search != MODEL and state.models.region.active and state.incumbent.noise > 0.0:
