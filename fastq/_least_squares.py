@@ -1,6 +1,5 @@
 """`fastq.least_squares`."""
 
-import inspect
 import numbers
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ._checks import one_of, real_number, shown, warn, whole_number
-from ._minimize import as_problem, minimize
+from ._minimize import as_problem, pop_problem_keywords
 from ._problem.foreign import as_point_function
 from ._problem.problem import Problem
 from ._problem.residuals import Residuals
@@ -16,9 +15,6 @@ from ._problem.variables import Real
 from ._run.result import Result
 from ._solve import solve
 from .kernels.numerics.losses import LOSSES
-
-_PROBLEM_KEYS = frozenset(inspect.signature(as_problem).parameters)
-_KEYS = frozenset(inspect.signature(minimize).parameters)
 
 
 def least_squares(
@@ -74,13 +70,11 @@ def least_squares(
     >>> result.x.round(3).tolist(), result.stderr.round(3).tolist()
     ([5.079, 0.505], [0.043, 0.008])
     """
-    for key in same.keys() - _KEYS:
-        raise TypeError(f"least_squares() got an unexpected keyword argument {key!r}")
+    described = pop_problem_keywords("least_squares", same)
     if real_number("f_scale", f_scale) <= 0:
         raise ValueError(f"f_scale must be a positive number; got {f_scale}")
     size = 0 if n_residuals is None else whole_number("n_residuals", n_residuals, 1)
     residuals = Residuals(size, LOSSES.index(one_of("loss", loss, LOSSES)), float(f_scale))
-    described = {key: same.pop(key) for key in _PROBLEM_KEYS & same.keys()}
     if not isinstance(fun, Problem):
         bounds = _bounds_for(bounds, x0)
         n_ineq, n_eq = (whole_number(key, described.get(key, 0), 0) for key in ("n_ineq", "n_eq"))

@@ -150,10 +150,15 @@ def maximize(fun: Any, bounds: Any = None, args: Any = (), **same: Any) -> Resul
     >>> round(maximize(lambda x: x[0] * (2 - x[0]), [(0, 5)], rng=0).fun, 9)
     1.0
     """
-    for key in same.keys() - _SIGNATURE.parameters.keys():
-        raise TypeError(f"maximize() got an unexpected keyword argument {key!r}")
-    described = {key: same.pop(key) for key in _PROBLEM_KEYS & same.keys()}
+    described = pop_problem_keywords("maximize", same)
     return solve(as_problem(fun, bounds, args, **described), maximizes=True, **same)
+
+
+def pop_problem_keywords(caller: str, same: dict[str, Any]) -> dict[str, Any]:
+    """Of keywords of `minimize`, take out those for `as_problem`. The rest are for `solve`."""
+    for key in same.keys() - _SIGNATURE.parameters.keys():
+        raise TypeError(f"{caller}() got an unexpected keyword argument {key!r}")
+    return {key: same.pop(key) for key in _PROBLEM_KEYS & same.keys()}
 
 
 def as_problem(

@@ -1,16 +1,12 @@
 """`fastq.pareto`."""
 
-import inspect
 from typing import Any
 
 from ._checks import warn, whole_number
-from ._minimize import as_problem, minimize
+from ._minimize import as_problem, pop_problem_keywords
 from ._problem.problem import MAX_OBJECTIVES, Problem
 from ._run.result import Result
 from ._solve import solve
-
-_PROBLEM_KEYS = frozenset(inspect.signature(as_problem).parameters)
-_KEYS = frozenset(inspect.signature(minimize).parameters)
 
 
 def pareto(
@@ -55,14 +51,12 @@ def pareto(
     >>> result.fun.shape, result.fun[[0, -1]].round(2).tolist()
     ((5, 2), [[0.0, 4.0], [4.0, 0.0]])
     """
-    for key in same.keys() - _KEYS:
-        raise TypeError(f"pareto() got an unexpected keyword argument {key!r}")
+    described = pop_problem_keywords("pareto", same)
     if n_obj is None and isinstance(fun, Problem) and fun.n_obj > 1:
         n_obj = fun.n_obj
     if n_obj is None:
         raise TypeError("pareto() needs n_obj, the number of objectives that fun returns")
     n_obj = whole_number("n_obj", n_obj, 2, MAX_OBJECTIVES)
-    described = {key: same.pop(key) for key in _PROBLEM_KEYS & same.keys()}
     if isinstance(fun, Problem):
         problem = as_problem(fun, bounds, args, **described)._with_objectives(n_obj)
     else:

@@ -22,7 +22,8 @@ from ..kernels.numerics.random import Stream, fill_uniform
 from .compiling import timing_compilation
 from .counting import run_until_counted, take_over
 from .progress import progress_bar
-from .result import Result, nothing_evaluated
+from .reporting import nothing_evaluated
+from .result import Result
 from .search import Search
 from .settings import Settings
 

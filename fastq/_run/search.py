@@ -35,7 +35,8 @@ from .front import Candidates
 from .given import count_guides, give_known, give_starts
 from .known import Known, read_known
 from .parts import Parts
-from .result import Result, make_result
+from .reporting import make_result
+from .result import Result
 from .settings import Settings
 from .table import Columns, Table
 

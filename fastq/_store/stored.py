@@ -9,7 +9,8 @@ from .._problem.domain import Domain
 from .._problem.residuals import Residuals
 from .._run.fit import show_fit
 from .._run.front import Rows
-from .._run.result import Result, make_result
+from .._run.reporting import make_result
+from .._run.result import Result
 from .._run.table import Columns, are_calls
 from ..kernels.compiler.struct import Struct
 from ..kernels.engine.fit import Fit

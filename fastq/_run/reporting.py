@@ -1,0 +1,149 @@
+"""A run's `Result`, made from its gate: the fields, and the message that explains them."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._problem.domain import Domain
+from ..kernels.engine import gate as stops
+from ..kernels.engine.gate import Gate
+from ..kernels.engine.penalty import C, F, V
+from .front import Rows, show_front
+from .named import named
+from .noise import fun_error, noise_report
+from .result import Result
+from .table import USUAL_BYTES, Columns
+
+_HISTORY = np.dtype([("nfev", np.int64), ("fun", float), ("violation", float)])
+
+#: Stop code -> `status`, and the first sentence of `message`.
+_ENDINGS = {
+    stops.CONVERGED: (0, "The search ended by itself."),
+    stops.TARGET: (1, "f_target was reached."),
+    stops.EXHAUSTED: (2, "Every possible design was evaluated."),
+    stops.MAXFEV: (3, "The budget of evaluations, maxfev, was spent."),
+    stops.MAXITER: (4, "The limit on iterations, maxiter, was reached."),
+    stops.MAXTIME: (5, "The time limit, maxtime, was reached."),
+    stops.CALLBACK: (6, "The callback stopped the search."),
+    stops.ABORTED: (7, "The search was interrupted by an exception."),
+    stops.RUNNING: (-1, "The search is in progress."),
+}
+
+
+def _advice(gate: Gate, f: float, maxcv: float, first_error: str | None, n_obj: int) -> str:
+    if gate.npoints == 0 and f == math.inf:
+        return " Nothing has been evaluated."
+    if f == math.inf and gate.nfev == 0 and gate.nfailed < gate.npoints:
+        return " No point met the keep_feasible constraints, so fun was never called."
+    if f == math.inf:
+        text = " Every point failed: no finite value was seen."
+        if gate.stop == stops.CONVERGED and gate.ncrashed == gate.npoints:
+            text += " The search gave up; with maxfev it goes on."
+        return text if first_error is None else f"{text} The first error was {first_error}"
+    if maxcv > 0:
+        return (
+            f" No feasible point was found; x violates the constraints least (maxcv = {maxcv:.3g})."
+            " Check that they can be met, or allow more evaluations."
+        )
+    if gate.stop == stops.MAXFEV and gate.excused >= gate.most_excused > 0:
+        return (
+            f" {gate.npoints - gate.nfev:,} designs were known already or broke a keep_feasible"
+            " constraint, so many that the last of them counted against maxfev."
+        )
+    if gate.worst_f == f and gate.nfev - gate.nfailed > 1 and n_obj == 1:
+        return " The function was flat: it had the same value at every point tried."
+    return ""
+
+
+def nothing_evaluated(domain: Domain, maximizes: bool, n_obj: int) -> Result:
+    """The result of a run that an exception ended before it began."""
+    status, message = _ENDINGS[stops.ABORTED]
+    result = Result(
+        x=np.full(domain.size, np.nan),
+        fun=-math.inf if maximizes else math.inf,
+        g=np.empty(0),
+        h=np.empty(0),
+        fun_error=0.0,
+        success=False,
+        status=status,
+        message=message,
+        nfev=0,
+        nit=0,
+        feasible=False,
+        maxcv=math.inf,
+        nfailed=0,
+        history=np.empty(0, _HISTORY),
+        evaluations=None,
+    )
+    if n_obj > 1:
+        widths = {"x": domain.size, "fun": n_obj, "g": 0, "h": 0}
+        result.update({key: np.empty((0, width)) for key, width in widths.items()})
+    return result
+
+
+def make_result(
+    gate: Gate,
+    columns: Columns,
+    first_error: str | None,
+    tabulate: Callable[[], np.ndarray] | None,
+    is_full: bool = False,
+    front: Rows | None = None,
+) -> Result:
+    """`tabulate` makes the table of evaluations, when it is first wanted."""
+    domain, values, n_ineq = columns.domain, gate.best_values, columns.n_ineq
+    f, feasible, maxcv = float(values[F]), bool(values[V] == 0), 0.0
+    constraints = values[C:].copy() if f < math.inf else np.full(len(values) - C, np.nan)
+    g, h = constraints[columns.n_obj - 1 : n_ineq], constraints[n_ineq:]
+    if not feasible:
+        misses = abs(values[C + n_ineq :]) - columns.tolerance[n_ineq:]
+        maxcv = max([0.0, *values[C + columns.n_obj - 1 : C + n_ineq].tolist(), *misses.tolist()])
+    stop = stops.EXHAUSTED if domain.all_fixed and gate.stop == stops.MAXFEV else gate.stop
+    status, message = _ENDINGS[stop]
+    message += _advice(gate, f, maxcv, first_error, columns.n_obj) + noise_report(
+        gate, columns.tolerance[columns.n_ineq :]
+    )
+    if runaways := [domain.columns[i] for i in domain.runaways(gate.best_design)]:
+        message += (
+            f" {', '.join(runaways)} ran off along an open side: there may be no finite optimum."
+        )
+    if is_full:
+        message += (
+            f" The table of evaluations reached {USUAL_BYTES // 2**20} MiB and later rows were "
+            "dropped; record=True keeps all."
+        )
+    rows = gate.history[: gate.recorded]
+    history = np.empty(len(rows), _HISTORY)
+    history["nfev"], history["fun"], history["violation"] = rows.T
+    if gate.maximizes:
+        history["fun"] *= -1.0
+    result = Result(
+        x=gate.best_design.copy(),
+        fun=-f if gate.maximizes else f,
+        g=named(g, columns.names("g")) if "g" in columns.given else g,
+        h=named(h, columns.names("h")) if "h" in columns.given else h,
+        success=feasible and f < math.inf and stop != stops.ABORTED,
+        status=status,
+        fun_error=fun_error(gate),
+        message=message,
+        nfev=gate.nfev,
+        nit=gate.nit,
+        feasible=feasible,
+        maxcv=maxcv,
+        nfailed=gate.nfailed,
+        history=history,
+    )
+    if front is not None:
+        show_front(result, gate, columns, front)
+    elif domain.names is not None:
+        result["params"] = domain.params(result["x"])
+    notes = result.__dict__  # for the summary and the plots, and not fields
+    notes["_maximizes"] = gate.maximizes
+    if len(constraints):
+        notes["_first_values"] = gate.first_values[: gate.n_first, C:].copy()
+        notes["_tolerance"] = columns.tolerance
+    if tabulate is None:
+        result["evaluations"] = None
+    else:
+        notes["_tabulate"] = tabulate
+    return result
