@@ -53,6 +53,8 @@ def try_bounds(gate: Gate) -> None:
 
     A method that only comes ever closer to a bound would never get there by itself.
     """
+    if gate.limits.n_further > 0:  # a front has no one best point; see `fronts.pressing`
+        return
     stop, space = gate.stop, gate.space
     is_due = release_bounds(gate, stop == CONVERGED)
     if not (stop == RUNNING or stop == CONVERGED) or gate.best_values[F] == inf:
