@@ -1,6 +1,7 @@
 """Each folder imports only from itself and from those before it."""
 
 import ast
+import tomllib
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -60,6 +61,13 @@ def test_imports_point_one_way():
         module = name if name.startswith("fastq.") else f"fastq.{name}"
         found += offences(path.read_text(encoding="utf-8"), module)
     assert len(files) > 100 and found == []
+
+
+def test_a_wheel_has_every_folder():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    files = (path for top in ("fastq", "kernels") for path in (ROOT / top).rglob("*.py"))
+    folders = {".".join(path.parent.relative_to(ROOT).parts) for path in files}
+    assert {f"fastq.{f}" if f.startswith("kernels") else f for f in folders} == set(listed)
 
 
 @pytest.mark.parametrize(
