@@ -70,9 +70,11 @@ def covariance_part(state: Portfolio, gate: Gate, task: int, count: int) -> int:
     search, incumbent = state.covariance, state.incumbent
     if task == PROPOSE:
         if search.generation == 0:
-            landscape = restarts.landscape(state.restarts)
+            landscape = restarts.landscape(state.restarts, state.workspace.spread)
             search.is_rugged = landscape == restarts.RUGGED
-            state.accounts[COVARIANCE].is_favoured = landscape == restarts.RIDGED
+            state.accounts[COVARIANCE].is_favoured = (
+                landscape == restarts.RIDGED and gate.space.n_real == gate.n
+            )
         return covariance.propose(search, incumbent, gate, incumbent.points)
     covariance.absorb(search, incumbent, gate, incumbent.points[:count], incumbent.values[:count])
     return 0

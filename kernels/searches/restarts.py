@@ -25,6 +25,7 @@ from .sqp import Descent, Workspace
 
 _PARTICLES = 6
 _MOST_MINIMA = 24
+_SAME_HEIGHT = 1e-9  # of the spread of f
 
 _SMALL = 2e-3  # of its range: from a start with a variable so small, steps go by size
 _WIDE_SHARE = 0.3  # a share of starts by decade that is too large to wait for the sample's
@@ -189,7 +190,8 @@ def _note_end(search: Restarts, lane: Lane, workspace: Workspace, gate: Gate) ->
         f = descent.values[F]
         for k in range(min(search.distinct, _MOST_MINIMA)):
             level = (
-                abs(f - search.heights[k]) <= 1e-9 * workspace.spread + 2.0 * SURE * workspace.noise
+                abs(f - search.heights[k])
+                <= _SAME_HEIGHT * workspace.spread + 2.0 * SURE * workspace.noise
             )
             if level or distance(descent.x, search.places[k]) < 2e-3:
                 return
@@ -219,11 +221,13 @@ def has_seen_all_minima(search: Restarts, tolerance: float) -> bool:
 
 
 @kernel
-def landscape(search: Restarts) -> int:
-    """What the ends of the descents so far suggest."""
-    apart = 0
+def landscape(search: Restarts, spread: float) -> int:
+    """What the ends of the descents so far suggest. `spread` is that of f over the box."""
+    apart = unequal = 0
     for k in range(1, search.particles):
         apart += distance(search.minima[k], search.minima[k - 1]) > OTHER_BASIN
+        rise = search.minima_values[k, F] - search.minima_values[k - 1, F]
+        unequal += abs(rise) > _SAME_HEIGHT * spread
     if 2 * apart >= search.particles > 0:
         return RUGGED
-    return RIDGED if search.distinct >= 3 else PLAIN
+    return RIDGED if apart == 0 and 2 * unequal >= search.particles > 0 else PLAIN

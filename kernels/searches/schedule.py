@@ -31,8 +31,8 @@ _RACE_SHARE = 0.15, 1.0  # the second where no model does the averaging
 _LEADER_SHARE = 4.0  # about three quarters of the evaluations
 _MOST_ON_SIDE = 0.05  # of a long run, for a polish or a scan that keeps gaining crumbs
 # Of the two populations, the one with the smaller share must finish runs too. It is half-way to
-# the other's share after so many evaluations, times the cube of the number of variables.
-_EVENING_OUT = 25.0
+# the other's share after so many evaluations, times the fourth power of the number of variables.
+_EVENING_OUT = 2.5
 _FAVOURED_SHARE = 2.0
 _LEAST_FADED = 0.2  # what a fruitless search keeps of its share
 # These are in evaluations per variable, of the search's own.
@@ -117,7 +117,7 @@ def charge(
     share = account.share * (trust if is_gaining else min(1.0, trust))
     if search == DIFFERENTIAL or (search == COVARIANCE and gate.space.n_real == gate.n):
         larger = max(accounts[COVARIANCE].share, accounts[DIFFERENTIAL].share)
-        share += (larger - share) * gate.npoints / (gate.npoints + _EVENING_OUT * unit**3)
+        share += (larger - share) * gate.npoints / (gate.npoints + _EVENING_OUT * unit**4)
     elif search == POLISH or search == SCAN:
         has_had_enough = account.spent > _HEAD_START * unit + _MOST_ON_SIDE * gate.npoints
         leads &= not has_had_enough
