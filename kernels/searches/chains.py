@@ -19,9 +19,10 @@ from .incumbent import Incumbent, scaled_violation
 
 MOST_CHAINS = 12  # the first few found, which are short and so suit any f, and the best predicted
 _FIRST_FOUND = 4
-_STEPS_PER_MOVE, _MOST_WORK = 4, 400_000  # the second in additions: some 0.2 ms
+_STEPS_PER_MOVE, _MOST_WORK = 2, 200_000  # the second in additions: some 0.1 ms
 _SWING, _LEAST_PENALTY = 1.25, 0.01
 _SWEEPS = 3
+_HALVINGS, _PRICE_RANGE = 20, 16.0  # the second times the fair penalty
 _MET = 1e-12  # a predicted violation that is only rounding
 
 
@@ -44,21 +45,43 @@ def find_chains(
     chains: Chains, incumbent: Incumbent, gate: Gate, axes: Indices, changes: Matrix, base: Vector
 ) -> None:
     """Move k alters coordinate `axes[k]` and adds `changes[k]` to the value row `base`."""
+    prices, costs = stack_vector(gate.width - C), stack_vector(len(axes))
+    chains.count, usual = 0, _fair_penalty(incumbent, gate, changes)
+    _estimate_prices(gate, changes, prices, costs)
+    _tabu_search(chains, incumbent, gate, axes, changes, base, prices, costs, usual, False)
+    _solve_dual(gate, changes, base, prices, costs, usual, incumbent.weights)
+    _tabu_search(chains, incumbent, gate, axes, changes, base, prices, costs, usual, True)
+
+
+@kernel
+def _tabu_search(
+    chains: Chains,
+    incumbent: Incumbent,
+    gate: Gate,
+    axes: Indices,
+    changes: Matrix,
+    base: Vector,
+    prices: Vector,
+    costs: Vector,
+    usual: float,
+    is_greedy: bool,
+) -> None:
+    """From a move that is drawn; or if it `is_greedy`, from all whose reduced cost is negative."""
     count, stream = len(axes), gate.stream
     row, trial, chosen = stack_vector(gate.width), stack_vector(gate.width), stack_vector(count)
     free_at, taken = stack_indices(count), stack_indices(gate.n)
     copy(base, row)
-    fill(chosen, 0.0)
     fill(free_at, 0)
     fill(taken, 0)
-    chains.count, name, length = 0, 0, 0
-    usual = _fair_penalty(incumbent, gate, changes)
-    prices, costs, penalty = stack_vector(gate.width - C), stack_vector(count), usual
-    _estimate_prices(gate, changes, prices, costs)
-    row[F] = 0.0
+    name, length, penalty, row[F] = 0, 0, usual, 0.0
+    for k in range(count):
+        chosen[k] = is_greedy and costs[k] < 0.0 and not taken[axes[k]]
+        if chosen[k]:
+            add_scaled(1.0, changes[k], row)
+            taken[axes[k]], length, name = 1, length + 1, name ^ int(word(k, 1) >> 1)
     for step in range(min(_STEPS_PER_MOVE * count, _MOST_WORK // (1 + count * gate.width))):
         best, lowest, miss, first = -1, inf, inf, below(stream, count)
-        for offset in range(count if step else 1):  # the first move is drawn
+        for offset in range(count if step or is_greedy else 1):
             k = first + offset - count * (first + offset >= count)
             if free_at[k] <= step and (chosen[k] or not taken[axes[k]]):
                 sign = 1.0 - 2.0 * chosen[k]
@@ -114,11 +137,42 @@ def _estimate_prices(gate: Gate, changes: Matrix, prices: Vector, costs: Vector)
                 if costs[k] < inf:
                     product += costs[k] * changes[k, C + j]
                     square += changes[k, C + j] * changes[k, C + j]
-            step = -product / square if square > 0.0 else 0.0
-            step = max(step, -prices[j]) if j < gate.limits.n_ineq else step
-            prices[j] += step
+            _change_price(
+                gate, changes, prices, costs, j, -product / square if square > 0.0 else 0.0
+            )
+
+
+@kernel
+def _solve_dual(
+    gate: Gate,
+    changes: Matrix,
+    base: Vector,
+    prices: Vector,
+    costs: Vector,
+    usual: float,
+    weights: Vector,
+) -> None:
+    """Move each price until the moves that are worth making just meet its constraint, as in a
+    Lagrangian relaxation. For one constraint that is the greedy choice by value over weight."""
+    for turn in range(min(_SWEEPS * len(prices), _MOST_WORK // (_HALVINGS * len(costs)))):
+        j = turn % len(prices)
+        step, reach = 0.0, _PRICE_RANGE * usual * weights[j]
+        for _ in range(_HALVINGS):
+            value, reach = base[C + j], 0.5 * reach
             for k in range(len(costs)):
-                costs[k] += step * changes[k, C + j] if costs[k] < inf else 0.0
+                value += changes[k, C + j] if costs[k] + step * changes[k, C + j] < 0.0 else 0.0
+            step += reach if value > 0.0 else -reach
+        _change_price(gate, changes, prices, costs, j, step)
+
+
+@kernel
+def _change_price(
+    gate: Gate, changes: Matrix, prices: Vector, costs: Vector, j: int, step: float
+) -> None:
+    step = max(step, -prices[j]) if j < gate.limits.n_ineq else step
+    prices[j] += step
+    for k in range(len(costs)):
+        costs[k] += step * changes[k, C + j] if costs[k] < inf else 0.0
 
 
 @kernel(inline=True)
