@@ -19,8 +19,9 @@ from ...engine.penalty import C, F, V
 from ...engine.space import coordinate_of
 from ...numerics.random import uniform
 from ...numerics.vectors import add_scaled, clip, copy, dot, scale
+from .linearisation import publish
 from .model import build_model, choose_units, curvature_along
-from .probes import place_probes, publish, take_probes, use_given, want_jacobian
+from .probes import place_probes, take_probes, use_given, want_jacobian
 from .sizes import loss_noise, residual_noise
 from .state import AVERAGING, IDLE, Descent, Workspace, has_residuals
 from .step import change_in, clear_bends, find_step

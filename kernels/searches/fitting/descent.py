@@ -11,12 +11,12 @@ from numpy import inf, nan
 
 from ...compiler.decorator import kernel
 from ...compiler.struct import Matrix
-from ...engine.answer import SURE
 from ...engine.gate import ABORTED, RUNNING, Gate
 from ...engine.lookup import are_equal
 from ...engine.penalty import F, V
 from ...numerics.losses import LINEAR
 from ...numerics.vectors import copy, distance, fill
+from .linearisation import is_best_model, publish
 from .model import (
     build_model,
     choose_units,
@@ -25,7 +25,6 @@ from .model import (
 )
 from .probes import (
     place_probes,
-    publish,
     take_probes,
     use_given,
     want_jacobian,
@@ -33,7 +32,7 @@ from .probes import (
 )
 from .sizes import loss_noise, position_at
 from .state import IDLE, PROBES, STALLED, START, TRIAL, WALLS, Descent, Workspace, has_residuals
-from .trials import MOST_NUDGES, SAME, TINY, find_walls, gap_of, judge, nudge, stand_at, try_radius
+from .trials import MOST_NUDGES, SAME, find_walls, gap_of, judge, nudge, stand_at, try_radius
 
 _FIRST_RADIUS, _NEAR_RADIUS = 0.5, 0.1
 _HOME = 1e-2  # a scaled distance from the best point
@@ -127,22 +126,11 @@ def _aim(descent: Descent, workspace: Workspace, gate: Gate) -> None:
         learn_secant(descent, workspace)
     descent.has_step, descent.kept.merit = False, inf
     descent.rejections = descent.nudges = 0
-    if not (workspace.averages and gate.pinned) and _is_best_model(descent, workspace, gate):
+    if not (workspace.averages and gate.pinned) and is_best_model(descent, workspace, gate):
         publish(descent, workspace, gate)
     try_radius(descent, workspace, gate)
     if descent.phase == TRIAL and descent.loss_scale == gate.limits.loss_scale:
         _end_if_vain(descent, workspace, gate)
-
-
-@kernel
-def _is_best_model(descent: Descent, workspace: Workspace, gate: Gate) -> bool:
-    """Of two that are as good, that by central differences is preferred."""
-    values, kept = descent.values, gate.fit.centre_values
-    if gate.fit.centre[0] != gate.fit.centre[0] or values[V] < kept[V]:
-        return True
-    doubt = 0.01 * SAME * kept[F] + SURE * loss_noise(descent, workspace, gate)
-    is_as_feasible = values[V] == kept[V] or distance(descent.x, gate.best_point) < TINY
-    return is_as_feasible and values[F] < kept[F] + (doubt if descent.is_final else -doubt)
 
 
 @kernel

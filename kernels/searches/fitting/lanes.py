@@ -247,7 +247,7 @@ def is_urgent(search: Lanes, gate: Gate) -> bool:
     best = search.workspace.best_values
     for k in range(len(search.lanes)):
         own = search.lanes[k].descent
-        is_at_best = own.values[F] == best[F] < inf and own.phase != IDLE
+        is_at_best = (own.is_near or own.values[F] == best[F] < inf) and own.phase != IDLE
         is_so |= is_at_best and own.phase != AVERAGING
     return is_so
 
@@ -262,4 +262,4 @@ def _is_settled(search: Lanes) -> bool:
 def is_finished(search: Lanes, gate: Gate) -> bool:
     if is_urgent(search, gate) or not _is_settled(search):
         return False
-    return search.is_exact_fit or starts.has_tried_enough(search.starts, gate)
+    return search.is_exact_fit or starts.has_tried_enough(search.starts, search.workspace, gate)

@@ -6,7 +6,7 @@ follows from the last slope along its axis, and a slope that shows it to be far 
 
 import math
 
-from numpy import inf, nan
+from numpy import inf
 
 from ...compiler.decorator import kernel
 from ...compiler.struct import Matrix, Vector
@@ -231,25 +231,3 @@ def use_given(descent: Descent, workspace: Workspace, gate: Gate) -> None:
             for k in range(len(descent.normals) if per_unit != 0.0 else 0):
                 if limits.derivative_given[1 + k]:
                     descent.normals[k, j] = workspace.given[1 + k, j] / per_unit
-
-
-@kernel
-def publish(descent: Descent, workspace: Workspace, gate: Gate) -> None:
-    """Make its linear model the run's, from which the result's errors come."""
-    fit, space, noise = gate.fit, gate.space, residual_noise(descent, workspace)
-    fit.noise[0] = noise
-    copy(space.design, fit.centre)
-    copy(descent.values, fit.centre_values)
-    copy(descent.residuals, fit.centre_residuals)
-    for k in range(len(fit.normals)):
-        copy(descent.normals[k], fit.normals[k])
-    for j in range(gate.n):
-        fit.centre[space.variable[j]] = descent.position[j]
-        copy(descent.jacobian[j], fit.jacobian[j])
-        workspace.straight[j] = min(USUALLY_STRAIGHT, _FAR_OUT * descent.straight[j])
-        error = noise / descent.spacings[j] / math.sqrt(max(2.0, 1.5 * descent.rounds))
-        if gate.limits.has_jacobian or space.levels[j] > 0:
-            error = 0.0
-        elif descent.sides[j] < 2:  # its curvature adds about as much again
-            error = 4.0 * error if descent.sides[j] else nan
-        fit.errors[j] = error

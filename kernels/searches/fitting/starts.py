@@ -18,6 +18,7 @@ from ...numerics.random import below, uniform
 from ...numerics.vectors import copy, distance, dot
 from ..neighbours import Moves, apply_move, list_moves, reserve_moves
 from . import draws
+from .linearisation import is_stale
 from .sizes import position_at
 from .state import Descent, Workspace
 from .trials import SAME, nudge
@@ -38,6 +39,7 @@ class Starts(Struct):
     begun: int
     has_offer: bool  # a point that another search has found
     offer: Vector
+    followed: float  # the best f when a descent last began there for the sake of the errors
     resume_at: int  # the value of `begun` at which to go on from the best point; 0 for never
     # The neighbours of the best design.
     key: int
@@ -57,7 +59,7 @@ def reserve_starts(starts: Starts, arena: Arena, gate: Gate) -> None:
     starts.level = claim(arena, gate.width)
     reserve_moves(starts.moves, arena, gate)
     if not arena.measuring:
-        starts.level[F] = starts.level[V] = inf
+        starts.level[F] = starts.level[V] = starts.followed = inf
 
 
 @kernel(inline=True)
@@ -115,6 +117,9 @@ def propose(
         if given > 1 or gate.n_known > 0:
             nudge(gate, x)
             return 0
+    if _must_follow(starts, workspace, gate) and not starts.has_offer:
+        starts.followed = gate.best_values[F]
+        offer(starts, gate.best_point)
     if starts.has_offer or 0 < starts.resume_at <= starts.begun:
         copy(starts.offer if starts.has_offer else best, x)
         descent.is_near, starts.has_offer, starts.resume_at = True, False, 0
@@ -128,6 +133,11 @@ def propose(
     if has_best and uniform(gate.stream) < _REVIVING and _revive(workspace, gate, points):
         return most_draws(gate)
     return _draw_some(starts, workspace, gate, points)
+
+
+@kernel
+def _must_follow(starts: Starts, workspace: Workspace, gate: Gate) -> bool:
+    return is_stale(workspace, gate) and gate.best_values[F] != starts.followed
 
 
 @kernel
@@ -208,8 +218,9 @@ def note_end(starts: Starts, descent: Descent, workspace: Workspace, doubt: floa
 
 
 @kernel
-def has_tried_enough(starts: Starts, gate: Gate) -> bool:
-    if starts.has_offer or starts.next_move < starts.moves.count:
+def has_tried_enough(starts: Starts, workspace: Workspace, gate: Gate) -> bool:
+    has_neighbours = starts.next_move < starts.moves.count
+    if starts.has_offer or has_neighbours or _must_follow(starts, workspace, gate):
         return False
     needed = _LEAST_TRIES + _TRIES_PER_MISS * (starts.tries - starts.returns)
     most = _MOST_TRIES + _TRIES_EACH * gate.n

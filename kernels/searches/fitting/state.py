@@ -26,6 +26,7 @@ class Workspace(Struct):
     best: Vector  # the best point that a descent has stood at
     best_values: Vector
     straight: Vector  # with which a descent begins; see there
+    leeway: Vector  # by how much each variable may differ from the centre of the run's linear model
     noise: float  # the length of the noise in a vector of residuals
     noisy_size: float  # the length of the model's terms where that was measured
     noisy_length: float  # and of the residuals
@@ -124,6 +125,7 @@ class Descent(Struct):
 def reserve_workspace(workspace: Workspace, arena: Arena, gate: Gate, n: int) -> None:
     constraints = gate.width - C
     workspace.straight = claim(arena, n)
+    workspace.leeway = claim(arena, n)
     workspace.best = claim(arena, gate.n)
     workspace.best_values = claim(arena, gate.width)
     reserve_subproblem(workspace.subproblem, arena, n, constraints)

@@ -293,7 +293,7 @@ def gap_of(descent: Descent, workspace: Workspace, gate: Gate) -> float:
     """By how much it trails the best point, beyond doubt; at most 0 if it may lead."""
     best, f = workspace.best_values, descent.values[F]
     if best[V] > 0.0:
-        return 0.0 if descent.values[V] <= 2.0 * best[V] else descent.merit
+        return 0.0
     f = merit_of(descent, gate, f, descent.values)
     return f - best[F] * (1.0 + SAME) - SURE * loss_noise(descent, workspace, gate)
 
