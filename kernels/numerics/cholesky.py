@@ -35,6 +35,24 @@ def solve_factored(factor: Matrix, b: Vector) -> None:
         add_scaled(-b[i], factor[i], b[:i])
 
 
+@kernel
+def add_columns(factor: Matrix, columns: Matrix, length: int) -> None:
+    """Update L so that L L' gains C C', where C is the first `length` columns, which are lost.
+
+    It goes by Householder's reflections, and so keeps the digits that forming C C' would lose.
+    """
+    for j in range(len(factor)):
+        own, pivot = columns[j, :length], factor[j, j]
+        square = dot(own, own)
+        if square > 0.0:
+            factor[j, j] = math.sqrt(pivot * pivot + square)
+            lead = pivot + factor[j, j]
+            for k in range(j + 1, len(factor)):
+                part = (lead * factor[k, j] + dot(own, columns[k])) / factor[j, j]
+                factor[k, j] = part - factor[k, j]
+                add_scaled(-part / lead, own, columns[k, :length])
+
+
 @kernel(fast=True)
 def fill_gram(rows: Matrix, length: int, out: Matrix) -> None:
     """The lower triangle of R R', where R is the first `length` columns of `rows`."""

@@ -163,7 +163,7 @@ def move_on(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     clear_bends(descent)
     find_step(descent, workspace, gate)
     step = descent.step
-    curvature = 0.5 * curvature_along(descent.hessian, step)
+    curvature = 0.5 * curvature_along(descent, step)
     descent.values[F] += dot(descent.gradient, step) + curvature
     # The steps shrink faster than the error that is left. This is its cost in f, as of late.
     descent.predicted += (descent.rounds / 3.0 * curvature - descent.predicted) * min(

@@ -50,6 +50,7 @@ def begin(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     descent.has_step = descent.uses_secant = False
     descent.radius, descent.caution = _NEAR_RADIUS if descent.is_near else _FIRST_RADIUS, 1.0
     descent.loss_scale = 0.0 if descent.is_near or gate.limits.loss == LINEAR else inf
+    descent.record = nan
     fill(descent.values, inf)
     fill(descent.lengths, nan)
     copy(workspace.straight, descent.straight)
@@ -138,7 +139,9 @@ def _end_if_vain(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     """End a descent that is bound for the best point, or for a worse one, or is crawling."""
     gap = gap_of(descent, workspace, gate)
     is_free_step = descent.damping == 0.0 and not descent.is_restoring
-    descent.has_returned = is_free_step and _is_returning(descent, workspace, gate)
+    descent.has_returned = (
+        is_free_step and not descent.is_final and _is_returning(descent, workspace, gate)
+    )
     is_beaten = is_free_step and descent.predicted < _HOPELESS * gap
     is_crawling = descent.slow_steps >= _SLOW_STEPS[int(gap <= 0.0)]
     is_crawling |= descent.iteration > _MOST_STEPS + _STEPS_EACH * gate.n
@@ -152,7 +155,7 @@ def _end_if_vain(descent: Descent, workspace: Workspace, gate: Gate) -> None:
 def _is_returning(descent: Descent, workspace: Workspace, gate: Gate) -> bool:
     """Whether it is bound for the best point, or for one just as good."""
     f, away = workspace.best_values[F], 0.0
-    if workspace.best_values[V] > 0.0 or descent.values[F] <= f or descent.is_final:
+    if workspace.best_values[V] > 0.0 or descent.values[F] <= f or descent.record == f:
         return False
     for j in range(gate.n):
         gap = abs(position_at(gate, j, workspace.best[j]) - descent.position[j])

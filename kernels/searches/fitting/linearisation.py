@@ -8,10 +8,10 @@ from ...compiler.decorator import kernel
 from ...engine.answer import SURE
 from ...engine.gate import Gate
 from ...engine.penalty import F, V
-from ...numerics.vectors import copy, distance
+from ...numerics.vectors import copy
 from .sizes import length_of_residuals, loss_noise, residual_noise
 from .state import USUALLY_STRAIGHT, Descent, Workspace
-from .trials import SAME, TINY
+from .trials import SAME
 
 _STRAIGHTER = 10.0  # later descents begin by assuming this much more than the best one found
 _LAST_DIGITS = 1e-9  # of the model's terms
@@ -53,13 +53,20 @@ def is_stale(workspace: Workspace, gate: Gate) -> bool:
 
 @kernel
 def is_best_model(descent: Descent, workspace: Workspace, gate: Gate) -> bool:
-    """Of two that are as good, that by central differences is preferred."""
+    """At the best point, one by central differences is preferred."""
     values, kept = descent.values, gate.fit.centre_values
-    if gate.fit.centre[0] != gate.fit.centre[0] or values[V] < kept[V]:
+    if gate.fit.centre[0] != gate.fit.centre[0] or (
+        values[V] < kept[V] and is_stale(workspace, gate)
+    ):
         return True
-    doubt = 0.01 * SAME * kept[F] + SURE * loss_noise(descent, workspace, gate)
-    is_at_best = distance(descent.x, gate.best_point) < TINY
-    if is_at_best and is_stale(workspace, gate) and values[F] < gate.best_values[F] + doubt:
+    doubt = SAME * kept[F] + SURE * loss_noise(descent, workspace, gate)
+    is_at_best = values[F] < gate.best_values[F] + doubt
+    for j in range(gate.n):
+        gap = descent.position[j] - gate.best_design[gate.space.variable[j]]
+        is_at_best &= gap == 0.0 or abs(gap) <= workspace.leeway[j]
+    is_whole = True
+    for j in range(gate.n):
+        is_whole &= descent.sides[j] > 0 or gate.space.levels[j] > 0 or gate.limits.has_jacobian
+    if is_at_best and ((descent.is_final and is_whole) or is_stale(workspace, gate)):
         return True
-    is_as_feasible = values[V] == kept[V] or is_at_best
-    return is_as_feasible and values[F] < kept[F] + (doubt if descent.is_final else -doubt)
+    return values[V] == kept[V] and values[F] < kept[F] - doubt

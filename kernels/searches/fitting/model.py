@@ -10,13 +10,13 @@ from numpy import inf
 
 from ...compiler.decorator import kernel
 from ...compiler.intrinsics import stack_vector
-from ...compiler.struct import Matrix, Vector
+from ...compiler.struct import Vector
 from ...engine.answer import MARGIN
 from ...engine.gate import Gate, poll
 from ...engine.penalty import C, violation
-from ...numerics.cholesky import fill_gram
+from ...numerics.cholesky import add_columns
 from ...numerics.losses import LINEAR, total_loss, weights_of
-from ...numerics.vectors import add_scaled, dot, fill, multiply, nth_least, scale
+from ...numerics.vectors import add_scaled, combine_rows, dot, fill, multiply, nth_least, scale
 from .sizes import is_free, length_of_residuals, size_of
 from .state import BLOCK, Descent, Workspace
 
@@ -83,28 +83,23 @@ def gradient_at(
 @kernel
 def build_model(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     """From a new Jacobian, or for a new scale of the loss."""
-    hessian, residuals, roots = descent.hessian, descent.residuals, workspace.weights
+    residuals, roots = descent.residuals, workspace.weights
     descent.loss = loss_of(descent, gate, residuals)
     gradient_at(descent, workspace, gate, residuals, descent.gradient)
     for j in range(gate.n):
-        fill(hessian[j], 0.0)
+        fill(descent.root[j], 0.0)
     for first in range(0, len(residuals), BLOCK):
         part = residuals[first : first + BLOCK]
         for i in range(len(part)):
             safe, curvature = weights_of(gate.limits.loss, descent.loss_scale, part[i])
-            roots[i] = math.sqrt(max(curvature, descent.caution * safe))
+            roots[i] = math.sqrt(2.0 * max(curvature, descent.caution * safe))
         for j in range(gate.n):
             row, slopes, unit = workspace.columns[j], descent.jacobian[j, first:], descent.units[j]
             for i in range(len(part)):
                 row[i] = unit * roots[i] * slopes[i]
-        fill_gram(workspace.columns, len(part), workspace.product)
-        for j in range(gate.n):
-            add_scaled(2.0, workspace.product[j], hessian[j, : j + 1])
+        add_columns(descent.root, workspace.columns, len(part))
         if first // BLOCK % _BLOCKS_PER_POLL == _BLOCKS_PER_POLL - 1:
             poll(gate)
-    for j in range(gate.n):
-        for k in range(j):
-            hessian[k, j] = hessian[j, k]
 
 
 @kernel
@@ -121,11 +116,17 @@ def choose_units(descent: Descent, gate: Gate) -> None:
 
 
 @kernel
-def curvature_along(hessian: Matrix, step: Vector) -> float:
-    total = 0.0
-    for j in range(len(step)):
-        total += step[j] * dot(hessian[j], step)
-    return total
+def curvature_along(descent: Descent, step: Vector) -> float:
+    mapped = stack_vector(len(step))
+    combine_rows(step, descent.root, mapped)
+    return dot(mapped, mapped)
+
+
+@kernel
+def apply_hessian(descent: Descent, step: Vector, out: Vector) -> None:
+    mapped = stack_vector(len(step))
+    combine_rows(step, descent.root, mapped)
+    multiply(descent.root, mapped, out)
 
 
 @kernel
@@ -137,6 +138,12 @@ def apply_secant(descent: Descent, step: Vector, out: Vector) -> None:
     multiply(descent.secant, move, out)
     for j in range(len(step)):
         out[j] *= descent.units[j]
+
+
+@kernel
+def is_pulled(descent: Descent) -> bool:
+    """By constraints, of whose curvature only the secant term knows."""
+    return dot(descent.multipliers, descent.multipliers) > 0.0
 
 
 @kernel
@@ -156,10 +163,10 @@ def learn_secant(descent: Descent, workspace: Workspace) -> None:
         change[j] = descent.gradient[j] - descent.kept.gradient[j]
     add_pull(descent, change)
     apply_secant(descent, step, guess)
-    multiply(descent.hessian, step, whole)
+    apply_hessian(descent, step, whole)
     add_scaled(1.0, change, whole)
     seen, expected, curvature = dot(step, change), dot(step, guess), dot(step, whole)
-    descent.uses_secant = abs(seen - expected) < _BETTER * abs(seen)
+    descent.uses_secant = abs(seen - expected) < _BETTER * abs(seen) or is_pulled(descent)
     if not 0.0 < curvature < inf:
         return
     shrink = min(1.0, abs(seen / expected)) if expected != 0.0 else 1.0

@@ -207,9 +207,9 @@ def wants_more(descent: Descent, workspace: Workspace, gate: Gate) -> bool:
         spacing, sides = _spacing(descent, workspace, gate, j, noise)
         is_drowned = descent.lengths[j] * used * _POOR < noise and spacing > 3.0 * used
         is_far_out = not spacing / _FAR_OUT < used < spacing * _FAR_OUT
-        if descent.sides[j] == 0 and had == 1:  # the other side may not fail
-            descent.wanted[j] = 2
-        elif descent.sides[j] > 0 and (is_drowned or (is_far_out and sides == 2)):
+        if descent.sides[j] == 0:  # the other side may not fail, or a nearer point
+            descent.spacings[j], descent.wanted[j] = used * (1.0 if had == 1 else 0.3), 2
+        elif is_drowned or (is_far_out and sides == 2):
             descent.spacings[j], descent.wanted[j] = spacing, sides
         wants |= descent.wanted[j] > 0
     return wants

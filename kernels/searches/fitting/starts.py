@@ -23,10 +23,10 @@ from .sizes import position_at
 from .state import Descent, Workspace
 from .trials import SAME, nudge
 
-# A run with no limit ends once so many descents have found nothing better: the first if all came to
-# the best point, and at most the second and so many more for each variable.
-_LEAST_TRIES, _MOST_TRIES, _TRIES_EACH = 8, 30, 15
-_TRIES_PER_MISS, _SURE_RETURNS = 4, 12
+# A run with no limit ends once so many fresh starts have come to the best point: the first, and one
+# more for each descent that ended elsewhere, up to the second.
+_LEAST_RETURNS, _SURE_RETURNS = 5, 10
+_MOST_TRIES, _TRIES_EACH = 20, 10  # or once so many, and more for each variable, found nothing new
 _DECADES, _DECADES_PER_MISS, _MOST_DECADES = 1.0, 0.04, 4.0  # by which an open range is searched
 _NO_EFFECT = 1e-3  # of the residuals
 # Shares of the starts. Within wide limits they made little difference on NIST's data sets.
@@ -47,7 +47,8 @@ class Starts(Struct):
     next_move: int
     # Descents that have ended since the last clear gain, and the best point's values then.
     tries: int
-    returns: int
+    returns: int  # those that came to it
+    fresh: int  # those of them that began with nothing of it
     level: Vector
     misses: int  # in the whole run: descents that ended elsewhere
     failing: float  # the share of recent descents that found no way down
@@ -108,7 +109,7 @@ def propose(
     x, best = descent.x, workspace.best
     given = len(gate.start) if gate.has_x0 else 0
     descent.holds = descent.is_near = False
-    starts.begun += 1
+    starts.begun, descent.is_fresh = starts.begun + 1, False
     if starts.begun == 1 and gate.best_values[F] < inf:
         copy(gate.best_point, x)
         return 0
@@ -132,7 +133,7 @@ def propose(
         return 0
     if has_best and uniform(gate.stream) < _REVIVING and _revive(workspace, gate, points):
         return most_draws(gate)
-    return _draw_some(starts, workspace, gate, points)
+    return _draw_some(starts, descent, workspace, gate, points)
 
 
 @kernel
@@ -141,11 +142,15 @@ def _must_follow(starts: Starts, workspace: Workspace, gate: Gate) -> bool:
 
 
 @kernel
-def _draw_some(starts: Starts, workspace: Workspace, gate: Gate, points: Matrix) -> int:
+def _draw_some(
+    starts: Starts, descent: Descent, workspace: Workspace, gate: Gate, points: Matrix
+) -> int:
     stream, best, has_best = gate.stream, workspace.best, workspace.best_values[F] < inf
     count = 1 + below(stream, gate.n + 1)
-    is_partial = has_best and gate.n > 1 and uniform(stream) < _PARTIAL
-    is_near = has_best and uniform(stream) < _NEAR
+    ruggedness = has_best * starts.misses / (starts.misses + 1.0)  # else fresh starts tell more
+    is_partial = gate.n > 1 and uniform(stream) < _PARTIAL * ruggedness
+    is_near = uniform(stream) < _NEAR * ruggedness
+    descent.is_fresh = not (is_partial or is_near)
     share, sure, is_new = _MOST_NEW * uniform(stream), below(stream, gate.n), workspace.spare
     for j in range(gate.n):
         is_new[j] = j == sure or not is_partial or uniform(stream) < share
@@ -210,11 +215,13 @@ def note_end(starts: Starts, descent: Descent, workspace: Workspace, doubt: floa
     if descent.is_unfinished and is_level:
         starts.resume_at = starts.begun + _REST
     if best[V] < (1.0 - 1e-3) * level[V] or best[F] < (1.0 - 1e2 * SAME) * level[F] - doubt:
-        starts.tries = starts.returns = 0
+        starts.tries = starts.returns = starts.fresh = 0
         copy(best, level)
     else:
         starts.tries += 1
-        starts.returns += (descent.has_returned or is_level) and descent.iteration > 0
+        has_returned = (descent.has_returned or is_level) and descent.iteration > 0
+        starts.returns += has_returned
+        starts.fresh += has_returned and descent.is_fresh
 
 
 @kernel
@@ -222,6 +229,5 @@ def has_tried_enough(starts: Starts, workspace: Workspace, gate: Gate) -> bool:
     has_neighbours = starts.next_move < starts.moves.count
     if starts.has_offer or has_neighbours or _must_follow(starts, workspace, gate):
         return False
-    needed = _LEAST_TRIES + _TRIES_PER_MISS * (starts.tries - starts.returns)
-    most = _MOST_TRIES + _TRIES_EACH * gate.n
-    return starts.tries >= min(needed, most) or starts.returns >= _SURE_RETURNS + gate.n
+    needed = min(_LEAST_RETURNS + (starts.tries - starts.returns), _SURE_RETURNS)
+    return starts.fresh >= needed or starts.tries >= _MOST_TRIES + _TRIES_EACH * gate.n

@@ -36,7 +36,6 @@ class Workspace(Struct):
     damped: Matrix
     factor: Matrix
     columns: Matrix  # a block of the Jacobian, weighted
-    product: Matrix
     weights: Vector  # of the residuals of a block
     given: Matrix  # the user's derivatives of the constraints
     origin: Vector
@@ -61,6 +60,7 @@ class Descent(Struct):
     x: Vector
     holds: bool  # the discrete variables stay as they are
     is_near: bool  # it starts near a minimum
+    is_fresh: bool  # its start owes nothing to the best point
 
     phase: int
     iteration: int
@@ -70,6 +70,7 @@ class Descent(Struct):
     is_final: bool  # it has converged on forward differences, and goes on with central ones
     is_unfinished: bool  # it has ended while it was still gaining
     has_returned: bool  # it has ended at the best point, which another found
+    record: float  # the f with which it last took the lead
     slow_steps: int  # in a row
 
     # The linear model.
@@ -88,7 +89,7 @@ class Descent(Struct):
     units: Vector
     walls: Matrix  # the nearest values below and above at which the function is known to fail
     gradient: Vector
-    hessian: Matrix  # Gauss-Newton's
+    root: Matrix  # the lower triangle L, where L L' is Gauss-Newton's Hessian
     secant: Matrix  # what that leaves out, as learnt from the steps; not scaled
     uses_secant: bool
     caution: float  # the least curvature of a robust loss, as a share of the safe one
@@ -132,7 +133,6 @@ def reserve_workspace(workspace: Workspace, arena: Arena, gate: Gate, n: int) ->
     workspace.damped = claim(arena, n, n)
     workspace.factor = claim(arena, n, n)
     workspace.columns = claim(arena, n, BLOCK)
-    workspace.product = claim(arena, n, n)
     workspace.weights = claim(arena, BLOCK)
     workspace.given = claim(arena, (1 + constraints) * gate.limits.has_derivatives, n)
     workspace.origin = claim(arena, n)
@@ -159,7 +159,7 @@ def reserve_descent(descent: Descent, arena: Arena, gate: Gate) -> None:
     descent.units = claim(arena, n)
     descent.walls = claim(arena, 2, n)
     descent.gradient = claim(arena, n)
-    descent.hessian = claim(arena, n, n)
+    descent.root = claim(arena, n, n)
     descent.secant = claim(arena, n, n)
     descent.multipliers = claim(arena, constraints)
     descent.penalties = claim(arena, constraints)

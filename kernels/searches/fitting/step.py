@@ -10,18 +10,27 @@ from numpy import inf
 
 from ...compiler.decorator import kernel
 from ...compiler.intrinsics import stack_vector
+from ...compiler.struct import Matrix
 from ...engine.gate import Gate
 from ...engine.penalty import C
 from ...engine.space import LOGARITHMIC, coordinate_of
-from ...numerics.cholesky import factorise, solve_lower
-from ...numerics.vectors import add_scaled, combine_rows, copy, dot, fill, multiply
+from ...numerics.cholesky import add_columns, factorise, solve_lower
+from ...numerics.vectors import add_scaled, combine_rows, copy, dot, fill
 from ...operators.active_set import pose_constraint, solve_warm, watch
-from .model import apply_secant, curvature_along, margin_of, merit_of, penalty_of
+from .model import (
+    apply_hessian,
+    apply_secant,
+    curvature_along,
+    margin_of,
+    merit_of,
+    penalty_of,
+)
 from .sizes import EPSILON, is_free, position_at
 from .state import Descent, Workspace
 
 _CAP = 1e6  # of a multiplier, in units where the gradients have length 1
-_RIDGE = 1e-14  # of a diagonal entry: less than this is lost in forming the Hessian
+# Of the Hessian's diagonal: what is lost in rounding its factor, and in rounding itself.
+_RIDGE = 1e-24, 1e-14
 _MOST_SOLUTIONS = 10
 _CLOSE_ENOUGH = 0.15  # to the radius
 _REACH = 2.0  # radii, along any axis
@@ -50,6 +59,10 @@ def find_step(descent: Descent, workspace: Workspace, gate: Gate) -> None:
             damping if low < damping < high else max(1e-3 * high, math.sqrt(low * high))
         )
     repeat_step(descent, workspace, gate)
+    if descent.is_restoring:  # down the violation's slope, and not into a corner of the reach
+        descent.damping = _CAP * _force(descent) / descent.radius
+        repeat_step(descent, workspace, gate)
+        descent.is_restoring = True
 
 
 @kernel
@@ -105,11 +118,11 @@ def _solve(descent: Descent, workspace: Workspace, gate: Gate, is_last: bool, ro
         if rounds and gate.space.levels[j] > 0 and is_free(descent, gate, j):
             to = coordinate_of(gate.space, j, descent.position[j] + descent.step[j] * units[j])
             origin[j] = (position_at(gate, j, to) - descent.position[j]) / units[j]
-    force = _factor(descent, workspace)
-    multiply(descent.hessian, origin, problem.gradient)
+    _factor(descent, workspace)
+    apply_hessian(descent, origin, problem.gradient)
     add_scaled(1.0, descent.gradient, problem.gradient)
     add_scaled(1.0, descent.bend, problem.gradient)
-    _pose_constraints(descent, workspace, gate, _CAP * force)
+    _pose_constraints(descent, workspace, gate, _CAP * _force(descent))
     watch(problem, gate, True)
     descent.is_restoring = solve_warm(problem, workspace.factor) > 0
     for j in range(gate.n):
@@ -117,32 +130,44 @@ def _solve(descent: Descent, workspace: Workspace, gate: Gate, is_last: bool, ro
 
 
 @kernel
-def _factor(descent: Descent, workspace: Workspace) -> float:
-    """Set `workspace.factor` from the damped Hessian. Returns the size of the model's forces."""
-    damped, hessian, units, n = workspace.damped, descent.hessian, descent.units, len(descent.x)
+def _force(descent: Descent) -> float:
+    """The largest gradient of the model in the trust region, roughly."""
     force = math.sqrt(dot(descent.gradient, descent.gradient))
-    for j in range(n):
-        force = max(force, hessian[j, j] * descent.radius)
-    force = force if force > 0.0 else 1.0
-    least = _RIDGE * _RIDGE * force if len(descent.normals) == 0 else _RIDGE * force
-    for _ in range(2):
+    for row in descent.root:
+        force = max(force, dot(row, row) * descent.radius)
+    return force if force > 0.0 else 1.0
+
+
+@kernel
+def _factor(descent: Descent, workspace: Workspace) -> None:
+    """Set `workspace.factor` from the damped Hessian."""
+    damped, factor, root, n = workspace.damped, workspace.factor, descent.root, len(descent.x)
+    least = descent.damping + _force(descent) * _RIDGE[1] ** (1 if len(descent.normals) else 2)
+    descent.uses_secant = descent.uses_secant and _factorise_with_secant(descent, damped, least)
+    if not descent.uses_secant:
         for j in range(n):
-            for k in range(j + 1):
-                extra = descent.secant[j, k] * units[j] * units[k] if descent.uses_secant else 0.0
-                damped[j, k] = hessian[j, k] + extra
-            damped[j, j] += descent.damping + _RIDGE * hessian[j, j] + least
-        factorise(damped)
-        is_definite = True
-        for j in range(n):
-            is_definite &= damped[j, j] * damped[j, j] > 0.5 * _RIDGE * hessian[j, j] + 0.5 * least
-        if is_definite or not descent.uses_secant:
-            break
-        descent.uses_secant = False
+            copy(root[j], damped[j])
+            fill(factor[j], 0.0)
+            factor[j, j] = math.sqrt(least + _RIDGE[0] * dot(root[j], root[j]))
+        add_columns(damped, factor, n)
     for j in range(n):
-        fill(workspace.factor[j], 0.0)
-        workspace.factor[j, j] = 1.0
-        solve_lower(damped, workspace.factor[j])
-    return force
+        fill(factor[j], 0.0)
+        factor[j, j] = 1.0
+        solve_lower(damped, factor[j])
+
+
+@kernel
+def _factorise_with_secant(descent: Descent, out: Matrix, damping: float) -> bool:
+    """False if the sum is not safely positive definite."""
+    root, units, is_definite = descent.root, descent.units, True
+    for j in range(len(root)):
+        for k in range(j + 1):
+            out[j, k] = dot(root[j], root[k]) + descent.secant[j, k] * units[j] * units[k]
+        out[j, j] += damping
+    factorise(out)
+    for j in range(len(root)):
+        is_definite &= out[j, j] ** 2 > 0.1 * damping + _RIDGE[1] * dot(root[j], root[j])
+    return is_definite
 
 
 @kernel
@@ -183,7 +208,7 @@ def weigh_step(descent: Descent, workspace: Workspace, gate: Gate) -> None:
 def predicted_fall(descent: Descent, gate: Gate) -> float:
     """Of the merit over `step`, with no bends."""
     step = descent.step
-    fall = -dot(descent.gradient, step) - 0.5 * curvature_along(descent.hessian, step)
+    fall = -dot(descent.gradient, step) - 0.5 * curvature_along(descent, step)
     for k in range(len(descent.normals)):
         value = descent.values[C + k]
         fall += penalty_of(descent, gate, k, value)

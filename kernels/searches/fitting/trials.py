@@ -17,13 +17,15 @@ from ...engine.gate import Gate
 from ...engine.penalty import C, F, V, better, violation
 from ...numerics.losses import LINEAR
 from ...numerics.random import uniform
-from ...numerics.vectors import add_scaled, copy, distance, dot, multiply, reflect, scale
+from ...numerics.vectors import add_scaled, copy, distance, dot, reflect, scale
 from ..scales import size_at
 from .model import (
     add_pull,
+    apply_hessian,
     build_model,
     curvature_along,
     gradient_at,
+    is_pulled,
     loss_of,
     merit_of,
     penalty_of,
@@ -145,7 +147,7 @@ def judge(
     descent.rejections += 1
     descent.failures += values[V] == inf
     descent.holds |= descent.rejections > 1 and _moves_level(descent, gate)
-    descent.uses_secant = False
+    descent.uses_secant &= is_pulled(descent)
     if descent.caution < 1.0:
         descent.caution = min(1.0, 10.0 * descent.caution)
         build_model(descent, workspace, gate)
@@ -158,7 +160,7 @@ def judge(
 @kernel
 def _note_bends(descent: Descent, gate: Gate, values: Vector, gradient: Vector) -> None:
     """What the linear model missed at the end of `step`."""
-    multiply(descent.hessian, descent.step, descent.bend)
+    apply_hessian(descent, descent.step, descent.bend)
     for j in range(gate.n):
         descent.bend[j] = gradient[j] - descent.gradient[j] - descent.bend[j]
     for k in range(len(descent.bends)):
@@ -202,7 +204,7 @@ def _correct(
     descent.last_merit, descent.last_miss = merit, miss
     descent.corrections += 1
     if is_screened:
-        multiply(descent.hessian, descent.step, gradient)
+        apply_hessian(descent, descent.step, gradient)
         add_scaled(1.0, descent.gradient, gradient)
     _note_bends(descent, gate, values, gradient)
     copy(descent.step, change)
@@ -210,7 +212,7 @@ def _correct(
     repeat_step(descent, workspace, gate)
     for j in range(gate.n):
         change[j] = descent.step[j] - change[j]
-    hope = loss + dot(gradient, change) + 0.5 * curvature_along(descent.hessian, change)
+    hope = loss + dot(gradient, change) + 0.5 * curvature_along(descent, change)
     for k in range(len(descent.bends)):
         value = descent.values[C + k] + descent.bends[k] + change_in(descent, k)
         hope += penalty_of(descent, gate, k, value)
@@ -285,6 +287,7 @@ def stand_at(
     if better(values, workspace.best_values) and not (workspace.averages and gate.pinned):
         copy(descent.x, workspace.best)
         copy(values, workspace.best_values)
+        descent.record = values[F]
     want_jacobian(descent, workspace, gate)
 
 
