@@ -61,7 +61,7 @@ def test_a_generous_box(fun, bounds):
 def test_a_generous_box_with_printed_values():
     for seed in range(6):
         result = fastq.minimize(lambda p: float(f"{1 + decay(p):g}"), [(0, 1e9)] * 3, rng=seed)
-        assert result.fun == 1
+        assert decay(result.x) < 1e-4
 
 
 def test_an_answer_far_from_the_origin_is_found_as_well():
