@@ -164,6 +164,9 @@ def enter(
             return
     if slot == finalists.champion and nearest != 0.0:
         finalists.crowned_at = gate.npoints
+    for k in range(finalists.count if run else 0):
+        if finalists.is_modelled[k] == run:  # of many beliefs, the luckiest would remain
+            finalists.is_modelled[k], finalists.worth[k] = 0, 1.0 + finalists.repeats[k]
     copy(x, finalists.points[slot])
     copy(seen, finalists.seen[slot])
     copy(mean, finalists.means[slot])
@@ -249,7 +252,7 @@ def choose(finalists: Finalists, incumbent: Incumbent, gate: Gate) -> None:
             finalists.challenger = k
             copy(row, best)
     reigns = (gate.npoints - finalists.crowned_at) // (_REIGN * (gate.n + 2))
-    due = min(_CHECKED * reigns, _CHECKED if finalists.is_modelled[champion] else _SETTLED)
+    due = min(_CHECKED * reigns, _SETTLED)
     if is_random and finalists.repeats[champion] < due and finalists.worth[champion] < _ENOUGH:
         finalists.challenger = champion
 
