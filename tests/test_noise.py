@@ -190,7 +190,7 @@ DISTRIBUTIONS = {
         lambda f, rng: rng.normal(f, 0.05) if rng.random() > 0.3 else np.nan,
         0.02,
     ),
-    "1e10 for failure": (lambda f, rng: rng.normal(f, 0.01) if f < 0.1 else 1e10, 0.01),
+    "1e10 for failure": (lambda f, rng: rng.normal(f, 0.01) if f < 1 else 1e10, 0.01),
 }
 
 
@@ -212,6 +212,16 @@ def test_random_noise_in_any_number_of_variables(n, maxfev):
 def test_a_tiny_budget_still_ends_with_a_fresh_mean(maxfev):
     for result in runs(lambda x, rng: rng.normal(bowl(x), 0.1), box(2), maxfev=maxfev):
         assert result.nfev == maxfev
+        assert_fresh_mean(result, bowl(result.x))
+
+
+@pytest.mark.parametrize("outside", [np.nan, 1.0, 1e10])
+def test_noise_is_found_in_a_small_region_that_the_first_sample_misses(outside):
+    def fun(x, rng):
+        return rng.normal(bowl(x), 0.01) if bowl(x) < 0.1 else outside
+
+    for result in runs(fun, box(3), maxfev=1200):
+        assert bowl(result.x) < 0.02
         assert_fresh_mean(result, bowl(result.x))
 
 

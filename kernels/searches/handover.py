@@ -87,6 +87,7 @@ def _measure_noise(state: Portfolio, gate: Gate) -> None:
     wanted = state.workspace.stalled and gate.noisy != SAID_EXACT and gate.space.n_real > 0
     if wanted and probe.phase == noise.IDLE and noise.is_due(probe, gate, values):
         noise.begin(probe, gate, noise.NEAR, x, values)
+    noise.look_again(probe, gate, incumbent.best, incumbent.best_values)
 
 
 @kernel

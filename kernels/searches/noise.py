@@ -36,6 +36,7 @@ POINTS = 8
 # Uneven, since even steps along a slope can be rounded all alike.
 _PLACES = (0.0, 0.11, 0.27, 0.38, 0.56, 0.69, 0.87, 1.0)
 _MOST_RETRIES, _FURTHER = 6, 0.013  # with half of all points failing, 94% of lines are completed
+_MOST_BLIND = 6  # then f probably depends on discrete variables alone
 # Lengths, in the unit cube. Only a value with nearly all its digits changes over `_HAIR`.
 _HAIR, _NEAR, _ASIDE, _WIDE, _FAR, _RUNG = 1e-12, 1e-7, 1e-5, 1e-3, 0.2, 18.0
 _ARITHMETIC = 1e-12  # of a value: noise below this is that of floats,
@@ -54,6 +55,7 @@ class NoiseProbe(Struct):
     stalled: bool  # go on to `WIDE`
     length: float
     wide_hits: int
+    blind: int  # probes in a row at which f failed or was flat
     repeats: int  # wanted for `REPEAT`
     done_at: int  # `npoints`, at the last probe after the quick one
     lowest_wins: bool  # the noise gives no reason to prefer a point with a higher value
@@ -108,6 +110,14 @@ def is_due(probe: NoiseProbe, gate: Gate, values: Vector) -> bool:
         then = abs(probe.values[j])
         due |= j != V and 0.0 < 5.0 * gate.noise[j] < then > 4.0 * abs(values[j])
     return due and values[V] < inf
+
+
+@kernel
+def look_again(probe: NoiseProbe, gate: Gate, x: Vector, values: Vector) -> None:
+    """Begin anew if the last probe was in a hole or on a plateau, which the best point has left."""
+    has_left = probe.values[F] != values[F] < inf and gate.noise[F] == 0.0
+    if probe.phase == IDLE and 0 < probe.blind <= _MOST_BLIND and has_left:
+        begin(probe, gate, NEAR if gate.noisy == SAID_NOISY else QUICK, x, values)
 
 
 @kernel
@@ -176,6 +186,8 @@ def absorb(probe: NoiseProbe, gate: Gate, values: Matrix) -> bool:
         elif phase != LADDER or probe.is_flat[j]:
             is_bad |= _measure(probe, gate, j)
         has_flat |= probe.is_flat[j] != 0
+    if phase == QUICK or phase == NEAR:
+        probe.blind = probe.blind + 1 if missing or probe.is_flat[F] else 0
     _open(probe, _next_phase(probe, gate, is_bad, has_flat))
     if probe.phase != IDLE or not (probe.stalled or probe.seen):
         return False
