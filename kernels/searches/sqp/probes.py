@@ -70,7 +70,9 @@ def next_stage(descent: Descent, workspace: Workspace) -> None:
     is_stalled = has_promise or descent.noise > 0.0 or largest_magnitude(descent.jacobian[0]) == 0.0
     workspace.stalled |= is_stalled and (leads or not descent.was_smooth)
     workspace.led |= is_best and descent.values[V] == 0.0
-    leads = workspace.thorough or (leads and descent.iteration > 0 and not descent.restoring)
+    # On the floor of a very narrow valley, forward differences do not manage even one step.
+    is_worth = descent.iteration > 0 or (descent.by_size and has_promise)
+    leads = workspace.thorough or (leads and is_worth and not descent.restoring)
     descent.stage, descent.stage_f, descent.has_step = stage + 1, f, False
     descent.reach = 1.0
     want_gradient(descent, workspace)
