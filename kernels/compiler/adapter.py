@@ -16,7 +16,7 @@ from numba.core import types
 from numba.core.registry import cpu_target
 
 from .arguments import loader
-from .decorator import kernel
+from .decorator import HOT_CFUNC, kernel
 from .interpreter import call_guarded
 from .intrinsics import VECTOR, intrinsic, vector_at
 from .results import store
@@ -127,7 +127,7 @@ def _compile(function: Any, argument_types: Any) -> Any:
         if not store(result, out, data[2], data[3], data[4]):
             raise WrongOutputError
 
-    @numba.cfunc(_POINT_FUNCTION, forceinline=True)
+    @numba.cfunc(_POINT_FUNCTION, **HOT_CFUNC)
     def entry(n: int, x: int, out: int, data: Any) -> int:
         return 0 if call_guarded(call, (n, x, out, data), data[1], out) else 1
 

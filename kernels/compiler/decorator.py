@@ -11,13 +11,15 @@ from numba.core.registry import cpu_target
 from .dispatcher import Kernel, compile_listeners, find
 from .versions import USES_PIPELINE
 
-__all__ = ["c_address", "compile_listeners", "kernel", "named_after"]
+__all__ = ["HOT_CFUNC", "c_address", "compile_listeners", "kernel", "named_after"]
 
 _Kernel: type[Kernel] = Kernel
+#: Options for a `numba.cfunc` that is called so often that the cost of a call shows.
+HOT_CFUNC: dict[str, Any] = {}
 if USES_PIPELINE:
-    from .pipeline import EntryKernel
+    from .pipeline import EntryKernel, OneFrameCompiler
 
-    _Kernel = EntryKernel
+    _Kernel, HOT_CFUNC = EntryKernel, {"pipeline_class": OneFrameCompiler, "forceinline": True}
 
 _find = find  # as the first release's pickles know it
 

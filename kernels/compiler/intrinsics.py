@@ -12,6 +12,7 @@ from numba.extending import intrinsic as numba_intrinsic
 WORD = ir.IntType(64)
 INT = ir.IntType(32)
 BYTES = ir.IntType(8).as_pointer()
+CACHE_LINE = 64  # bytes; a vector instruction whose operand spans two lines is slow
 VECTOR = types.Array(types.float64, 1, "C")
 _ARRAY_FIELDS = {
     name: datamodel.default_manager[VECTOR].get_field_position(name)
@@ -103,6 +104,7 @@ def _stack_array(item: Any) -> Callable[..., Any]:
     def on_stack(_: Any, length: Any) -> Any:
         def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
             data = builder.alloca(context.get_data_type(item), size=args[0])
+            data.align = CACHE_LINE
             return as_array(context, builder, kind, data, [args[0]])
 
         return kind(types.int64), lower

@@ -119,6 +119,22 @@ class _CalleeCompiler(_Compiler):
         self.state.flags.no_compile = True
 
 
+class _OneFrameLibrary(codegen.JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            for block in function.blocks if function.name.startswith("cfunc.") else ():
+                for call in block.instructions:
+                    getattr(call, "attributes", set()).discard("noinline")
+        super().add_ir_module(module)
+
+
+class OneFrameCompiler(compiler.Compiler):
+    """For a `cfunc` with `forceinline`, whose body numba would still keep out of its wrapper."""
+
+    def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _OneFrameLibrary(target.codegen(), "cfunc"), *rest)
+
+
 class _Callee(CPUDispatcher):
     """The form of a kernel that other kernels call: LLVM IR, to be linked in."""
 

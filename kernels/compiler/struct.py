@@ -26,6 +26,7 @@ from numpy.typing import NDArray
 
 from . import struct_types
 from .decorator import kernel
+from .intrinsics import CACHE_LINE
 from .struct_types import Field, Kind
 
 T = TypeVar("T")
@@ -42,6 +43,7 @@ Pointer = Annotated[T, Field(Kind.POINTER)]
 #: A sequence of structs; see `claim_many`.
 Many = Annotated[Sequence[T], Field(Kind.MANY)]
 
+_LONG = 4 * CACHE_LINE  # an array of so many bytes begins on a line
 _SCALARS = {float: Kind.FLOAT, int: Kind.INT, bool: Kind.BOOL}
 
 
@@ -63,39 +65,43 @@ def _accessor(name: str, field: Field) -> property:
     kind, target, ndim, offset = field
 
     def get_float(self: Struct) -> float:
-        return self._floats[self._base + offset]
+        return self._floats[offset]
 
     def set_float(self: Struct, value: float) -> None:
-        self._floats[self._base + offset] = value
+        self._floats[offset] = value
 
     def get_int(self: Struct) -> int:
-        return self._ints[self._base + offset]
+        return self._ints[offset]
 
     def set_int(self: Struct, value: int) -> None:
-        self._ints[self._base + offset] = value
+        self._ints[offset] = value
+
+    def get_bool(self: Struct) -> bool:
+        return self._ints[offset] != 0
 
     def get_array(self: Struct) -> NDArray[Any]:
-        at, words = self._base + offset, self._ints
-        shape = words[at + 1] if ndim == 1 else (words[at + 1], words[at + 2])
-        return np.ndarray(shape, target, self.block, 8 * at + words[at])
+        words = self._ints
+        shape = words[offset + 1] if ndim == 1 else (words[offset + 1], words[offset + 2])
+        return np.ndarray(shape, target, self.block, 8 * offset + words[offset])
 
     def get_many(self: Struct) -> list[Struct]:
-        at = self._base + offset
-        distance, count = self._ints[at : at + 2]
-        return [self._inner(target, at + distance // 8 + k * target.WORDS) for k in range(count)]
+        distance, count = self._ints[offset : offset + 2]
+        return [
+            self._inner(target, offset + distance // 8 + k * target.WORDS) for k in range(count)
+        ]
 
     def set_pointer(self: Struct, other: Struct) -> None:
         self._targets[name] = other
-        set_int(self, other.address)
+        self._ints[offset] = other.address
 
     return {
         Kind.FLOAT: property(get_float, set_float),
         Kind.INT: property(get_int, set_int),
         Kind.ADDRESS: property(get_int, set_int),
-        Kind.BOOL: property(lambda self: bool(get_int(self)), set_int),
+        Kind.BOOL: property(get_bool, set_int),
         Kind.ARRAY: property(get_array),
         Kind.MANY: property(get_many),
-        Kind.STRUCT: property(lambda self: self._inner(target, self._base + offset)),
+        Kind.STRUCT: property(lambda self: self._inner(target, offset)),
         Kind.POINTER: property(lambda self: self._targets[name], set_pointer),
     }[kind]
 
@@ -105,40 +111,50 @@ class Struct:
 
     FIELDS: ClassVar[dict[str, Field]]
     WORDS: ClassVar[int]  # the size without arrays, in words of 8 bytes
+    _WHOLE: ClassVar[dict[str, int]]  # where the integers and flags are
+    _is_inner = False
 
     def __init_subclass__(cls) -> None:
-        cls.FIELDS, cls.WORDS = {}, 0
+        cls.FIELDS, cls.WORDS, cls._WHOLE = {}, 0, {}
         for name, annotation in inspect.get_annotations(cls).items():
             if name in ("block", "address") or hasattr(Struct, name):
                 raise TypeError(f"{cls.__name__}.{name}: every struct has this name already")
             field = cls.FIELDS[name] = _field(annotation, cls.WORDS)
             cls.WORDS += field.words
+            if field.kind in (Kind.INT, Kind.BOOL, Kind.ADDRESS):
+                cls._WHOLE[name] = field.offset
             setattr(cls, name, _accessor(name, field))
         cls.WORDS += cls.WORDS % 2
         cls._numba_type_ = struct_types.StructType(cls)  # type: ignore[attr-defined]
 
     def __init__(self, **scalars: Any) -> None:
         self._adopt(np.zeros(self.WORDS, np.int64), {})
+        whole, words = self._WHOLE, self._ints
         for name, value in scalars.items():
-            if name not in self.FIELDS:
+            if name in whole:
+                words[whole[name]] = value
+            elif name in self.FIELDS:
+                setattr(self, name, value)
+            else:
                 raise TypeError(f"{type(self).__name__} has no field {name!r}")
-            setattr(self, name, value)
 
     def _adopt(self, block: NDArray[np.int64], targets: dict[str, "Struct"]) -> None:
         raw = block.data.cast("B")
-        self.block, self._base, self._targets = block, 0, targets
+        self.block, self._targets = block, targets
         self._ints: Any = raw.cast("q")
         self._floats: Any = raw.cast("d")
         self.address: int = struct_types.address_of_buffer(raw)
 
-    def _inner(self, kind: type[S], base: int) -> S:
+    def _inner(self, kind: type[S], first: int) -> S:
+        """The struct at this word. Its block is the rest of this one."""
         inner = object.__new__(kind)
-        address = self.address + 8 * (base - self._base)
-        inner.__dict__.update(self.__dict__, _base=base, address=address)
+        inner.block, inner._targets, inner._is_inner = self.block[first:], self._targets, True
+        inner._ints, inner._floats = self._ints[first:], self._floats[first:]
+        inner.address = self.address + 8 * first
         return inner
 
     def __getstate__(self) -> NDArray[np.int64]:
-        if self._targets or self._base:
+        if self._targets or self._is_inner:
             raise TypeError("only an outermost struct without pointers can be pickled")
         return self.block
 
@@ -157,8 +173,7 @@ class Struct:
                     yield from item.named_arrays(f"{prefix}{name}.{k}.")
             elif field.kind not in (Kind.POINTER, Kind.ADDRESS):
                 dtype = np.float64 if field.kind is Kind.FLOAT else np.int64
-                at = 8 * (self._base + field.offset)
-                yield prefix + name, np.ndarray((), dtype, self.block, at)
+                yield prefix + name, np.ndarray((), dtype, self.block, 8 * field.offset)
 
 
 class Arena(Struct):
@@ -171,8 +186,10 @@ class Arena(Struct):
 @kernel
 def claim(arena: Arena, rows: int, columns: int = 1) -> Any:
     """Room for an array, to be assigned to an array field."""
-    start = arena.free
-    arena.free += 16 * ((rows * columns + 1) >> 1)  # vector instructions like this alignment
+    start, size = arena.free, 8 * rows * columns
+    if size >= _LONG:
+        start = start + CACHE_LINE if arena.measuring else (start + CACHE_LINE - 1) & -CACHE_LINE
+    arena.free = start + ((size + 15) & -16)
     return struct_types.make_claim(start, rows, columns)
 
 
@@ -201,7 +218,9 @@ def allocate(header: S, reserve: Callable[..., Any], *args: Any, limit: float = 
     size = arena.free - header.address
     if size > limit:
         raise TooLargeError(size)
-    header._adopt(np.zeros(size // 8, np.int64), header._targets)
+    memory = np.zeros((size + CACHE_LINE) // 8, np.int64)
+    skipped = -struct_types.address_of_buffer(memory) % CACHE_LINE // 8
+    header._adopt(memory[skipped : skipped + size // 8], header._targets)
     header._ints.cast("B")[:own] = scalars
     arena.free, arena.measuring = header.address + own, False
     reserve(header, arena, *args)

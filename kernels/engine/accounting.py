@@ -38,16 +38,16 @@ def account(gate: Gate, points: Matrix, values: Matrix) -> None:
     sign = -1.0 if gate.maximizes else 1.0
     raw, outcomes, limits, logs = link.raw, link.outcome, gate.limits, len(link.log_values) > 0
     is_fit = limits.n_residuals > 0
-    is_plain = not (logs or is_fit)
+    is_plain = gate.width == C and not (logs or is_fit)
     if first == 0 and limits.tightens:
         copy(limits.terms, gate.eq_sizes)
     tighten(limits, gate.eq_sizes)
-    for i in range(len(points)):
+    i = -1
+    while True:
+        i = _pass_usual(gate, sign, values[: len(points)], i + 1) if is_plain else i + 1
+        if i == len(points):
+            break
         row, outcome, f = values[i], outcomes[i], sign * raw[i, 0]
-        if outcome == DONE and len(row) == C and is_plain and best[F] < f <= gate.worst_f:
-            row[F], row[V] = f, 0.0  # the usual case, and nothing to note but the counts
-            gate.npoints, gate.nfev = gate.npoints + 1, gate.nfev + 1
-            continue
         if outcome >= CRASHED and link.compiled:
             _restore_design(gate, points, i)
             if gate.stop != ABORTED and not ask_host(link, CRASH, i):
@@ -90,6 +90,21 @@ def account(gate: Gate, points: Matrix, values: Matrix) -> None:
             link.logged += 1
     if link.tabulates and not tabulate(link, limits, first, len(points)):
         gate.stop = ABORTED
+
+
+@kernel
+def _pass_usual(gate: Gate, sign: float, values: Matrix, first: int) -> int:
+    """Fill the rows from `first` on that need only be counted, and return the next other one."""
+    raw, outcomes, best, worst = gate.link.raw, gate.link.outcome, gate.best_values[F], gate.worst_f
+    last = len(values)
+    for i in range(max(0, first), last):  # the compiler then knows that i is not negative
+        f = sign * raw[i, 0]
+        if not (outcomes[i] == DONE and best < f <= worst):
+            last = i
+            break
+        values[i, F], values[i, V] = f, 0.0
+    gate.npoints, gate.nfev = gate.npoints + last - first, gate.nfev + last - first
+    return last
 
 
 @kernel(inline=True)

@@ -10,7 +10,7 @@ from numpy import inf
 from ..compiler.decorator import kernel
 from ..compiler.intrinsics import stack_matrix
 from ..compiler.struct import Matrix, Vector
-from ..numerics.vectors import distance
+from ..numerics.vectors import distance, fill
 from .answer import SURE, pin_answer
 from .evaluation import evaluate
 from .gate import CONVERGED, MAXFEV, RANDOM, RUNNING, Gate
@@ -29,7 +29,7 @@ AT_END = 2e-12  # of the coordinate; `just_inside` is nearer than this
 def release_bounds(gate: Gate, at_once: bool) -> bool:
     """Open the bounds that the best point presses against. True if it can now move onto one."""
     space, since, released = gate.space, gate.pressed_since, False
-    for j in range(gate.n):
+    for j in range(0 if _note_far(gate) else gate.n):
         side = _pressed_side(gate, j)
         if since[1, j] == _FOR_GOOD:
             continue
@@ -115,13 +115,29 @@ def _hold_back(gate: Gate, point: Vector) -> bool:
     return held
 
 
+@kernel
+def _note_far(gate: Gate) -> bool:
+    """The usual case, in loops that vectorise. False if the best point may be next to a bound."""
+    point, design, low, high = gate.best_point, gate.best_design, gate.ends[0], gate.ends[1]
+    steps, is_far = gate.pressed_since[1], gate.space.plain
+    for j in range(len(point) * is_far):
+        is_far &= _is_far(point[j], design[j], low[j], high[j]) & (steps[j] == 0)
+    if is_far:
+        fill(gate.pressed_since[0], gate.npoints)
+    return is_far
+
+
 @kernel(inline=True)
+def _is_far(u: float, value: float, low: float, high: float) -> bool:
+    return (u > AT_END) & (u < 1.0 - AT_END) & (low < value) & (value < high)
+
+
+@kernel
 def _pressed_side(gate: Gate, j: int) -> int:
     """0 or 1 if the best point is at or next to that bound of real coordinate j; otherwise -1."""
     space, u = gate.space, gate.best_point[j]
     side, value = int(u > 0.5), gate.best_design[space.variable[j]]
-    is_far = AT_END < u < 1.0 - AT_END and gate.ends[0, j] < value < gate.ends[1, j]
-    if is_far or space.levels[j] > 0:
+    if _is_far(u, value, gate.ends[0, j], gate.ends[1, j]) or space.levels[j] > 0:
         return -1
     inside = just_inside(space, j, side)
     is_next = value >= inside if side else value <= inside

@@ -147,9 +147,19 @@ def _run_rows(first: int, last: int, link: EvaluatorLink, limits: Limits, offset
     x = scratch[offset + first]
     timed = link.timed
     now = clock() if timed else 0.0
+    is_bare = link.compiled and len(link.parts) == 1 and not timed
+    function, data = link.parts[0].function, link.parts[0].data
     for i in range(offset + first, offset + last):
         if outcome[i] != PENDING:
             continue
+        if is_bare:  # what `_run_one` would do, without its tests
+            outcome[i], raw[i, 0] = DONE, nan
+            if call_point_function(function, designs[i], raw[i], data) == 0:
+                continue
+            outcome[i] = CRASHED
+            if link.skip_errors:
+                continue
+            break
         outcome[i] = _run_one(link, limits, designs[i], x, raw[i])
         if timed:
             began, now = now, clock()

@@ -33,10 +33,10 @@ def better(a: Vector, b: Vector) -> bool:
 
 @kernel
 def best_row(values: Matrix) -> int:
-    best = 0
-    for i in range(1, len(values)):
-        if better(values[i], values[best]):
-            best = i
+    best, f, v = 0, inf, inf
+    for i in range(len(values)):
+        if values[i, V] < v or (values[i, V] == v and values[i, F] < f):  # as `better`
+            best, f, v = i, values[i, F], values[i, V]
     return best
 
 

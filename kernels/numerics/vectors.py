@@ -103,8 +103,11 @@ def block_rows(n: int) -> int:
 
 @kernel
 def tile(row: Vector, out: Vector) -> None:
-    for start in range(0, len(out), len(row)):
-        copy(row, out[start:])
+    copy(row, out)
+    done = len(row)
+    while done < len(out):
+        copy(out[: min(done, len(out) - done)], out[done:])
+        done *= 2
 
 
 @kernel
