@@ -5,6 +5,7 @@ from functools import partial
 
 import fastq
 from asv_benchmarks.workloads import rosenbrock
+from fastq._run import recycling
 from fastq._text.tables import format_table
 
 from .timing import best_times
@@ -29,6 +30,7 @@ def growth() -> None:
         runs = {method: partial(run, method=method) for method in ("qpso", "auto")}
         row = {"evaluations": maxfev, "population": size, "variables": n}
         for method, time in best_times(runs, 3).items():
+            recycling.forget()
             tracemalloc.start()
             runs[method]()
             row[f"{method}, ns"] = round(1e9 * time / maxfev)

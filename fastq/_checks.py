@@ -1,6 +1,7 @@
 """Checks of single arguments, and the limits on a problem's size."""
 
 import contextlib
+import functools
 import inspect
 import math
 import numbers
@@ -145,6 +146,12 @@ def as_path(name: str, path: Any) -> Path:
 
 def seed_from(rng: Any) -> int:
     """One draw from `numpy.random.default_rng(rng)`, which starts a run's own stream."""
+    if rng is None:
+        return int.from_bytes(os.urandom(8), signed=True)
+    return _remembered_draw(rng) if type(rng) is int else _draw(rng)
+
+
+def _draw(rng: Any) -> int:
     try:
         generator = np.random.default_rng(rng)
     except (TypeError, ValueError) as error:
@@ -154,3 +161,6 @@ def seed_from(rng: Any) -> int:
         ) from None
     high, low = generator.bit_generator.random_raw(2).tolist()  # some give only 32 bits at a time
     return ((high << 32) ^ low) % 2**64 - 2**63
+
+
+_remembered_draw = functools.lru_cache(maxsize=256)(_draw)  # a tenth of a short call

@@ -137,8 +137,7 @@ def minimize(
     ([5.38, 11.0], True)
     """
     given = dict(locals())
-    problem = as_problem(**{key: given[key] for key in _PROBLEM_KEYS})
-    return solve(problem, **{key: given[key] for key in given.keys() - _PROBLEM_KEYS})
+    return solve(as_problem(*map(given.pop, _PROBLEM_ARGUMENTS)), **given)
 
 
 def maximize(fun: Any, bounds: Any = None, args: Any = (), **same: Any) -> Result:
@@ -204,5 +203,6 @@ def as_problem(
     return fun._with(None if no_args else args, None if eq_tol is EQ_TOL else eq_tol, jac)
 
 
-_PROBLEM_KEYS = frozenset(inspect.signature(as_problem).parameters)
+_PROBLEM_ARGUMENTS = tuple(inspect.signature(as_problem).parameters)
+_PROBLEM_KEYS = frozenset(_PROBLEM_ARGUMENTS)
 maximize.__signature__ = _SIGNATURE = inspect.signature(minimize)  # type: ignore[attr-defined]

@@ -9,6 +9,7 @@ from ._asking.asynchronous import Asynchronous
 from ._checks import as_path, flag, optional_callable, seed_from
 from ._lock import sole_use
 from ._problem.problem import Problem
+from ._run import recycling
 from ._run.driver import Saver, drive, open_search
 from ._run.result import Result
 from ._run.search import Search
@@ -52,4 +53,7 @@ def solve(
         search = open_search(problem, settings, seed_from(rng), workers, on_error)
         if problem._residuals is not None and not search.gate.limits.n_residuals:
             open_saver = None  # it has ended, and every point failed
-        return drive(search, callback, progress, open_saver)
+        result = drive(search, callback, progress, open_saver)
+        if search.memory is not None and open_saver is None:
+            recycling.give_back(search.memory)
+        return result

@@ -16,7 +16,7 @@ from .variables import Categorical, Discrete, Integer, Real, Stepped, Variable
 #: kind, lower, upper, and then the details of `kernels.engine.layout`.
 _Row = tuple[float, ...]
 _NO_DETAILS = (math.nan, 0, 0, 0, 0)
-_FEW = 100
+FEW = 100
 
 
 def _stepped_row(variable: Stepped) -> _Row:
@@ -97,7 +97,7 @@ class Axes:
         return found
 
     def space(self, starts: dict[int, float]) -> Space:
-        build = _remembered_space if len(self.rows) + len(self._table) <= _FEW else _space
+        build = _remembered_space if len(self.rows) + len(self._table) <= FEW else _space
         return build(tuple(self.rows), tuple(starts.items()), tuple(self._table))
 
 

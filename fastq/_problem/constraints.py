@@ -105,7 +105,7 @@ def _constraint(name: str, given: Any, n: int) -> Constraint:
 
 def parse_constraints(constraints: Any, n: int) -> list[Constraint]:
     """The argument `constraints`, for a problem of `n` variables."""
-    if constraints is None:
+    if constraints is None or (type(constraints) is tuple and not constraints):
         return []
     if isinstance(constraints, (Mapping, str)) or not isinstance(constraints, Iterable):
         return [_constraint("constraints", constraints, n)]

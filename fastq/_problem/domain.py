@@ -10,13 +10,14 @@ import numpy as np
 
 from .._checks import shown
 from ..kernels.engine.space import Space, decode, encode
-from .axes import Axes
+from .axes import FEW, Axes
 from .description import describe, rebuild, without_starts
 from .designs import read_rows
 from .parsing import check_size, parse_bounds, with_integrality
 from .variables import Categorical, Discrete, Integer, Real, Variable, elements, shape_of
 
 _SAVED = ("by_keyword", "names", "declared", "_starts")
+_PLAIN = int, float
 _FAR = 0.5  # of the way to where an open side is closed
 
 
@@ -247,3 +248,21 @@ def _as_given(variable: Variable, value: float) -> Any:
     if isinstance(variable, Discrete):
         return variable.values[bisect_left(variable.values, value, key=float)]
     return int(value) if isinstance(variable.lo, int) else value
+
+
+def domain_of(bounds: Any, integrality: Any, names: Any) -> Domain:
+    """Small problems are solved in loops, so a plain box is read only once. No run changes it."""
+    if type(bounds) is not list or len(bounds) > FEW or not (integrality is names is None):
+        return Domain(bounds, integrality, names)
+    for pair in bounds:
+        if type(pair) is not tuple or len(pair) != 2:
+            return Domain(bounds)
+        lo, hi = pair
+        if not (type(lo) in _PLAIN and type(hi) in _PLAIN and lo < hi):
+            return Domain(bounds)
+    return _box(*bounds)
+
+
+@functools.lru_cache(maxsize=16)
+def _box(*pairs: tuple[float, float]) -> Domain:
+    return Domain(list(pairs))

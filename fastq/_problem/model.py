@@ -1,6 +1,7 @@
 """The user's functions, called from Python. A `Model` can be sent to another process."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from .residuals import FitOutputs, Residuals
 
 def is_compiled(fun: Any, constraints: Iterable[Constraint]) -> bool:
     """Whether every one of the functions is machine code."""
-    return all(
+    return not isinstance(fun, FunctionType) and all(
         isinstance(f, PointFunction) or (is_jitted(f) and f.targetoptions.get("nopython"))
         for f in (fun, *(c.fun for c in constraints if c.matrix is None))
     )

@@ -1,5 +1,6 @@
 """What is to be solved."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
@@ -18,7 +19,7 @@ from .._checks import (
 from ..kernels.engine.limits import EQ_TOL, Limits
 from .comparisons import comparison_warning, returns_flags
 from .constraints import Constraint, build_limits, parse_constraints
-from .domain import Domain
+from .domain import domain_of
 from .foreign import as_point_function
 from .model import Model, is_compiled, sized, with_keywords
 from .native import PointFunction
@@ -27,6 +28,8 @@ from .residuals import Residuals
 from .tolerances import fit_tolerances
 
 MAX_OBJECTIVES = 100
+# Without equalities no run changes its limits, so problems that are solved in a loop share them.
+_shared_limits = functools.lru_cache(maxsize=16)(build_limits)
 
 
 class Problem:
@@ -71,7 +74,7 @@ class Problem:
         if not callable(self._fun):
             raise TypeError(f"fun must be callable or a fastq.Problem; got {shown(fun)}")
         self._bounds = bounds
-        self._domain = Domain(bounds, integrality, names)
+        self._domain = domain_of(bounds, integrality, names)
         self._args = as_args(args)
         self._constraints = parse_constraints(constraints, self._domain.size)
         self._eq_tol = real_number("eq_tol", eq_tol, 0)
@@ -158,16 +161,12 @@ class Problem:
             for c in constraints:
                 if returns_flags(c.fun):
                     warn(comparison_warning(c.name, c.lower, c.upper))
-            self._limits = build_limits(
-                constraints,
-                self._n_ineq,
-                self._n_eq,
-                self._eq_tol,
-                self._jac is not None,
-                self._n_obj,
-                self._residuals,
-            )
-            self._limits.tightens = self._tightens
+            counts = self._n_ineq, self._n_eq, self._eq_tol, self._jac is not None, self._n_obj
+            if constraints or self._n_eq:
+                self._limits = build_limits(constraints, *counts, self._residuals)
+                self._limits.tightens = self._tightens
+            else:
+                self._limits = _shared_limits((), *counts, self._residuals)
             if constraints:
                 fit_tolerances(self._limits, constraints, self._domain, self._tightens)
         return Model(

@@ -16,11 +16,13 @@ _KINDS = {
 
 def fun_error(gate: Gate) -> float:
     """The standard deviation of the result's `fun`."""
-    return float(gate.noise[F]) / math.sqrt(max(1, gate.averaged))
+    return gate.noise.item(F) / math.sqrt(gate.averaged or 1)
 
 
 def noise_report(gate: Gate, eq_tols: np.ndarray) -> str:
     """Sentences for `message`; none if the values seemed exact."""
+    if not (gate.noise_kind or gate.averaged or gate.held_back):
+        return ""
     return _sizes(gate) + _averaging(gate) + _equalities(gate, eq_tols)
 
 

@@ -8,6 +8,8 @@ from ..kernels.engine.space import Space
 from .assistant import Assistant
 from .compiling import as_compilation, before_long_wait
 
+_addresses: dict[tuple[str, int], int] = {}  # by method and part; machine code stays for good
+
 
 class Parts:
     """Those of one run. A second process that works for it ends with it, at the latest."""
@@ -25,8 +27,13 @@ class Parts:
             self.dismiss = weakref.finalize(self, self._assistant.dismiss)
 
     def address(self, number: int) -> int:
-        method = get_method(self._name)
         self._asked.add(number)
+        if (self._name, number) not in _addresses:
+            _addresses[self._name, number] = self._load(number)
+        return _addresses[self._name, number]
+
+    def _load(self, number: int) -> int:
+        method = get_method(self._name)
         if self._assistant is not None:
             with as_compilation():
                 for other in self._assistant.meanwhile(number):

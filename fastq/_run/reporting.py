@@ -16,6 +16,7 @@ from .result import Result
 from .table import USUAL_BYTES, Columns
 
 _HISTORY = np.dtype([("nfev", np.int64), ("fun", float), ("violation", float)])
+_HISTORY_ROW = np.dtype([(name, float) for name in ("nfev", "fun", "violation")])  # the gate's
 
 #: Stop code -> `status`, and the first sentence of `message`.
 _ENDINGS = {
@@ -32,7 +33,7 @@ _ENDINGS = {
 
 
 def _advice(gate: Gate, f: float, maxcv: float, first_error: str | None, n_obj: int) -> str:
-    if gate.npoints == 0 and f == math.inf:
+    if f == math.inf and gate.npoints == 0:
         return " Nothing has been evaluated."
     if f == math.inf and gate.nfev == 0 and gate.nfailed < gate.npoints:
         return " No point met the keep_feasible constraints, so fun was never called."
@@ -92,7 +93,7 @@ def make_result(
 ) -> Result:
     """`tabulate` makes the table of evaluations, when it is first wanted."""
     domain, values, n_ineq = columns.domain, gate.best_values, columns.n_ineq
-    f, feasible, maxcv = float(values[F]), bool(values[V] == 0), 0.0
+    f, feasible, maxcv = values.item(F), values.item(V) == 0, 0.0
     constraints = values[C:].copy() if f < math.inf else np.full(len(values) - C, np.nan)
     g, h = constraints[columns.n_obj - 1 : n_ineq], constraints[n_ineq:]
     if not feasible:
@@ -103,7 +104,8 @@ def make_result(
     message += _advice(gate, f, maxcv, first_error, columns.n_obj) + noise_report(
         gate, columns.tolerance[columns.n_ineq :]
     )
-    if runaways := [domain.columns[i] for i in domain.runaways(gate.best_design)]:
+    x = gate.best_design.copy()
+    if runaways := [domain.columns[i] for i in domain.runaways(x)]:
         message += (
             f" {', '.join(runaways)} ran off along an open side: there may be no finite optimum."
         )
@@ -112,13 +114,11 @@ def make_result(
             f" The table of evaluations reached {USUAL_BYTES // 2**20} MiB and later rows were "
             "dropped; record=True keeps all."
         )
-    rows = gate.history[: gate.recorded]
-    history = np.empty(len(rows), _HISTORY)
-    history["nfev"], history["fun"], history["violation"] = rows.T
+    history = np.frombuffer(gate.history, _HISTORY_ROW, gate.recorded).astype(_HISTORY)
     if gate.maximizes:
         history["fun"] *= -1.0
     result = Result(
-        x=gate.best_design.copy(),
+        x=x,
         fun=-f if gate.maximizes else f,
         g=named(g, columns.names("g")) if "g" in columns.given else g,
         h=named(h, columns.names("h")) if "h" in columns.given else h,

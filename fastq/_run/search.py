@@ -29,6 +29,7 @@ from ..kernels.engine.gate import (
 )
 from ..kernels.engine.link import EvaluatorLink, reserve_link
 from ..kernels.engine.lookup import index_rows
+from . import recycling
 from .compiling import before_long_wait
 from .fit import show_fit
 from .front import Candidates
@@ -80,14 +81,41 @@ class Search:
         if settings.known is not None:
             known = read_known(settings.known, model, self.columns, settings.maximizes)
         starts = [] if settings.start is None else [settings.start, *settings.other_starts]
-        self.build(starts, known)
+        self.memory: recycling.Memory | None = None
+        if known is not None or len(starts) > 1 or limits.n_further or limits.n_residuals:
+            self.build(starts, known)
+        else:
+            self._recycle(starts)
+
+    def _recycle(self, starts: list[tuple[np.ndarray, np.ndarray]]) -> None:
+        """As `build`, in the memory of the last run if that is fit for this one."""
+        settings, evaluator = self.settings, self.evaluator
+        structs = self.domain.space, evaluator.model.limits
+        shape = *structs, settings.of_layout, evaluator.matrix_rows, self._log
+        self.memory = memory = recycling.take(shape)
+        if memory is not None and memory.fresh:
+            self.gate, self.state, self.link = memory.structs
+            self.link.host = id(self)
+            seed_gate(self.gate, self.seed)
+            if starts:
+                give_starts(self.gate, starts)
+        else:
+            self._lay_out(starts, None)
+            self._lay_out_link(None)
+            self.memory = recycling.note(shape, (self.gate, self.state, self.link), bool(memory))
+        self._attach(None)
 
     def build(
         self, starts: list[tuple[np.ndarray, np.ndarray]], known: Known | None, guides: int = -1
     ) -> None:
         """Lay the run out afresh. The method sees the best `guides` of `known`."""
+        self._lay_out(starts, known, guides)
+        self.connect(known)
+
+    def _lay_out(
+        self, starts: list[tuple[np.ndarray, np.ndarray]], known: Known | None, guides: int = -1
+    ) -> None:
         settings, limits = self.settings, self.evaluator.model.limits
-        self.known = known
         excused = min(_EXCUSED_EACH * self.budget + _EXCUSED_ANYWAY, UNLIMITED)
         self.gate = gate = Gate(
             space=self.domain.space,
@@ -105,42 +133,45 @@ class Search:
         gate.stream.counter = self.seed
         token = before_long_wait.set(self.parts.compile_ahead)
         try:
-            self._lay_out(starts, known)
+            self.allocate(gate, reserve_gate)
+            if starts:
+                give_starts(gate, starts)
+            if known is not None:
+                give_known(gate, self.domain, known)
+            state = self.method.state(settings.options, gate)
+            self.state = self.allocate(state, self.method.reserve, gate)
         finally:
             before_long_wait.reset(token)
-        self.connect(known)
-
-    def _lay_out(self, starts: list[tuple[np.ndarray, np.ndarray]], known: Known | None) -> None:
-        gate = self.gate
-        self.allocate(gate, reserve_gate)
-        if starts:
-            give_starts(gate, starts)
-        if known is not None:
-            give_known(gate, self.domain, known)
-        state = self.method.state(self.settings.options, gate)
-        self.state = self.allocate(state, self.method.reserve, gate)
 
     def connect(self, known: Known | None) -> None:
         """Give the run a new link, through which `known` is recalled, and an empty table."""
+        self._lay_out_link(known)
+        self._attach(known)
+
+    def _lay_out_link(self, known: Known | None) -> None:
         evaluator, gate, variables = self._functions, self.gate, self.domain.size
-        self.known, limits = known, gate.limits
+        limits = gate.limits
         batch = max(1, min(gate.batch, _BATCH_WORDS // (variables + limits.n_raw)))
-        batch = max(batch, min(gate.fit.rows, _LEAST_FIT_BATCH))
+        fit_rows = gate.fit.rows if limits.n_residuals else 0
+        batch = max(batch, min(fit_rows, _LEAST_FIT_BATCH))
         matrix_rows = np.array(evaluator.matrix_rows, dtype=np.int64)
         header = EvaluatorLink(host=id(self), n_known=0 if known is None else len(known.designs))
-        header.residual_rows = gate.fit.rows
+        header.residual_rows = fit_rows
         gate.link = self.link = link = self.allocate(
             header, reserve_link, limits, variables, batch, self._log, matrix_rows
         )
         if known is not None:
             link.known_designs[:], link.known_values[:] = known
             index_rows(link.known_designs, link.known_slots)
+
+    def _attach(self, known: Known | None) -> None:
+        self.known, gate, link = known, self.gate, self.link
         self._designs, self._raw, self._outcome = link.designs, link.raw, link.outcome
         self._recalls = link.n_known > 0
         self.candidates = None  # for the front, if there are several objectives
-        if limits.n_further:
+        if self.columns.n_obj > 1:
             self.candidates = Candidates(gate, self.state, self.settings.options["size"], known)
-        evaluator.configure(link)
+        self._functions.configure(link)
         self._open_table()
 
     def _open_table(self) -> None:
@@ -254,7 +285,7 @@ class Search:
         if self._is_quiet:
             return
         failures, compares = self.evaluator.failures, self.evaluator.model.outputs.compares
-        self._is_quiet = self.gate.nfev > self.gate.ncrashed or (outcome == requests.DONE).any()
+        self._is_quiet = self.gate.nfev > self.gate.ncrashed or requests.DONE in outcome.tolist()
         if compares:
             self._is_quiet = True
             warn(COMPARISON)

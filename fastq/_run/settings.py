@@ -36,6 +36,12 @@ class Settings(NamedTuple):
     asynchronous: bool = False
 
     @property
+    def of_layout(self) -> tuple[Any, ...]:
+        """Those that go into a run's gate and state, with at most one x0 and nothing known."""
+        limits = self.maxfev, self.maxiter, self.maxtime, self.f_target
+        return self.method, self.options, self.start is None, *limits, self.noisy, self.maximizes
+
+    @property
     def open_ended(self) -> bool:
         return self.maxfev == self.maxiter == UNLIMITED and self.maxtime == math.inf
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._problem.domain import Domain
+from ..kernels.compiler.struct_types import address_of_buffer
 from ..kernels.engine.link import CRASHED, DONE, LATE, EvaluatorLink
 from ..kernels.engine.penalty import C, F, V
 from ..kernels.engine.records import DESIGN, OUTCOME, REASON, SECONDS
@@ -112,10 +113,10 @@ class Table:
     replay writes the same again, so `records` may be kept without a copy."""
 
     def __init__(self, link: EvaluatorLink, width: int, is_capped: bool) -> None:
-        self._link, self._memory = link, np.empty((0, width))
+        self._link, self.is_full = link, False
         self._most = USUAL_BYTES // (8 * width) if is_capped else 2**62
-        self.is_full = False
-        link.tabulates, link.table_room, link.table_used = True, 0, 0
+        self._use(np.empty((min(_FIRST_ROWS, self._most), width)), 0)
+        link.tabulates = True
 
     def __len__(self) -> int:
         return self._link.table_used
@@ -138,8 +139,12 @@ class Table:
         self._link.table_used, self._link.tabulates = length, True
 
     def _move(self, records: np.ndarray, room: int) -> None:
-        link, memory = self._link, np.empty((min(room, self._most), records.shape[1]))
+        memory = np.empty((min(room, self._most), records.shape[1]))
         memory[: len(records)] = records
+        self._use(memory, len(records))
+
+    def _use(self, memory: np.ndarray, used: int) -> None:
+        link = self._link
         link.table_room = link.table_used = 0  # whatever interrupts this, nothing is overrun
-        self._memory, link.table = memory, memory.ctypes.data
-        link.table_room, link.table_used = len(memory), len(records)
+        self._memory, link.table = memory, address_of_buffer(memory) if len(memory) else 0
+        link.table_room, link.table_used = len(memory), used
