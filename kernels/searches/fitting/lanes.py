@@ -13,7 +13,7 @@ from ...compiler.struct import Arena, Many, Matrix, Struct, claim, claim_many
 from ...engine.answer import SURE
 from ...engine.bounds import release_bounds
 from ...engine.evaluation import evaluate_residuals
-from ...engine.gate import FIND_OUT, RANDOM, RUNNING, SAID_EXACT, Gate
+from ...engine.gate import EXACT, FIND_OUT, RANDOM, RUNNING, SAID_EXACT, Gate
 from ...engine.penalty import F, V
 from ...numerics.vectors import copy
 from .. import noise
@@ -149,8 +149,17 @@ def _absorb(
     if own.phase == STALLED:
         _after_stall(search, k, gate)
     if own.phase == IDLE and k != search.leader:
-        doubt = SURE * loss_noise(own, workspace, gate) if own.values[F] < inf else 0.0
-        starts.note_end(search.starts, own, workspace, doubt)
+        starts.note_end(search.starts, own, workspace, _doubt(own, workspace, gate))
+
+
+@kernel
+def _doubt(own: Descent, workspace: Workspace, gate: Gate) -> float:
+    """By how much two descents may end apart in one basin. Under noise they stall early, and
+    whatever is within a standard error of the best point counts as that."""
+    if not own.values[F] < inf:
+        return 0.0
+    variance = workspace.best_values[F] / len(own.residuals) if gate.noise_kind != EXACT else 0.0
+    return SURE * loss_noise(own, workspace, gate) + variance
 
 
 @kernel
@@ -235,7 +244,7 @@ def _race(search: Lanes, k: int, gate: Gate) -> None:
             return
     averaging.announce(own, workspace, gate)
     if k != search.leader:
-        starts.note_end(search.starts, own, workspace, SURE * loss_noise(own, workspace, gate))
+        starts.note_end(search.starts, own, workspace, _doubt(own, workspace, gate))
         search.leader, search.lead, leader.phase = k, 0.0, IDLE
     averaging.move_on(own, workspace, gate)
 

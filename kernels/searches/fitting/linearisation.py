@@ -37,7 +37,7 @@ def publish(descent: Descent, workspace: Workspace, gate: Gate) -> None:
         if gate.limits.has_jacobian or space.levels[j] > 0:
             error = 0.0
         elif descent.sides[j] < 2:  # its curvature adds about as much again
-            error = 4.0 * error if descent.sides[j] else nan
+            error = 4.0 * error if descent.sides[j] or descent.lengths[j] > 0.0 else nan
         fit.errors[j] = error
 
 

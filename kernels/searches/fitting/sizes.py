@@ -7,7 +7,7 @@ from numpy import inf
 from ...compiler.decorator import kernel
 from ...engine.chart import SIZE
 from ...engine.gate import Gate
-from ...engine.penalty import F
+from ...engine.penalty import C, F
 from ...engine.space import CATEGORICAL, CHARTED, LOGARITHMIC, centre_at, level_at, value_at
 from ...numerics.vectors import dot
 from .state import Descent, Workspace
@@ -76,10 +76,13 @@ def residual_noise(descent: Descent, workspace: Workspace) -> float:
 
 @kernel
 def loss_noise(descent: Descent, workspace: Workspace, gate: Gate) -> float:
-    """The standard deviation of its f: as measured, within what the residuals' noise allows."""
+    """The standard deviation of its merit. That of f is kept to what the residuals' allows."""
     noise, length = residual_noise(descent, workspace), math.sqrt(descent.loss)
     most = noise * (2.0 * length + noise)
     least = most / math.sqrt(len(descent.residuals)) + EPSILON * descent.loss
     growth = length / workspace.noisy_length if workspace.noisy_length > 0.0 else 1.0
     measured = gate.noise[F] * growth if growth < inf else 0.0
-    return max(least, min(most, measured))
+    total = max(least, min(most, measured))
+    for k in range(len(descent.multipliers)):
+        total += abs(descent.multipliers[k]) * gate.noise[C + k]
+    return total

@@ -295,9 +295,9 @@ def stand_at(
 def gap_of(descent: Descent, workspace: Workspace, gate: Gate) -> float:
     """By how much it trails the best point, beyond doubt; at most 0 if it may lead."""
     best, f = workspace.best_values, descent.values[F]
-    if best[V] > 0.0:
+    if best[V] > 0.0 or descent.record == best[F]:
         return 0.0
-    f = merit_of(descent, gate, f, descent.values)
+    f = merit_of(descent, gate, f, descent.values) if descent.values[V] > 0.0 else f
     return f - best[F] * (1.0 + SAME) - SURE * loss_noise(descent, workspace, gate)
 
 
