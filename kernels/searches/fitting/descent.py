@@ -47,7 +47,8 @@ def begin(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     descent.phase, descent.iteration, descent.rounds = START, 0, 0
     descent.slow_steps = descent.failures = descent.nudges = 0
     descent.is_final = descent.is_unfinished = descent.has_returned = False
-    descent.has_step = descent.uses_secant = False
+    descent.has_step = descent.uses_secant = descent.looks_rounded = False
+    descent.rejections = 0
     descent.radius, descent.caution = _NEAR_RADIUS if descent.is_near else _FIRST_RADIUS, 1.0
     descent.loss_scale = 0.0 if descent.is_near or gate.limits.loss == LINEAR else inf
     descent.record = nan

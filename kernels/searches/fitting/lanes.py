@@ -34,6 +34,7 @@ from .state import (
 from .trials import SAME, gap_of
 
 _RACE_ROUNDS = 8  # of averaging, after which two descents count as equally good
+_MOST_TESTS, _SUSPECT = 4, 3  # the latter, of rejected trials in a row
 _SAME_BASIN = 0.1  # scaled
 _LAST_DIGITS = 1e-14  # of the model's terms: such residuals cannot be bettered
 
@@ -52,7 +53,8 @@ class Lanes(Struct):
     lanes: Many[Lane]
     leader: int  # the spare lane
     lead: float  # evaluations that it has had more than the others
-    is_tested: bool  # for noise, at the first start
+    tests: int  # quick ones, for noise
+    tested_f: float
     is_exact_fit: bool
     points: Matrix
     values: Matrix
@@ -112,17 +114,26 @@ def _propose(search: Lanes, k: int, gate: Gate, points: Matrix) -> int:
         if count > 0:
             return count
         descent.begin(own, workspace, gate)
-    if own.phase == PROBES and not search.is_tested:
-        search.is_tested = True
-        if gate.noisy != SAID_EXACT:
-            search.gauge.descent = k
-            roughness.begin(
-                search.gauge, own, gate, noise.QUICK if gate.noisy == FIND_OUT else noise.NEAR
-            )
-            return -1
+    if own.phase != STALLED and own.values[F] < inf and _is_test_due(search, own, gate):
+        search.tests, search.tested_f, search.gauge.descent = search.tests + 1, own.values[F], k
+        own.looks_rounded, phase = False, noise.QUICK if gate.noisy == FIND_OUT else noise.NEAR
+        roughness.begin(search.gauge, own, gate, phase)
+        return -1
     if own.phase == AVERAGING:
         return averaging.propose(own, workspace, gate, points)
     return 0 if own.phase == STALLED else descent.propose(own, gate, points)
+
+
+@kernel
+def _is_test_due(search: Lanes, own: Descent, gate: Gate) -> bool:
+    """The first start is tested for noise. But that may be on a plateau, where the model adds
+    nothing to the residuals, so later points are too if their slopes seem poor."""
+    if gate.noisy == SAID_EXACT or search.gauge.probe.phase != noise.IDLE:
+        return False
+    is_suspect = own.looks_rounded or own.rejections >= _SUSPECT
+    is_elsewhere = not 0.9 * search.tested_f < own.values[F] < 1.1 * search.tested_f
+    is_unknown = search.tests < _MOST_TESTS and search.workspace.noise == 0.0
+    return search.tests == 0 or (is_suspect and is_elsewhere and is_unknown)
 
 
 @kernel

@@ -21,8 +21,10 @@ from .state import PROBES, USUALLY_STRAIGHT, Descent, Workspace, has_residuals
 _WIDEST = 1e-3, 0.2  # of a variable's size: for exact values, and for noisy ones
 _POOR = 0.03  # the relative error of a forward difference at which central ones take over
 _FAR_OUT = 10.0
+_LEAST_STRAIGHT = 1e-10
 _MOST_PASSES = 4
 _CLEAR = 8.0  # times the noise: a second difference so large, thrice its own noise, is curvature
+_UNMOVED = 0.3  # of the residuals: where a probe leaves so many as they were, they may be rounded
 _FINEST = 1e-14  # of the coordinate: some units in its last place
 
 
@@ -159,11 +161,13 @@ def _blend(
     share: float,
 ) -> float:
     """`offsets` is their ratio. Returns the length of what is not linear in the two changes."""
-    row, centre, squares = descent.jacobian[j], descent.residuals, 0.0
+    row, centre, squares, unmoved = descent.jacobian[j], descent.residuals, 0.0, 0
     for i in range(len(row)):
         first, second = a[i] - centre[i], b[i] - centre[i]
         row[i] = (1.0 - share) * row[i] + share * (of_a * first + of_b * second)
         squares += (first - offsets * second) * (first - offsets * second)
+        unmoved += first == 0.0
+    descent.looks_rounded |= unmoved > _UNMOVED * len(row)
     _measure_axis(descent, j)
     return math.sqrt(squares)
 
@@ -190,8 +194,10 @@ def _note_curvature(
     """The second derivative is `2 bend / span`; one that noise hides is at most so large."""
     reach = descent.lengths[j] * span / (2.0 * max(bend, _CLEAR * noise))
     straight = reach / size_of(descent, gate, j, USUALLY_STRAIGHT * descent.size)
-    if bend > _CLEAR * noise or straight > descent.straight[j]:
-        descent.straight[j] = min(1.0, max(straight, 1e-3 * descent.straight[j], 1e-10))
+    least = max(1e-3 * descent.straight[j], _LEAST_STRAIGHT)  # one wild probe may mislead
+    if not bend > _CLEAR * noise:
+        least = max(descent.straight[j], min(USUALLY_STRAIGHT, _FAR_OUT * descent.straight[j]))
+    descent.straight[j] = min(1.0, max(least, straight))
 
 
 @kernel

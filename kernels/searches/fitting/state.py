@@ -83,6 +83,7 @@ class Descent(Struct):
     straight: Vector  # the share of a variable's size over which the residuals are nearly linear
     wanted: Indices  # the probes that each coordinate needs next
     sides: Indices  # of how many its slope was made
+    looks_rounded: bool  # the caller clears it
     passes: int  # batches of probes for this Jacobian
 
     # The quadratic model, scaled.
