@@ -76,6 +76,10 @@ def least_squares(
     size = 0 if n_residuals is None else whole_number("n_residuals", n_residuals, 1)
     residuals = Residuals(size, LOSSES.index(one_of("loss", loss, LOSSES)), float(f_scale))
     if not isinstance(fun, Problem):
+        if hasattr(x0, "to_dict") and all(
+            isinstance(key, str) for key in getattr(x0, "index", [0])
+        ):
+            x0 = x0.to_dict() if np.ndim(x0) == 1 else x0  # a pandas Series
         bounds = _bounds_for(bounds, x0)
         n_ineq, n_eq = (whole_number(key, described.get(key, 0), 0) for key in ("n_ineq", "n_eq"))
         if (native := as_point_function(fun, n_ineq, n_eq, size)) and not size:

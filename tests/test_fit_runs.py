@@ -126,6 +126,13 @@ def test_asynchronous_workers(parallel, expected, file):
         np.testing.assert_allclose(each.stderr, expected.stderr, rtol=1e-4)
 
 
+def test_asynchronous_workers_see_random_noise(expected):
+    rng = np.random.default_rng(0)
+    result = fit(lambda p: misfit(p) + 1e-3 * rng.normal(size=len(T)), n_ineq=0, asynchronous=True)
+    assert "random noise" in result.message
+    assert np.all(abs(result.x - expected.x) < 0.2 * expected.stderr)
+
+
 def hanging(p):
     time.sleep(60 * (p[0] > 9.9))
     return limited(p)
@@ -139,7 +146,7 @@ def test_a_first_evaluation_that_is_late(expected):
 
 def test_a_run_in_which_every_point_fails(file):
     result = fit(fun := Recorder(lambda p: np.nan), maxfev=40, checkpoint=file)
-    assert not result.success and "Every point failed" in result.message
+    assert not result.success and "leave missing data out" in result.message
     assert result.nfev == fun.calls == 40 and result.residuals.shape == (0,)
     assert fit(checkpoint=file).success
 

@@ -118,6 +118,22 @@ def test_a_time_that_is_counted_from_1970():
     np.testing.assert_allclose(result.stderr, np.sqrt(np.diag(cov)), rtol=0.01)
 
 
+def test_a_polynomial_whose_normal_equations_would_lose_every_digit():
+    x = T - 9
+    y, powers = np.tanh(x + 6) + 0.003 * NOISE, np.vander(x, 11)
+    least = np.sum((np.polynomial.Polynomial.fit(x, y, 10)(x) - y) ** 2)
+    result = fit(lambda p: powers @ p - y, None, x0=np.zeros(11), jac=lambda p: powers, maxfev=100)
+    assert result.fun == pytest.approx(least, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_errors_follow_the_answer_among_equal_minima(seed):
+    result = fit(
+        lambda p: decays(p) - decays(TRUE) + 1e-13 * NOISE, [(0, 10)] * 4, rng=seed, maxfev=2000
+    )
+    np.testing.assert_allclose(result.jac, slopes(result.x), atol=1e-5)
+
+
 def test_an_exact_fit_ends_the_run():
     result = fit(lambda p: decays(p) - decays(TRUE))
     np.testing.assert_allclose(result.x, TRUE, rtol=1e-12)
@@ -152,6 +168,11 @@ def test_noise_is_seen_and_hardly_moves_the_fit(make, words):
     assert np.all(abs(result.x - BEST) < 0.25 * ERRORS)
     np.testing.assert_allclose(result.stderr, ERRORS, rtol=0.1)
     np.testing.assert_allclose(result.residuals, misfit(result.x), atol=5e-3)
+
+
+def test_rounding_is_found_though_the_start_is_on_a_plateau():
+    result = fit(printed(6), [(0, 10), (1, 500), (0, 10), (0, 500)], x0=[1e-9, 300, 1e-9, 300])
+    assert "rounded" in result.message and misfit(result.x) @ misfit(result.x) < LEAST * 1.0001
 
 
 def test_noise_as_large_as_that_of_the_data_is_averaged_away():
@@ -217,6 +238,17 @@ def test_constraints(name, keeps):
     assert result.feasible and result.fun == pytest.approx(best.fun, rel=1e-5)
     assert ("rests on the constraint g0" in result.message) == (low < high)
     assert not keeps or max(map(value, fun.points)) <= high
+
+
+@pytest.mark.filterwarnings("ignore:Errors cannot be estimated")
+def test_a_variable_that_only_a_curved_constraint_has():
+    """Problem 27 of Hock and Schittkowski."""
+
+    def fun(x):
+        return [0.1 * (x[0] - 1), x[1] - x[0] ** 2], [x[0] + x[2] ** 2 + 1]
+
+    result = fit(fun, None, x0=[2, 2, 2], n_eq=1, maxfev=500)
+    assert result.feasible and result.fun == pytest.approx(0.04, rel=1e-5)
 
 
 def test_an_equality_can_be_what_determines_the_parameters():
@@ -299,6 +331,13 @@ def test_a_run_that_is_cut_short_says_so():
         result = fit(maxfev=1)
     np.testing.assert_array_equal(result.residuals, misfit(result.x))
     assert np.isnan(result.stderr).all() and "±" not in str(result)
+
+
+def test_a_series_names_the_parameters():
+    import pandas as pd
+
+    result = fit(lambda a, k: misfit([a, k, *BEST[2:]]), None, x0=pd.Series({"a": 1.0, "k": 1.0}))
+    assert result.params == pytest.approx({"a": BEST[0], "k": BEST[1]})
 
 
 def test_the_summary_has_values_with_errors():

@@ -12,7 +12,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PRINTS = {
-    "calibrate_ode": "{'birth': 1.3, 'death': 0.8}",
+    "calibrate_ode": "birth = 1.309",
     "dask_cluster": "[1. 2.]",
     "external_program": "[1. 2.]",
     "job_queue": "[1. 1.]",

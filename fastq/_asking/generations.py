@@ -48,9 +48,10 @@ class Generations(Source):
         self._refill()
 
     @property
-    def _is_noisy(self) -> bool:
+    def _wants_repeats(self) -> bool:
+        """A fit's descents repeat a design only to find out whether its values differ."""
         gate = self._search.gate
-        return gate.noisy == SAID_NOISY or gate.noise_kind == RANDOM
+        return gate.noisy == SAID_NOISY or gate.noise_kind == RANDOM or gate.fit.rows > 0
 
     def _remember(self, told: Entries) -> None:
         if len(self._seen) > self._room:
@@ -66,7 +67,7 @@ class Generations(Source):
             self._unsent.clear()
             for number, design in zip(*self._wanted()):
                 key = design.tobytes()
-                if key in self._seen and not self._is_noisy:
+                if key in self._seen and not self._wants_repeats:
                     self._replay.journal.known[int(number)] = design, *self._seen[key]
                 else:
                     self._waiting.setdefault(key, []).append(int(number))
@@ -123,19 +124,21 @@ class Generations(Source):
 
     def ask(self, count: int, out: Mapping[bytes, list[Any]]) -> tuple[np.ndarray, np.ndarray]:
         self._refill()
-        search, is_noisy = self._search, self._is_noisy
+        search, wants_repeats = self._search, self._wants_repeats
         chosen: list[np.ndarray] = []
         taken: dict[bytes, int] = {}
         while self._unsent and len(chosen) < count:
             key = (design := self._unsent.popleft()).tobytes()
             needed = len(self._waiting.get(key, ()))
-            if len(out.get(key, ())) + taken.get(key, 0) < (needed if is_noisy else min(1, needed)):
+            if len(out.get(key, ())) + taken.get(key, 0) < (
+                needed if wants_repeats else min(1, needed)
+            ):
                 taken[key] = taken.get(key, 0) + 1
                 chosen.append(design)
         if chosen or not search.running:
             designs = np.reshape(chosen, (-1, search.domain.size))
             return search.domain.nearest_point(designs), designs
-        return spare_designs(search, count, () if is_noisy else (out, self._seen), len(out))
+        return spare_designs(search, count, () if wants_repeats else (out, self._seen), len(out))
 
     def tell(self, points: np.ndarray, told: Entries, values: np.ndarray) -> None:
         self._remember(told)
@@ -144,7 +147,7 @@ class Generations(Source):
             numbers = self._waiting.get(key := design.tobytes(), [])
             if takes_unasked and not numbers:
                 self._unasked.append(np.append(points[i], values[i]))
-            for _ in numbers[: 1 if self._is_noisy and outcome != RECALLED else None]:
+            for _ in numbers[: 1 if self._wants_repeats and outcome != RECALLED else None]:
                 self._replay.journal.known[numbers.pop(0)] = design.copy(), raw.copy(), outcome
             if not numbers:
                 self._waiting.pop(key, None)

@@ -49,6 +49,8 @@ def show_fit(result: Any, gate: Gate, fit: Any, columns: Columns, residuals: Res
         jac[free] = cov[free] = cov[:, free] = np.nan
         if len(free) and gate.best_values[F] < np.inf:
             doubts = ["The search ended before it had the slopes at x, so there are no errors."]
+    if not m and gate.nfailed > gate.ncrashed:
+        result["message"] += " One residual that is NaN fails its point: leave missing data out."
     if error <= _ROUGH:
         doubts += _limits_reached(result, domain, free)
     stderr = np.sqrt(np.diag(cov))

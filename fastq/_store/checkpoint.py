@@ -58,7 +58,7 @@ class Keeper:
         """Make a snapshot due, if the residuals since the last one take much more room."""
         search = self.replay.search
         words = max(self._words, self.replay.journal.words) * bool(search.gate.limits.n_residuals)
-        if is_due := words > max(_RESIDUAL_WORDS, 4 * search.state.block.size):
+        if is_due := words > max(_RESIDUAL_WORDS, 2 * search.state.block.size):
             self.due = 0.0
         return is_due
 
