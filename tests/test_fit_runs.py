@@ -151,7 +151,7 @@ def test_a_run_in_which_every_point_fails(file):
     assert fit(checkpoint=file).success
 
 
-@pytest.mark.filterwarnings("ignore:The search ended (before|in mid)")
+@pytest.mark.filterwarnings("ignore:The search ended (before|in mid)", "ignore:The data do not")
 @pytest.mark.parametrize("fun", [limited, compiled_limited])
 def test_a_run_that_is_resumed_is_the_same_run(fun, expected, file):
     for maxfev in (1, 7, 20, 45, 300, 300):
@@ -161,7 +161,7 @@ def test_a_run_that_is_resumed_is_the_same_run(fun, expected, file):
     assert_same_table(fastq.load(file).evaluations, expected.evaluations)
 
 
-@pytest.mark.filterwarnings("ignore:The search ended (before|in mid)")
+@pytest.mark.filterwarnings("ignore:The search ended (before|in mid)", "ignore:The data do not")
 def test_a_file_that_is_left_in_mid_run_loses_nothing(expected, file):
     def slow(p):
         time.sleep(0.011)

@@ -26,6 +26,7 @@ LINEAR_MODEL = (
 )
 
 _ON_BOUND = 1e-9  # of the variable's size or range
+_AT_ZERO = 1e-12  # as near as the gate goes to a bound of 0 that it holds back
 _GOOD, _ROUGH = 0.1, 0.5  # errors of the linear model on the way from its centre to x
 _HUGE = 100.0  # an error so many times its value, and as much inflated, says nothing
 _MOST_NAMES = 8
@@ -119,7 +120,7 @@ def _limits_reached(result: Any, domain: Domain, free: np.ndarray) -> list[str]:
     x, lower, upper = result["x"][free], domain.axes.lower[free], domain.axes.upper[free]
     near = _ON_BOUND * np.minimum(upper - lower, np.abs(x))
     near = np.maximum(
-        near, 1e-3 * _ON_BOUND * np.minimum(upper - lower, 1.0) * (lower * upper == 0)
+        near, _AT_ZERO * np.minimum(upper - lower, 1.0) * ((lower == 0) | (upper == 0))
     )
     doubts, resting = [], free[(x - lower <= 2 * near) | (upper - x <= 2 * near)]
     if len(resting):
