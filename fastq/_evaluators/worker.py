@@ -89,7 +89,7 @@ def _kill_family(pid: int) -> None:
             os.killpg(pid, signal.SIGKILL)
 
 
-def _watch(parent_pid: int) -> None:
+def end_with(parent_pid: int) -> None:
     """End with the parent, even if that is killed in the middle of an evaluation."""
     import psutil
 
@@ -109,7 +109,7 @@ def _serve(connection: Any, parent_pid: int, own_session: bool) -> None:
         if own_session:
             os.setsid()
     multiprocessing.current_process().daemon = False  # the function may have workers of its own
-    threading.Thread(target=_watch, args=(parent_pid,), daemon=True).start()
+    threading.Thread(target=end_with, args=(parent_pid,), daemon=True).start()
     task: Any = None
     with contextlib.suppress(EOFError, OSError, KeyboardInterrupt):
         connection.send_bytes(pickle.dumps((READY, None)))

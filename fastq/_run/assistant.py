@@ -15,11 +15,12 @@ from pathlib import Path
 from numba import config
 
 from .._evaluators.pools import worker_count
+from .._evaluators.worker import end_with
 from .._lock import InUseError, sole_use
 from .._methods import get_method
 from ..kernels.engine.gate import reserve_gate
 
-_PROGRAM = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as a; a.serve(sys.argv[1])"
+_PROGRAM = f"import sys; sys.path[:] = sys.argv[3:]; import {__name__} as a; a.serve()"
 _READY = b"ready\n"
 _WAIT_SECONDS = 0.02
 _PATIENCE = 3000  # waits, after which the process is taken to be stuck
@@ -97,7 +98,7 @@ def _can_help(cache: Path) -> bool:
 
 def _launch(method: str) -> "subprocess.Popen[bytes]":
     return subprocess.Popen(
-        [sys.executable, "-c", _PROGRAM, method, *map(str, sys.path)],
+        [sys.executable, "-c", _PROGRAM, method, str(os.getpid()), *map(str, sys.path)],
         bufsize=0,
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
@@ -106,9 +107,10 @@ def _launch(method: str) -> "subprocess.Popen[bytes]":
     )
 
 
-def serve(method: str) -> None:
-    """The other process. Should its parent die, it ends with the part at hand."""
-    parts = get_method(method).parts
+def serve() -> None:
+    """The other process."""
+    parts, parent = get_method(sys.argv[1]).parts, int(sys.argv[2])
+    threading.Thread(target=end_with, args=(parent,), daemon=True).start()
     os.write(1, _READY)
     for line in sys.stdin:
         parts[int(line)]()
