@@ -18,7 +18,8 @@ compile_listeners.append(lambda: compiled.append(1))
 
 
 def test_a_second_process_compiles_nothing_for_a_new_objective():
-    fastq.minimize(lambda x: x[0], [(0, 1)], maxfev=9)
+    bounds = [(0, 1), fastq.Integer(0, 3)]
+    fastq.minimize(lambda x: (x[0] - x[1], [0.5 - x[0]]), bounds, n_ineq=1, rng=0)  # the same parts
     script = """
 import fastq, numba
 fun = numba.njit(lambda x: (x[0] - x[1], (0.5 - x[0],)))
