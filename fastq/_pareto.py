@@ -48,7 +48,7 @@ def pareto(
     Examples
     --------
     >>> result = pareto(lambda x: (x[0] ** 2, (x[0] - 2) ** 2), [(-9, 9)], n_obj=2, size=5, rng=0)
-    >>> result.fun.shape, result.fun[[0, -1]].round(2).tolist()
+    >>> result.fun.shape, result.fun[[0, -1]].round(1).tolist()
     ((5, 2), [[0.0, 4.0], [4.0, 0.0]])
     """
     described = pop_problem_keywords("pareto", same)

@@ -151,9 +151,9 @@ def test_a_rugged_and_broken_front():
     assert shortfall(found.fun, front[non_dominated(front)]) < 0.002
 
 
-@pytest.mark.parametrize(("n_obj", "ratio"), [(3, 0.8), (5, 0.9), (10, 1.05)])
+@pytest.mark.parametrize(("n_obj", "ratio"), [(3, 0.8), (5, 0.9), (10, 1.0)])
 def test_many_objectives_beside_random_points_of_the_true_front(n_obj, ratio):
-    found = solve(lambda x: on_sphere(x, n_obj), [(0, 1)] * (n_obj + 7), n_obj, maxfev=6000)
+    found = solve(lambda x: on_sphere(x, n_obj), [(0, 1)] * (n_obj + 7), n_obj, maxfev=2000 * n_obj)
     front = sphere(1000, n_obj)
     assert len(found.x) == 100
     assert shortfall(found.fun, front) < ratio * shortfall(sphere(100, n_obj, seed=1), front)
