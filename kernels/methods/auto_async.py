@@ -31,6 +31,7 @@ from ..searches.sqp.ahead import guess
 _MOST_LANES, _LANE_WORDS = 128, 2**20
 _MOST_IDLE_TURNS = 200  # whose points are all known, for one point to hand out
 _RANDOM_TRIES = 50
+_SAMPLE_ROUNDS = 2
 # A job is given up after so many values for each worker have come in since it went out. A
 # population that is nearly all in can spare the rest much sooner than a descent its one point.
 _PATIENCE, _POPULATION_PATIENCE = 30, 4
@@ -43,9 +44,8 @@ class Scheduler(Struct):
     sampled: int  # rows of the first sample that have values
     lanes_used: int
     out: Outstanding
-    jobs: Many[
-        Job
-    ]  # of each search, where that of the restarts is the first sample's; then the lanes'
+    # One for each search, where that of the restarts is the first sample's; then for each lane.
+    jobs: Many[Job]
     lanes: Many[Lane]  # beyond the state's own
     ghost: Descent
     point: Vector
@@ -159,15 +159,17 @@ def _suit_workers(scheduler: Scheduler, state: Portfolio, gate: Gate, workers: i
 def _add_to_sample(
     scheduler: Scheduler, state: Portfolio, gate: Gate, point: Vector, values: Vector
 ) -> None:
-    """The sample is whichever points come in first."""
+    """The sample is whichever points come in first. Several workers do not wait for all of it."""
     job, size = scheduler.jobs[0], len(state.sample)
     copy(point, state.sample[scheduler.sampled])
     copy(values, job.values[scheduler.sampled])
     scheduler.sampled += 1
-    if scheduler.sampled == size:
+    enough = max(_SAMPLE_ROUNDS * scheduler.workers, gate.n + 4, len(gate.start), gate.n_known)
+    if scheduler.sampled >= (min(size, enough) if scheduler.workers > 1 else size):
         for i in range(size):
+            copy(state.sample[i % scheduler.sampled], state.sample[i])
             copy(state.sample[i], state.incumbent.points[i])
-            copy(job.values[i], state.incumbent.values[i])
+            copy(job.values[i % scheduler.sampled], state.incumbent.values[i])
         opening.absorb(state, gate)
 
 

@@ -49,6 +49,7 @@ from .schedule import (
 from .stopping import is_finished, is_overdue, note_new_basin
 
 _SCREENED_AT_LEAST = 20  # generations: the model must first earn trust
+_DEAR_DESCENTS = 0.25  # of their head start: among many minima, under noise, populations do better
 
 
 @kernel
@@ -124,6 +125,9 @@ def end_turn(state: Portfolio, gate: Gate, search: int, cost: int) -> None:
     """Wake the searches that now have work, and book the batch."""
     follow_up(state, gate, search)
     trust = restarts.trust(state.restarts) if search == RESTARTS else 1.0
+    if search == RESTARTS and gate.noise_kind != EXACT and state.accounts[search].clock < 0.0:
+        is_rugged = restarts.landscape(state.restarts, state.workspace.spread) == restarts.RUGGED
+        trust *= _DEAR_DESCENTS if is_rugged else 1.0
     account, clock = state.accounts[search], state.accounts[search].clock
     charge(state.accounts, gate, search, max(1, cost), _gain(state, gate), trust)
     if search == NOISE or (search == MODEL and not state.models.region.quiet):

@@ -1,6 +1,6 @@
 """Letting a model rank the covariance search's draws, so that only the best are evaluated.
 
-This follows Hansen (2019): the model stands in for the function only while its ranks have lately
+This follows Hansen (2019): the model stands in for the function as far as its ranks have lately
 agreed with the true ones.
 """
 
@@ -18,7 +18,7 @@ from ..incumbent import Incumbent, scaled_violation
 from .regression import fit, predict
 from .state import Models
 
-_TRUSTED = 0.7  # Kendall's tau
+_LEAST_TAU, _SPARED_PER_TAU = 0.2, 1.5  # Kendall's; at 0.7, three draws in four are spared
 _LEAST_EVALUATED = 3  # and a quarter of the draws, so that tau can be followed
 _FORGETTING = 0.3
 
@@ -55,7 +55,8 @@ def screen(models: Models, search: Covariance, incumbent: Incumbent, gate: Gate)
     for i in range(size):
         copy(screening.points[order[i]], points[i])
     screening.size = size
-    return max(_LEAST_EVALUATED, size // 4) if screening.agreement > _TRUSTED else size
+    spared = int(size * _SPARED_PER_TAU * max(0.0, screening.agreement - _LEAST_TAU))
+    return max(_LEAST_EVALUATED, size // 4, size - spared)
 
 
 @kernel

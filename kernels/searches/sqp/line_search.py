@@ -54,6 +54,9 @@ def judge(descent: Descent, workspace: Workspace, gate: Gate, x: Vector, values:
             bend -= alpha * dot(descent.jacobian[1 + j], descent.direction)
             promise += descent.multipliers[j] * bend
         closing = length < CLOSE and promise - _SMOOTH_RATIO * expected <= workspace.incumbent_f
+        # Under noise the end is slow to come, so the budget may run out on the way there.
+        is_far_ahead = promise + abs(expected) < workspace.incumbent_f and descent.iteration > 2
+        closing |= is_far_ahead and descent.noise > 0.0
         wanted = closing or values[F] == inf or (not has_kept and promise < descent.merit)
         converging = descent.corrections == 0 or values[V] < 0.5 * descent.last_miss
         if wanted and descent.corrections < _MOST_CORRECTIONS and (converging or length < _TINY):
