@@ -34,6 +34,7 @@ from .state import (
 from .trials import SAME, gap_of
 
 _RACE_ROUNDS = 8  # of averaging, after which two descents count as equally good
+_BEATEN, _AHEAD = -2.0, 1.0  # standard errors, in a race
 _MOST_TESTS, _SUSPECT = 4, 3  # the latter, of rejected trials in a row
 _SAME_BASIN = 0.1  # scaled
 _LAST_DIGITS = 1e-14  # of the model's terms: such residuals cannot be bettered
@@ -151,9 +152,8 @@ def _absorb(
             return
         points, values, residuals = points[i : i + 1], values[i : i + 1], residuals[i : i + 1]
     if own.phase == AVERAGING:
-        if gate.stop == RUNNING and averaging.absorb(
-            own, workspace, gate, points, values, residuals
-        ):
+        is_whole = gate.stop == RUNNING
+        if is_whole and averaging.absorb(own, workspace, gate, points, values, residuals):
             _race(search, k, gate)
     elif own.phase != STALLED:
         descent.absorb(own, workspace, gate, points, values, residuals)
@@ -195,15 +195,14 @@ def _after_stall(search: Lanes, k: int, gate: Gate) -> None:
     is_behind = gap_of(own, workspace, gate) > 0.0
     is_new = own.values[F] < search.starts.level[F] * (1.0 - SAME) or own.is_near
     is_new |= own.values[V] < search.starts.level[V]
+    may_measure = not lane.is_measured and gate.noisy != SAID_EXACT
     if is_behind or not (is_new or workspace.averages):
         own.phase = IDLE
     elif probe.phase != noise.IDLE:
         return
     elif not (own.is_final or workspace.noise > 0.0 or own.is_unfinished):
         descent.go_on(own, workspace, gate, True)
-    elif (
-        not lane.is_measured and gate.noisy != SAID_EXACT and noise.is_due(probe, gate, own.values)
-    ):
+    elif may_measure and noise.is_due(probe, gate, own.values):
         lane.is_measured, search.gauge.descent = True, k
         roughness.begin(search.gauge, own, gate, noise.NEAR)
     elif workspace.averages:
@@ -225,9 +224,8 @@ def _is_with_leader(search: Lanes, own: Descent, gate: Gate) -> bool:
     leader = search.lanes[search.leader].descent
     if leader.phase != AVERAGING:
         return False
-    is_with = own.values[F] > leader.values[F] - 2.0 * SURE * loss_noise(
-        own, search.workspace, gate
-    )
+    doubt = 2.0 * SURE * loss_noise(own, search.workspace, gate)
+    is_with = own.values[F] > leader.values[F] - doubt
     for j in range(gate.n):
         gap = abs(own.position[j] - leader.position[j])
         is_with &= gap < _SAME_BASIN * leader.units[j] if gate.space.levels[j] == 0 else gap == 0.0
@@ -247,8 +245,8 @@ def _race(search: Lanes, k: int, gate: Gate) -> None:
         is_settled = own.rounds >= _RACE_ROUNDS
         if own.values[V] > 0.0 or workspace.best_values[V] > 0.0:
             gain = SURE if own.values[V] < workspace.best_values[V] else 0.0
-        if gain < -2.0 or (is_settled and gain < 1.0):
-            own.phase, own.has_returned = IDLE, gain > -2.0
+        if gain < _BEATEN or (is_settled and gain < _AHEAD):
+            own.phase, own.has_returned = IDLE, gain > _BEATEN
             return
         if gain < SURE and not is_settled:
             averaging.move_on(own, workspace, gate)

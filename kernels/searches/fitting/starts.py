@@ -32,6 +32,9 @@ _NO_EFFECT = 1e-3  # of the residuals
 # Shares of the starts. Within wide limits they made little difference on NIST's data sets.
 _REVIVING, _PARTIAL, _NEAR = 0.4, 0.6, 0.25
 _MOST_NEW = 0.6  # of the variables, in a partial start
+_NEIGHBOURS = 0.25, 0.8  # with discrete variables; the second while a single move is untried
+_CLEAR_GAIN = 1e-4  # relative
+_FADING = 0.2  # so that about five descents count as recent
 _REST = 4  # descents, after which the best one goes on if it was unfinished
 
 
@@ -113,11 +116,10 @@ def propose(
     if starts.begun == 1 and gate.best_values[F] < inf:
         copy(gate.best_point, x)
         return 0
-    if starts.begun <= given + 1 and gate.has_x0:
-        copy(gate.start[max(0, starts.begun - 2)], x)
-        if given > 1 or gate.n_known > 0:
-            nudge(gate, x)
-            return 0
+    if 1 < starts.begun <= given + 1 and (given > 1 or gate.n_known > 0):
+        copy(gate.start[starts.begun - 2], x)
+        nudge(gate, x)
+        return 0
     if _must_follow(starts, workspace, gate) and not starts.has_offer:
         starts.followed = gate.best_values[F]
         offer(starts, gate.best_point)
@@ -192,7 +194,7 @@ def _move_to_neighbour(starts: Starts, workspace: Workspace, gate: Gate, x: Vect
         starts.key, starts.next_move = key, 0
         list_moves(moves, gate, workspace.best)
     singles_left = starts.next_move < moves.count
-    if moves.count == 0 or uniform(gate.stream) > (0.8 if singles_left else 0.25):
+    if moves.count == 0 or uniform(gate.stream) > _NEIGHBOURS[int(singles_left)]:
         return False
     copy(workspace.best, x)
     apply_move(moves, starts.next_move if singles_left else below(gate.stream, moves.count), x)
@@ -207,14 +209,13 @@ def _move_to_neighbour(starts: Starts, workspace: Workspace, gate: Gate, x: Vect
 def note_end(starts: Starts, descent: Descent, workspace: Workspace, doubt: float) -> None:
     """`doubt` is the difference in f that noise could make."""
     best, level, f = workspace.best_values, starts.level, descent.values[F]
-    starts.misses += not (
-        descent.has_returned or descent.values[F] <= best[F] * (1.0 + SAME) + doubt
-    )
-    starts.failing += 0.2 * ((descent.iteration == 0 and not descent.is_near) - starts.failing)
-    is_level = descent.values[V] <= best[V] and f <= best[F] * (1.0 + SAME) + doubt
+    is_as_low = f <= best[F] * (1.0 + SAME) + doubt
+    starts.misses += not (descent.has_returned or is_as_low)
+    starts.failing += _FADING * ((descent.iteration == 0 and not descent.is_near) - starts.failing)
+    is_level = descent.values[V] <= best[V] and is_as_low
     if descent.is_unfinished and is_level:
         starts.resume_at = starts.begun + _REST
-    if best[V] < (1.0 - 1e-3) * level[V] or best[F] < (1.0 - 1e2 * SAME) * level[F] - doubt:
+    if best[V] < (1.0 - _CLEAR_GAIN) * level[V] or best[F] < (1.0 - _CLEAR_GAIN) * level[F] - doubt:
         starts.tries = starts.returns = starts.fresh = 0
         copy(best, level)
     else:

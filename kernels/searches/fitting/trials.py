@@ -30,15 +30,13 @@ from .model import (
     merit_of,
     penalty_of,
 )
-from .probes import (
-    want_jacobian,
-)
+from .probes import want_jacobian
 from .sizes import loss_noise, position_at
 from .state import STALLED, TRIAL, WALLS, Descent, Workspace, has_residuals
 from .step import change_in, clear_bends, find_step, predicted_fall, repeat_step, weigh_step
 
 SAME = 1e-6  # relative: two minima whose values are so close are equally good
-TINY = 1e-6  # a scaled step that changes f too little to matter beside becoming feasible
+_TINY = 1e-6  # a scaled step that changes f too little to matter beside becoming feasible
 MOST_NUDGES = 2
 _CLOSE = 1e-2  # one so short is near the end, and is corrected until it is feasible
 _NUDGE = 1e-9  # of a variable's size
@@ -78,9 +76,8 @@ def try_radius(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     is_outside = descent.values[V] > 0.0 and not descent.is_restoring
     is_worth = descent.predicted > least or (is_outside and descent.rejections < 2)
     moves = distance(descent.target, descent.x) > 0.0
-    descent.phase = (
-        TRIAL if is_worth and moves and descent.rejections < _MOST_REJECTIONS else STALLED
-    )
+    goes_on = is_worth and moves and descent.rejections < _MOST_REJECTIONS
+    descent.phase = TRIAL if goes_on else STALLED
 
 
 @kernel
@@ -102,14 +99,12 @@ def judge(
         nudge(gate, descent.target)
         return
     loss = loss_of(descent, gate, residuals) if is_whole else inf
-    merit, length = (
-        merit_of(descent, gate, loss, values),
-        math.sqrt(dot(descent.step, descent.step)),
-    )
+    merit = merit_of(descent, gate, loss, values)
+    length = math.sqrt(dot(descent.step, descent.step))
     fall, gradient = descent.merit - merit, stack_vector(gate.n)
     # The first trial has the benefit of the noise (Berahas, Byrd and Nocedal 2019).
     doubt = 2.0 * loss_noise(descent, workspace, gate) * (descent.rejections == 0)
-    reached = is_whole and values[V] == 0.0 < descent.values[V] and length < TINY
+    reached = is_whole and values[V] == 0.0 < descent.values[V] and length < _TINY
     improved = reached or (fall > _ACCEPTABLE * descent.predicted - doubt and merit < kept.merit)
     if is_whole:
         gradient_at(descent, workspace, gate, residuals, gradient)
@@ -120,18 +115,12 @@ def judge(
         copy(descent.step, kept.step)
         copy(gradient, kept.gradient)
         add_pull(descent, kept.gradient)
-        kept.merit, kept.radius = (
-            merit,
-            max(length, descent.radius * (descent.damping == 0.0)),
-        )
+        kept.merit, kept.radius = merit, max(length, descent.radius * (descent.damping == 0.0))
         kept.ratio = fall / descent.predicted if descent.predicted > doubt else 1.0
     is_limited = descent.damping > 0.0 or descent.is_restoring
     if improved and is_limited and descent.rejections == 0 and kept.ratio > _GOOD:
-        if (
-            is_whole
-            and descent.radius < _LARGEST_RADIUS
-            and _lengthen(descent, workspace, gate, values, gradient)
-        ):
+        has_room = is_whole and descent.radius < _LARGEST_RADIUS
+        if has_room and _lengthen(descent, workspace, gate, values, gradient):
             return
     elif values[V] < inf and _correct(descent, workspace, gate, values, loss, gradient):
         return
@@ -221,7 +210,7 @@ def _correct(
     promises = to_beat - hope > max(enough, SURE * loss_noise(descent, workspace, gate))
     is_needed = is_closing and not descent.is_restoring and (is_screened or length < _CLOSE)
     is_small = 0.0 < dot(change, change) < (_SMALL * length) ** 2
-    if (is_small and promises) or (is_needed and (is_small or length < TINY)):
+    if (is_small and promises) or (is_needed and (is_small or length < _TINY)):
         return True
     add_scaled(-1.0, change, descent.step)
     return False
