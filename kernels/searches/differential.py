@@ -12,7 +12,7 @@ from ..numerics.random import below, fill_uniform, normal, take, weight_of, word
 from ..numerics.vectors import clip, copy, distance, fill
 from .incumbent import Incumbent, has_settled, offer
 
-_COLLAPSED = 0.04  # of the box
+_COLLAPSED = 0.03  # of the box
 _HOPELESS = 1e-3  # a run ends when its values differ by so little of its lag behind the best point
 _MEMORY = 6  # generations
 _ELITE = 0.15  # the share of the population that leads

@@ -34,12 +34,12 @@ _MOST_ON_SIDE = 0.05  # of a long run, for a polish or a scan that keeps gaining
 # the other's share after so many evaluations, times the fourth power of the number of variables.
 _EVENING_OUT = 2.5
 _FAVOURED_SHARE = 2.0
-_LEAST_FADED = 0.2  # what a fruitless search keeps of its share
+_LEAST_FADED = 0.2, 0.1  # what a fruitless search keeps of its share; of the restarts' larger one
 # These are in evaluations per variable, of the search's own.
 _HEAD_START = 300.0  # of local search
 _MEMORY = 50.0  # of gains
 _PATIENCE = 100.0  # after which a gain no longer counts
-_HALF_LIFE = 500.0  # of a fruitless search's share
+_HALF_LIFE = 500.0, 180.0  # of a fruitless search's share; likewise
 
 
 class Account(Struct):
@@ -125,5 +125,6 @@ def charge(
     if leads and account.gain > 0.0:
         share = max(share, _LEADER_SHARE * trust)
     elif search == RESTARTS or search == SCAN:
-        share *= max(_LEAST_FADED, 1.0 / (1.0 + account.idle / (_HALF_LIFE * unit)))
+        k = int(search == RESTARTS and gate.width > C)
+        share *= max(_LEAST_FADED[k], 1.0 / (1.0 + account.idle / (_HALF_LIFE[k] * unit)))
     account.clock += cost / (max(share, _FAVOURED_SHARE) if account.is_favoured else share)
