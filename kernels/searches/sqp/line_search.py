@@ -19,6 +19,7 @@ _MOST_CORRECTIONS = 6  # each at least halves the violation; more mean that the 
 _MOST_TRIES = 20  # by then the step has shrunk a millionfold or more
 _LEAST_CUT, _MOST_CUT = 0.1, 0.5  # the usual safeguards on backtracking by a parabola
 _FIRST_RETREAT, _RETREAT = 0.9, 0.25  # from a failed point, which at first may be just a bound
+_POLE = 1e6  # usual sizes of the constraints: the way back from there would be by doubling
 _CLIFF = 1e3  # times the excess that curvature explains
 _MOST_GROWTH = 4.0  # of a step, and of the reach, at a time
 _GOOD_RATIO = 0.6, 1.6  # the parabola's minimum over the step: within these, most is gained already
@@ -30,6 +31,8 @@ _MOST_REFINEMENTS = 4
 def judge(descent: Descent, workspace: Workspace, gate: Gate, x: Vector, values: Vector) -> None:
     """Accept the trial, or correct, lengthen or shorten it."""
     alpha, merit = descent.alpha, merit_of(descent, gate, values)
+    if values[V] > _POLE * (1.0 + descent.values[V]):
+        merit = inf
     length = alpha * length_of(descent, descent.direction)
     expected = alpha * descent.predicted
     fall = descent.merit - merit
