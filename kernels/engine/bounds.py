@@ -48,6 +48,16 @@ def release_bounds(gate: Gate, at_once: bool) -> bool:
 
 
 @kernel
+def open_bounds_at(gate: Gate, point: Vector) -> None:
+    """Those that this point is on, though it is not the best."""
+    space = gate.space
+    for j in range(gate.n):
+        side = int(point[j] > 0.5)
+        if point[j] == side and space.levels[j] == 0 and gate.pressed_since[1, j] != _FOR_GOOD:
+            gate.ends[side, j], gate.ends_differ = space.upper[j] if side else space.lower[j], True
+
+
+@kernel
 def try_bounds(gate: Gate) -> None:
     """Between steps: release bounds, and try the best point on them.
 

@@ -29,6 +29,7 @@ _SAME_HEIGHT = 1e-9  # of the spread of f
 
 _SMALL = 2e-3  # of its range: from a start with a variable so small, steps go by size
 _WIDE_SHARE = 0.3  # a share of starts by decade that is too large to wait for the sample's
+_AFTER_INFEASIBLE = 0.6  # what is left of that share when such a start leads nowhere
 FRESH, QUANTUM, NEIGHBOUR, DECADE = range(4)
 #: Descents agree; or stall at different heights in one valley; or end far apart.
 PLAIN, RIDGED, RUGGED = range(3)
@@ -174,6 +175,8 @@ def _choose_start(search: Restarts, lane: Lane, incumbent: Incumbent, gate: Gate
 @kernel
 def _note_end(search: Restarts, lane: Lane, workspace: Workspace, gate: Gate) -> None:
     descent, particle = lane.descent, lane.particle
+    if lane.source == DECADE and descent.restoring:
+        search.by_decade *= _AFTER_INFEASIBLE
     if lane.source >= NEIGHBOUR:
         return
     search.failing += 0.3 * ((not descent.was_smooth) - search.failing)

@@ -6,6 +6,7 @@ from numpy import inf
 
 from ...compiler.decorator import kernel
 from ...compiler.struct import Vector
+from ...engine.bounds import open_bounds_at
 from ...engine.gate import Gate
 from ...engine.penalty import C, F, V, violation
 from ...numerics.vectors import (
@@ -19,10 +20,11 @@ from ...numerics.vectors import (
 from ...operators.active_set import pose_constraint, solve_again, solve_warm, watch
 from ..scales import usual_size
 from .probes import next_stage
-from .state import CLOSE, IDLE, TRIAL, Descent, Workspace, length_of
+from .state import CLOSE, IDLE, TRIAL, Descent, Workspace, is_near_miss, length_of
 
 _EPSILON = 2.2e-16
 _FIRST_STEP = 0.2
+_CRAWL = 1e-3, 3e-2  # of the violation, for a step; the second from a start of the wrong size
 _CAP = 1e6  # of a multiplier, in units where the gradients have length 1
 
 
@@ -37,6 +39,9 @@ def aim(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     descent.alpha = 1.0
     afresh = descent.restoring or descent.iteration == 0
     descent.restoring = solve_step(descent, workspace, gate, values, 0.0) > 0 and values[V] > 0.0
+
+    if descent.restoring and is_near_miss(descent, workspace):
+        open_bounds_at(gate, descent.x)  # some constraints hold only on a bound itself
 
     linear = descent.kept_values  # the values that the model predicts
     linear[F] = values[F] + dot(jacobian[0], descent.direction)
@@ -65,7 +70,7 @@ def aim(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     length = length_of(descent, descent.direction)
     if descent.restoring:
         penalty = descent.merit - (values[F] if values[F] < inf else 0.0)
-        idle = descent.predicted <= 1e-3 * penalty
+        idle = descent.predicted <= _CRAWL[int(descent.by_size and descent.iteration > 5)] * penalty
     else:
         idle = (
             descent.predicted < 1e-4 * (linear[F] - workspace.incumbent_f) and length < 0.1 * CLOSE
@@ -113,6 +118,7 @@ def solve_step(
         workspace.axes,
     )
     m, tolerance, alpha = len(jacobian) - 1, limits.eq_tol, descent.alpha
+    roundings = descent.inset + push / alpha
     copy(jacobian[0], problem.gradient)
     for k in range(len(axes)):
         u = descent.x[axes[k]]
@@ -129,14 +135,9 @@ def solve_step(
         if push > 0.0:
             value = (trial[C + j] - value) / alpha + value - dot(normal, descent.direction)
             margin += push * (0.02 * violation(trial[C + j], is_equality, tolerance)) / alpha
-            for k in range(len(axes)):
-                margin += (
-                    push
-                    * _EPSILON
-                    * abs(normal[k])
-                    * (1e-6 * descent.units[k] + descent.x[axes[k]])
-                    / alpha
-                )
+        for k in range(len(axes) if roundings > 0.0 else 0):
+            size = 1e-6 * descent.units[k] + descent.x[axes[k]]
+            margin += roundings * _EPSILON * abs(normal[k]) * size
         copy(normal, problem.normals[j])
         pose_constraint(problem, j, j - limits.n_ineq, value, margin, tolerance, _CAP * force)
     watch(problem, gate, True)

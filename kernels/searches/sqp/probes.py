@@ -13,13 +13,14 @@ from ...engine.penalty import F, V
 from ...numerics.vectors import largest_magnitude
 from ...operators.differences import place_probe, store_probes, use_given
 from ..scales import size_at
-from .state import AXES_AT_ONCE, GRADIENT, IDLE, WALLS, Descent, Workspace
+from .state import AXES_AT_ONCE, GRADIENT, IDLE, WALLS, Descent, Workspace, is_near_miss
 
 _FORWARD, _CENTRAL = 2e-8, 3e-6  # spacings of differences, for values that have all their digits
 # Under noise a spacing grows as its square root, or its cube root (Moré and Wild 2012).
 _NOISY_FORWARD, _NOISY_CENTRAL = 0.7, 0.5
 _WIDEST_FORWARD, _WIDEST_CENTRAL = 3e-4, 0.1
 _PROMISE = 1e-10  # of f: a stage that ends with more than this predicted has stalled
+_INSET_GROWTH, _MOST_INSET = 100.0, 1e6  # for a descent that would end just outside
 _PASSING_ZERO = 1e-3  # of a variable's first size: its unit falls no lower
 
 
@@ -79,6 +80,10 @@ def next_stage(descent: Descent, workspace: Workspace) -> None:
     is_finer = descent.spacing > 1e-14 and (stage == 0 or descent.spacing < 0.5 * spacing)
     if workspace.rough or not (leads and gained and is_finer):
         descent.phase = IDLE
+        is_gain = f + 1e-6 * abs(f) < workspace.incumbent_f and not workspace.rough
+        if is_gain and descent.inset < _MOST_INSET and is_near_miss(descent, workspace):
+            descent.stage, descent.inset = min(1, stage), _INSET_GROWTH * max(1.0, descent.inset)
+            want_gradient(descent, workspace)
 
 
 @kernel

@@ -4,8 +4,10 @@ from ...compiler.decorator import kernel
 from ...compiler.struct import Arena, Indices, Matrix, Pointer, Struct, Vector, claim
 from ...engine.derivatives import has_every_derivative
 from ...engine.gate import Gate
-from ...engine.penalty import C
+from ...engine.limits import Limits
+from ...engine.penalty import C, V, violation
 from ...engine.space import Space, list_real_axes
+from ...numerics.vectors import largest_magnitude
 from ...operators.active_set import Subproblem, reserve_subproblem
 
 #: What a descent is waiting for.
@@ -13,6 +15,7 @@ IDLE, START, GRADIENT, TRIAL, WALLS = range(5)
 
 AXES_AT_ONCE = 128  # so a descent proposes at most twice as many points
 RUNG = 2.5
+_NEARLY_FEASIBLE = 1e-10  # a distance that rounding, or a bound that is held back, may explain
 CLOSE = 1e-3  # a step so short is taken to be near the end
 
 
@@ -32,6 +35,7 @@ class Workspace(Struct):
     stalled: bool  # differences have promised a gain and not delivered it; the caller clears it
     led: bool  # a stage has ended at the best feasible point; likewise
     space: Pointer[Space]
+    limits: Pointer[Limits]
     axes: Indices  # the real coordinates
     subproblem: Subproblem
     solved: int  # counts its solutions
@@ -58,6 +62,7 @@ class Descent(Struct):
     reach: float  # the longest move along an axis
     noise: float  # of the merit
     margin: float  # the workspace's, for this step
+    inset: float  # roundings by which every step aims inside the constraints
     units: Vector  # what a step of length 1 is along each axis
     first_units: Vector
     x: Vector
@@ -93,7 +98,7 @@ class Descent(Struct):
 @kernel
 def reserve_workspace(workspace: Workspace, arena: Arena, gate: Gate) -> None:
     n, m = gate.space.n_real, gate.width - C
-    workspace.space = gate.space
+    workspace.space, workspace.limits = gate.space, gate.limits
     workspace.axes = claim(arena, n)
     reserve_subproblem(workspace.subproblem, arena, n, m)
     workspace.given = claim(arena, (1 + m) * gate.limits.has_derivatives, gate.n)
@@ -134,3 +139,13 @@ def length_of(descent: Descent, move: Vector) -> float:
     for k in range(len(move)):
         length = max(length, abs(move[k]) / descent.units[k])
     return length
+
+
+@kernel
+def is_near_miss(descent: Descent, workspace: Workspace) -> bool:
+    """Whether the point is infeasible, but only just."""
+    is_near, limits = descent.values[V] > 0.0, workspace.limits
+    for j in range(len(descent.weights) * is_near):
+        miss = violation(descent.values[C + j], j >= limits.n_ineq, limits.eq_tol)
+        is_near &= miss <= _NEARLY_FEASIBLE * largest_magnitude(descent.jacobian[1 + j])
+    return is_near
