@@ -168,3 +168,37 @@ def test_resumed_with_nothing_evaluated_twice(method, tmp_path):
         assert len(recorder.values) == result.nfev == budget
         assert len(np.unique(result.evaluations[["x0", "x1", "x2"]])) == budget
     assert_same_table(fastq.load(tmp_path / "run").evaluations, result.evaluations)
+
+
+def noisy_sphere(seed):
+    rng = np.random.default_rng(seed)
+    return lambda x: x @ x + rng.normal(0, 0.1)
+
+
+@pytest.mark.parametrize("method", ["auto", "qpso"])
+def test_a_lucky_draw_does_not_reach_the_target(method):
+    same = {"method": method, "noisy": True, "asynchronous": True, "f_target": 0.02, "maxfev": 800}
+    results = [fastq.minimize(noisy_sphere(k), [(-1, 2)] * 3, rng=k, **same) for k in range(8)]
+    reached = [result.fun for result in results if result.status == 1]
+    assert reached and max(reached) <= 0.02
+
+
+@pytest.mark.parametrize("method", ["auto", "qpso"])
+def test_time_is_kept_for_repeats(method, monkeypatch, tmp_path):
+    def fun(x):
+        hours.append(1)
+        return sphere(x)
+
+    hours, sphere, clock = [], noisy_sphere(0), time.monotonic
+    monkeypatch.setattr(time, "monotonic", lambda: clock() + 3600 * len(hours))
+    same = {"method": method, "noisy": True, "asynchronous": True, "checkpoint": tmp_path / "run"}
+    for budget, total, repeats in ((100, 100, 4), (400, 496, 16)):  # the first is cut short
+        result = fastq.minimize(fun, [(-1, 2)] * 2, maxtime=3600 * budget, rng=0, **same)
+        assert result.status == 5 and abs(len(hours) - total) <= 1
+        assert result.fun_error < 0.2 / repeats**0.5 and "mean of" in result.message
+        assert (result.evaluations["x0"][-repeats:] == result.x[0]).all()
+
+
+def test_the_file_is_of_the_size_of_what_happened(tmp_path):
+    fastq.minimize(design, **DESIGN, maxfev=100, asynchronous=True, checkpoint=tmp_path / "run")
+    assert (tmp_path / "run").stat().st_size < 150_000

@@ -13,7 +13,7 @@ from .._store.checkpoint import Keeper
 from .._store.replay import Replay
 from .._store.resume import Resumption
 from .._store.stored import Stored
-from ..kernels.engine.gate import ABORTED, MAXTIME, RUNNING, UNLIMITED
+from ..kernels.engine.gate import ABORTED, RUNNING, UNLIMITED
 from ..kernels.engine.link import PENDING, RAW_SECONDS, SLOW
 from .dispatcher import Dispatcher
 
@@ -30,6 +30,7 @@ class Asynchronous:
         self.search, self._evaluator = search, search.evaluator
         self._sent: dict[int, np.ndarray] = {}
         self._keys = itertools.count()
+        self._is_late = False
         self._keeper: Keeper | None = None
         self._dispatcher: Dispatcher | None = None
         replay = Replay(search, name)
@@ -52,7 +53,7 @@ class Asynchronous:
     @property
     def running(self) -> bool:
         """What is out is waited for, since it is paid for, unless time is up."""
-        if self._dispatcher is None or self.search.gate.stop == MAXTIME:
+        if self._dispatcher is None or self._is_late:
             return False
         return bool(self._sent) or not self._dispatcher.done
 
@@ -64,7 +65,8 @@ class Asynchronous:
         if time.monotonic() >= search.link.next_beat or time.monotonic() >= search.deadline:
             search.beat()
             if time.monotonic() >= search.deadline:
-                search.gate.stop = MAXTIME
+                self._is_late = True
+                dispatcher.run_out_of_time()
                 return
         was_confirming = dispatcher.is_confirming
         designs = dispatcher.ask(max(0, evaluator.pool.room))

@@ -12,7 +12,7 @@ from .._store.replay import Replay
 from .._store.resume import Resumption, reopen
 from .._store.stored import FRONT, fields
 from ..kernels.engine import gate as stops
-from ..kernels.engine.answer import adopt_mean, hold_back_repeats
+from ..kernels.engine.answer import adopt_mean, go_on_if_lucky, hold_back_repeats
 from ..kernels.engine.evaluation import recall
 from ..kernels.engine.gate import RUNNING, halt
 from ..kernels.engine.link import PENDING, RECALLED
@@ -22,7 +22,7 @@ from .generations import Generations
 from .sources import Scheduled
 
 #: After these a noisy run still confirms its answer.
-_ORDERLY = (stops.CONVERGED, stops.MAXFEV, stops.MAXITER, stops.TARGET)
+_ORDERLY = (stops.CONVERGED, stops.MAXFEV, stops.MAXITER, stops.MAXTIME, stops.TARGET)
 _ROUNDED = 1e-5  # a told design so near to one that is out is that one, as six digits would give
 
 
@@ -42,9 +42,8 @@ class Dispatcher:
         self._values = np.empty((len(link.designs), self.gate.width))
         self._out: dict[bytes, list[np.ndarray]] = {}  # the points that were asked, by design
         self.n_out = 0
-        self._ready: deque[np.ndarray] = (
-            deque()
-        )  # designs that count as out, and are handed out next
+        #: Designs that count as out, and are handed out next.
+        self._ready: deque[np.ndarray] = deque()
         self._repeats: list[np.ndarray] = []  # value rows of the best point, at the very end
         self._repeats_due = 0
         #: Value rows that came after the snapshot of a resumed run, which may ask for them again.
@@ -207,6 +206,13 @@ class Dispatcher:
         if not self._repeats_due:
             self._confirm()
 
+    def run_out_of_time(self) -> None:
+        """Make do with the repeats that are in."""
+        if self._repeats_due:
+            self._repeats_due = 0
+            self._confirm()
+        halt(self.gate, stops.MAXTIME)
+
     def _begin_repeats(self) -> None:
         """Under noise the lowest value is the luckiest, so the answer is a mean of new ones."""
         gate = self.gate
@@ -226,6 +232,7 @@ class Dispatcher:
             mean = gaps.mean(axis=0)
             adopt_mean(gate, len(good), good[0] + mean, np.sum((gaps - mean) ** 2, axis=0))
             gate.best_design[:] = design
+        go_on_if_lucky(gate)
 
     def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         header, arrays = self.source.saved()
@@ -248,12 +255,13 @@ class Dispatcher:
         arrays, due = stored.arrays, stored.header["dispatch"]["repeats_due"]
         latest, self = fields(stored, "latest"), None
         is_same_kind = (search.method.scheduler is None) == (stored.header["scheduler"] is None)
-        is_extended = goes_on and search.budget != saved.latest.budget
+        stop = int(latest["stop"])
+        is_extended = goes_on and (search.budget != saved.latest.budget or stop == stops.MAXTIME)
         if is_same_kind and not saved.has_news() and saved.restore():
             saved.adopt_gate(latest)
             saved.fill_table(stored.counted)
             if not goes_on or (due and not is_extended):
-                search.gate.stop = int(latest["stop"]) if not goes_on else stops.MAXFEV
+                search.gate.stop = stop
             else:
                 reopen(search.gate)
             self = cls(replay, saved.rows[stored.counted], saved)

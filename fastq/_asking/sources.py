@@ -1,5 +1,7 @@
 """Where the next designs come from."""
 
+import functools
+import hashlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +11,7 @@ from .._methods.base import Scheduler
 from .._store.journal import Entries
 from .._store.replay import Replay
 from .._store.resume import Resumption, adopt_state
-from .._store.stored import layout, value_rows
+from .._store.stored import Stored, layout, value_rows
 from ..kernels.engine.gate import decode_points
 
 
@@ -43,7 +45,7 @@ class Scheduled(Source):
         search.state.block[:] = replay.base[1]
         gate = search.gate.block.copy()
         self._own = search.allocate(kernels.kind(), kernels.reserve, search.state, search.gate)
-        self.fits = saved is None or adopt_state(self._own, saved.stored, "scheduler")
+        self.fits = saved is None or self._adopt(saved.stored)
         if saved is not None:  # `reserve` may have begun something
             search.gate.block[:], search.state.block[:] = gate, replay.base[1]
         self._designs = search.link.designs
@@ -54,6 +56,17 @@ class Scheduled(Source):
         for first in range(0, len(points), len(self._points)):
             rows = slice(first, first + len(self._points))
             self.tell(points[rows], recent, values[rows])
+
+    @functools.cached_property
+    def _digest(self) -> str:
+        """Saved in place of the layout, which for all the lanes would be most of the file."""
+        return hashlib.sha256(repr(layout(self._own)).encode()).hexdigest()
+
+    def _adopt(self, stored: Stored) -> bool:
+        if stored.header.get("scheduler") != self._digest:
+            return False
+        described = stored._replace(header={"scheduler": layout(self._own)})
+        return adopt_state(self._own, described, "scheduler")
 
     def ask(self, count: int, out: Mapping[bytes, list[Any]]) -> tuple[np.ndarray, np.ndarray]:
         search = self._search
@@ -73,4 +86,4 @@ class Scheduled(Source):
 
     def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         self._replay.mark()
-        return {"scheduler": layout(self._own)}, {"scheduler": self._own.block.copy()}
+        return {"scheduler": self._digest}, {"scheduler": self._own.block.copy()}

@@ -294,12 +294,13 @@ class Search:
             warn(f"the first evaluation failed, and was skipped: {summary(failures.first)}")
 
     def beat(self) -> None:
-        wants_repeats = self.gate.held_back and not self.settings.asynchronous
-        if wants_repeats and self.running and not self._time_held and self.deadline < math.inf:
+        wants_repeats = self.gate.held_back and self.running
+        if wants_repeats and not self._time_held and self.deadline < math.inf:
             self._time_held = _TIME_FOR_REPEATS * self.settings.maxtime
             self.deadline -= self._time_held
-        if time.monotonic() >= self.deadline and self.running:
-            self.gate.stop = MAXTIME
+        if time.monotonic() >= self.deadline:
+            if self.running:
+                self.gate.stop = MAXTIME
             self.deadline, self._time_held = self.deadline + self._time_held, 0.0
         for listener in self.on_beat:
             listener()

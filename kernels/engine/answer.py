@@ -79,13 +79,14 @@ def confirm_answer(gate: Gate) -> None:
         gate.stop = stop
     if good > 0:
         adopt_mean(gate, good, mean, squares)
-    if gate.stop == TARGET and not target_met(gate):
-        _go_on(gate)
+    go_on_if_lucky(gate)
 
 
 @kernel
-def _go_on(gate: Gate) -> None:
-    """Luck had reached the target."""
+def go_on_if_lucky(gate: Gate) -> None:
+    """Once the answer is confirmed: the run is not over if only luck had reached the target."""
+    if gate.stop != TARGET or target_met(gate):
+        return
     if gate.npoints + MOST_REPEATS >= gate.maxfev:  # too few are left to find and confirm another
         gate.stop = MAXFEV
     else:

@@ -112,7 +112,7 @@ def absorb(
 ) -> None:
     sqp.absorb(lane.descent, workspace, gate, points, values)
     if lane.descent.phase == sqp.IDLE:
-        _note_end(search, lane, workspace, gate)
+        _note_end(search, lane, workspace)
 
 
 @kernel
@@ -173,7 +173,7 @@ def _choose_start(search: Restarts, lane: Lane, incumbent: Incumbent, gate: Gate
 
 
 @kernel
-def _note_end(search: Restarts, lane: Lane, workspace: Workspace, gate: Gate) -> None:
+def _note_end(search: Restarts, lane: Lane, workspace: Workspace) -> None:
     descent, particle = lane.descent, lane.particle
     if lane.source == DECADE and descent.restoring:
         search.by_decade *= _AFTER_INFEASIBLE
