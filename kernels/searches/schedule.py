@@ -29,7 +29,9 @@ _SIDE_SHARE = 0.1  # of the scan and the list of unseen designs, which win rarel
 _MODEL_SHARE = 2.0  # while it only averages noise; a descent that is under way keeps the turn
 _RACE_SHARE = 0.15, 1.0  # the second where no model does the averaging
 _LEADER_SHARE = 4.0  # about three quarters of the evaluations
-_MOST_ON_SIDE = 0.05  # of a long run, for a polish or a scan that keeps gaining crumbs
+# Of a long run, for a polish or a scan that keeps gaining crumbs. With constraints there is no such
+# limit, since polishing the scan's dips is then a global search.
+_MOST_ON_SIDE = 0.05
 # Of the two populations, the one with the smaller share must finish runs too. It is half-way to
 # the other's share after so many evaluations, times the fourth power of the number of variables.
 _EVENING_OUT = 2.5
@@ -118,7 +120,7 @@ def charge(
     if search == DIFFERENTIAL or (search == COVARIANCE and gate.space.n_real == gate.n):
         larger = max(accounts[COVARIANCE].share, accounts[DIFFERENTIAL].share)
         share += (larger - share) * gate.npoints / (gate.npoints + _EVENING_OUT * unit**4)
-    elif search == POLISH or search == SCAN:
+    elif (search == POLISH or search == SCAN) and gate.width == C:
         has_had_enough = account.spent > _HEAD_START * unit + _MOST_ON_SIDE * gate.npoints
         leads &= not has_had_enough
         share = _SIDE_SHARE if has_had_enough else share
