@@ -96,3 +96,40 @@ def test_parallel_keeps_64_workers_busy():
     result = fastq.minimize(problem, workers=workers, **same)
     assert min(sizes[:-1]) >= 64 and result.fun == pytest.approx(problem.best_f)
     assert_same_run(fastq.minimize(problem, **same), result)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_assignment_as_binaries(seed):
+    assert spent(suites.assignment(seed), seed) < 5000
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_hidden_knapsack_beats_the_greedy_choice(seed):
+    weights = np.random.default_rng(seed).integers(1, 1001, 100)
+    values, room = weights + 100, weights.sum() // 2
+    order = np.argsort(weights)  # which here is by value over weight
+    greedy = values[order][np.cumsum(weights[order]) <= room].sum()
+    fun = lambda x: (-values @ x, [weights @ x - room])  # noqa: E731
+    result = fastq.minimize(fun, [Integer(0, 1)] * 100, n_ineq=1, maxfev=3000, rng=seed)
+    assert result.feasible and -result.fun >= greedy
+
+
+def test_descents_that_end_a_rounding_outside_are_brought_in():
+    (task,) = suites.cec2006(["g22"])
+    assert max(spent(task, seed) for seed in (6, 12, 29)) < 10_000
+
+
+def test_spare_workers_speed_up_the_leading_descent():
+    def rounds(workers, seed):
+        problem = fastq.problems.get("g09")
+        optimizer = fastq.Optimizer(problem.bounds, n_ineq=4, maxfev=5000, rng=seed)
+        for count in range(5000 // workers):
+            designs = optimizer.ask(workers)
+            f, g, _ = map(np.array, zip(*map(problem.evaluate, designs)))
+            if ((f < problem.best_f + 0.01) & (g <= 0).all(axis=1)).any():
+                return count
+            optimizer.tell(f, g, x=designs)
+        return np.inf
+
+    alone, together = (np.median([rounds(k, seed) for seed in range(5)]) for k in (1, 16))
+    assert 5 * together < alone < 400
