@@ -9,14 +9,22 @@ from .vectors import add_scaled, dot
 _LEAST_PIVOT = 1e-15  # of the diagonal entry: below it the pivot is rounding
 
 
-@kernel
+@kernel(fast=True)
 def factorise(matrix: Matrix) -> None:
     """Replace the lower triangle by L, with L L' = matrix. Only that triangle is read."""
-    for i in range(len(matrix)):
-        row = matrix[i]
-        for j in range(i):
-            row[j] = (row[j] - dot(row[:j], matrix[j])) / matrix[j, j]
-        row[i] = math.sqrt(max(row[i] - dot(row[:i], row), _LEAST_PIVOT * row[i], 1e-300))
+    last = len(matrix) - 1
+    for j in range(last + 1):
+        own = matrix[j]
+        own[j] = math.sqrt(max(own[j] - dot(own[:j], own), _LEAST_PIVOT * own[j], 1e-300))
+        inverse = 1.0 / own[j]
+        for i in range(j + 1, last + 1, 4):  # four rows at once, so that each load serves four sums
+            a, b = matrix[i], matrix[min(i + 1, last)]
+            c, d = matrix[min(i + 2, last)], matrix[min(i + 3, last)]
+            sa, sb, sc, sd = a[j], b[j], c[j], d[j]
+            for k in range(j):
+                sa, sb = sa - own[k] * a[k], sb - own[k] * b[k]
+                sc, sd = sc - own[k] * c[k], sd - own[k] * d[k]
+            a[j], b[j], c[j], d[j] = inverse * sa, inverse * sb, inverse * sc, inverse * sd
 
 
 @kernel

@@ -17,7 +17,7 @@ from ...engine.penalty import C, F, V
 from ...engine.space import CATEGORICAL, centre_at, level_at
 from ...numerics.cholesky import factorise, fill_gram, solve_factored, solve_lower
 from ...numerics.vectors import add_scaled, copy, dot, fill, multiply, nth_least
-from .state import MOST_FULL, Archive, Quadratic, Regression
+from .state import MOST_FULL, WORK_PER_POINT_SEEN, Archive, Quadratic, Regression
 
 # These were tuned on bbob in 5 and 10 variables, instances 11 to 43, at 20 and 50 evaluations each.
 _POINTS_PER_TERM = 1.15  # and n more; under noise, all
@@ -76,8 +76,8 @@ def fit(
     work.row[0] = 1.0
     solve_lower(work.normal, work.row)
     model.worth = floor / dot(work.row, work.row)
-    work.work += (
-        terms * (terms * (0.5 * used + terms / 6.0) + 2 * used * gate.width) + count * n * n
+    work.work += terms * (terms * (0.5 * used + terms / 6.0) + 2 * used * gate.width) + count * (
+        n * n + WORK_PER_POINT_SEEN
     )
     return abs(dot(model.coefficients[F], model.coefficients[F])) < inf
 

@@ -14,10 +14,11 @@ _MOST_VARIABLES, _MOST_CONSTRAINTS = 64, 256
 MOST_SCREENED = 64  # draws in a generation
 
 # The ration, in multiplications. On exact functions it covers the first 50 evaluations per
-# variable or so, in some 10 ms at most, and then a few per cent of the search's own time. Noisy
+# variable or so, in some 20 ms at most, and then a few per cent of the search's own time. Noisy
 # functions are simulations, beside which a fit costs little.
+WORK_PER_POINT_SEEN = 150  # of sorting the archive by distance, in multiplications' time
 _FIRST_FITS = 40  # per variable
-_FIRST_WORK, _WORK_PER_POINT = 6e7, 20.0
+_FIRST_WORK, _WORK_PER_POINT = 6.6e7, 20.0
 _NOISY_FIRST_WORK, _NOISY_WORK_PER_POINT = 1e10, 2e4
 
 
@@ -156,7 +157,8 @@ def _reserve_quadratic(model: Quadratic, arena: Arena, n: int, width: int, terms
 def can_afford(models: Models, gate: Gate, fits: int) -> bool:
     """Whether the ration has room for so many more fits."""
     terms, work = len(models.regression.normal), models.regression.work
-    each = 1.2 * terms**3 + 500.0 * gate.n**2  # about, with twice as many points as terms
+    n = gate.n  # about, with twice as many points as terms, among 40 for each variable:
+    each = 1.2 * terms * terms * terms + n * (500.0 * n + 40.0 * WORK_PER_POINT_SEEN)
     ration = _NOISY_FIRST_WORK + _NOISY_WORK_PER_POINT * gate.npoints
     if gate.noise_kind == EXACT:
         first = min(_FIRST_WORK, _FIRST_FITS * gate.n * each)
