@@ -27,6 +27,7 @@ from .step import correct_step, find_curvature, find_step
 
 _MOST_WORTH = 36.0  # a model is never trusted more than a mean of so many evaluations
 _MOST_CORRECTIONS = 3
+_PATIENCE = 20, 6  # evaluations per variable; the second where single moves can finish the descent
 _LONGEST_AXIS = 0.7  # of the box
 _SUSPICIOUS = 2  # setbacks in a row, after which a centre with random noise is evaluated again
 _VARIABLES_PER_EXPLORER = 14  # beyond the first: more waste evaluations, fewer leave workers idle
@@ -259,7 +260,8 @@ def _move(region: TrustRegion, x: Vector, values: Vector, merit: float) -> None:
 @kernel
 def _has_ended(models: Models, gate: Gate) -> bool:
     region, model, n = models.region, models.region.model, gate.n
-    size, enough = len(models.archive.points), 20 * (n + 2)
+    is_exact_grid = gate.space.n_real == 0 and region.noise == 0.0
+    size, enough = len(models.archive.points), _PATIENCE[int(is_exact_grid)] * (n + 2)
     if region.quiet_points > 0:
         return region.quiet_points > size or region.stale > size + enough
     is_point = True
