@@ -73,6 +73,19 @@ def centre_at(space: Space, j: int, level: int) -> float:
 
 
 @kernel
+def centred(space: Space, j: int, u: float) -> float:
+    """Discrete coordinate j, moved to the middle of the value that it has at `u`."""
+    return centre_at(space, j, level_at(space, j, u))
+
+
+@kernel
+def centre_levels(space: Space, point: Vector) -> None:
+    for j in range(space.n if space.n_real < space.n else 0):
+        if space.levels[j] > 0:
+            point[j] = centred(space, j, point[j])
+
+
+@kernel
 def discrete_key(space: Space, point: Vector) -> int:
     """A hash of the point's discrete values, which its real coordinates do not affect."""
     key = 0

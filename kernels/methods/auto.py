@@ -34,7 +34,7 @@ def start(state: State, gate: Gate) -> None:
 @kernel
 def step(state: State, gate: Gate) -> None:
     incumbent = state.incumbent
-    search = next_search(state.accounts)
+    search = next_search(state.accounts, 0)
     if search < 0:
         halt(gate, CONVERGED)
         return

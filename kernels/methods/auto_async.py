@@ -24,13 +24,23 @@ from ..searches.jobs import Job, Outstanding, hand_out_if_new
 from ..searches.memo import key_of, propose_unseen, remember
 from ..searches.portfolio import Portfolio
 from ..searches.restarts import Lane
-from ..searches.schedule import DIFFERENTIAL, NOISE, POLISH, RACE, RESTARTS, SEARCHES, UNSEEN
+from ..searches.schedule import (
+    DIFFERENTIAL,
+    NOISE,
+    POLISH,
+    RACE,
+    RESTARTS,
+    SEARCHES,
+    UNSEEN,
+    next_search,
+)
 from ..searches.sqp import Descent
 from ..searches.sqp.ahead import guess
 
 _MOST_LANES, _LANE_WORDS = 128, 2**20
 _MOST_IDLE_TURNS = 200  # whose points are all known, for one point to hand out
 _RANDOM_TRIES = 50
+_REACH, _REACH_SPAN = 0.3, 0.03  # of a random point near the best: at most, and down to this share
 _SAMPLE_ROUNDS = 2
 # A job is given up after so many values for each worker have come in since it went out. A
 # population that is nearly all in can spare the rest much sooner than a descent its one point.
@@ -243,17 +253,13 @@ def _ask_one(scheduler: Scheduler, state: Portfolio, gate: Gate, to: Vector) -> 
 @kernel
 def _ask_searches(scheduler: Scheduler, state: Portfolio, gate: Gate, to: Vector) -> bool:
     """False if all are waiting, or if one has just had a turn with no evaluation."""
-    accounts, before, passed = state.accounts, gate.nit, 0
+    before, passed = gate.nit, 0
     plenty = _PLENTY * (len(state.workspace.axes) + 1)
     leader = _leader(scheduler, state) if scheduler.workers > 1 else -1
     if leader >= 0 and _serve(scheduler, state, gate, leader, scheduler.workers, to):
         return True
     while gate.nit == before:
-        search = -1
-        for k in range(SEARCHES):
-            has_work = accounts[k].share > 0.0 and not (accounts[k].asleep or passed >> k & 1)
-            if has_work and (search < 0 or accounts[k].clock < accounts[search].clock):
-                search = k
+        search = next_search(state.accounts, passed)
         if search < 0:
             return False
         passed |= 1 << search
@@ -322,7 +328,7 @@ def _ask_at_random(scheduler: Scheduler, state: Portfolio, gate: Gate, to: Vecto
     point, room, memo = scheduler.point, state.incumbent.points, state.memo
     for attempt in range(_RANDOM_TRIES):
         is_near = state.has_opened and attempt < _RANDOM_TRIES // 2 and uniform(gate.stream) < 0.5
-        reach = 0.3 * 0.03 ** uniform(gate.stream)
+        reach = _REACH * _REACH_SPAN ** uniform(gate.stream)
         for j in range(gate.n):
             near = reflect(state.incumbent.best[j] + reach * normal(gate.stream))
             point[j] = near if is_near else uniform(gate.stream)

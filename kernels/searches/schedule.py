@@ -78,11 +78,14 @@ def open_accounts(accounts: Many[Account], gate: Gate, is_small: bool, without: 
 
 
 @kernel
-def next_search(accounts: Many[Account]) -> int:
-    """The search whose clock is furthest behind, or -1 if none has work."""
+def next_search(accounts: Many[Account], passed: int) -> int:
+    """The search whose clock is furthest behind, or -1 if none has work.
+
+    `passed` has a bit for each that is to be left out.
+    """
     chosen = -1
     for k in range(SEARCHES):
-        has_work = accounts[k].share > 0.0 and not accounts[k].asleep
+        has_work = accounts[k].share > 0.0 and not (accounts[k].asleep or passed >> k & 1)
         if has_work and (chosen < 0 or accounts[k].clock < accounts[chosen].clock):
             chosen = k
     return chosen
@@ -93,7 +96,7 @@ def set_awake(accounts: Many[Account], search: int, awake: bool) -> None:
     """A search that wakes is the next to run, and has saved nothing up while it slept."""
     account = accounts[search]
     if awake and account.asleep:
-        first = next_search(accounts)
+        first = next_search(accounts, 0)
         account.clock, account.idle = accounts[first].clock - 1.0 if first >= 0 else 0.0, 0
     account.asleep = not awake
 

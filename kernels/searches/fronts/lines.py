@@ -13,7 +13,7 @@ from ...compiler.intrinsics import stack_vector
 from ...compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ...engine.gate import Gate
 from ...engine.penalty import V
-from ...engine.space import CATEGORICAL, centre_at, level_at
+from ...engine.space import CATEGORICAL, centred
 from ...numerics.random import uniform
 from ...numerics.vectors import clip, copy, distance, fill, lowest
 from ..dips import kink, vertex
@@ -233,7 +233,7 @@ def _add(lines: Lines, gate: Gate, line: int, place: float, points: Matrix, coun
     axis = _axis(lines, line)
     space, place = gate.space, clip(place)
     if space.levels[axis] > 0:
-        place = centre_at(space, axis, level_at(space, axis, place))
+        place = centred(space, axis, place)
     for known in lines.places[line][: lines.counts[line]]:
         if known == place:
             return count

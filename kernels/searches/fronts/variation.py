@@ -3,7 +3,7 @@
 from ...compiler.decorator import kernel
 from ...compiler.struct import Vector
 from ...engine.gate import Gate
-from ...engine.space import CATEGORICAL, centre_at, level_at
+from ...engine.space import CATEGORICAL, centre_at, centre_levels, level_at
 from ...numerics.random import below, normal, uniform
 from ...numerics.vectors import clip
 from .wide import reach
@@ -61,10 +61,7 @@ def mutate(gate: Gate, child: Vector) -> None:
 @kernel
 def snap(gate: Gate, point: Vector) -> None:
     """Into the cube, and a discrete coordinate to the middle of its interval."""
-    levels = gate.space.levels
     for j in range(len(point)):
         u = point[j]
         point[j] = 1.0 if u > 1.0 - _ROUNDING else u if u > _ROUNDING else 0.0
-    for j in range(len(point) if gate.space.n_real < gate.n else 0):
-        if levels[j] > 0:
-            point[j] = centre_at(gate.space, j, level_at(gate.space, j, point[j]))
+    centre_levels(gate.space, point)

@@ -14,7 +14,7 @@ from ...compiler.intrinsics import stack_vector
 from ...compiler.struct import Matrix, Vector
 from ...engine.gate import Gate
 from ...engine.penalty import C, F, V
-from ...engine.space import CATEGORICAL, centre_at, level_at
+from ...engine.space import CATEGORICAL, centred
 from ...numerics.cholesky import factorise, fill_gram, solve_factored, solve_lower
 from ...numerics.vectors import add_scaled, copy, dot, fill, multiply, nth_least
 from .state import MOST_FULL, WORK_PER_POINT_SEEN, Archive, Quadratic, Regression
@@ -107,7 +107,7 @@ def _locate(model: Quadratic, gate: Gate, point: Vector, offset: Vector, z: Vect
         offset[j] = point[j] - centre[j]
     for j in range(gate.n if space.n_real < gate.n else 0):
         if space.levels[j] > 0:
-            offset[j] = _snapped(gate, j, point[j]) - _snapped(gate, j, centre[j])
+            offset[j] = centred(gate.space, j, point[j]) - centred(gate.space, j, centre[j])
             is_alike &= offset[j] == 0.0 or space.kind[j] != CATEGORICAL
     multiply(model.duals, offset, z)
     return is_alike
@@ -169,16 +169,3 @@ def predict(model: Quadratic, work: Regression, gate: Gate, point: Vector, out: 
     _locate(model, gate, point, offset, z)
     expand(z, work.row)
     multiply(model.coefficients, work.row, out)
-
-
-@kernel
-def snap(gate: Gate, point: Vector) -> None:
-    """Move each discrete coordinate to the middle of its value."""
-    for j in range(gate.n):
-        if gate.space.levels[j] > 0:
-            point[j] = _snapped(gate, j, point[j])
-
-
-@kernel
-def _snapped(gate: Gate, j: int, u: float) -> float:
-    return centre_at(gate.space, j, level_at(gate.space, j, u))

@@ -9,11 +9,11 @@ from ...compiler.intrinsics import stack_vector
 from ...compiler.struct import Vector
 from ...engine.gate import Gate
 from ...engine.penalty import C, F
-from ...engine.space import CATEGORICAL
+from ...engine.space import CATEGORICAL, centre_levels
 from ...numerics.eigen import diagonalise
 from ...numerics.vectors import add_scaled, clip, combine_rows, copy, dot, multiply
 from ...operators.active_set import pose_constraint, solve
-from .regression import fill_hessian, predict, snap
+from .regression import fill_hessian, predict
 from .state import Regression, TrustRegion
 
 _CAP = 1e4  # of a multiplier, in units where the gradients have length 1
@@ -66,7 +66,7 @@ def find_step(region: TrustRegion, work: Regression, gate: Gate, trial: Vector) 
     m, row = len(region.margins), stack_vector(gate.width)
     copy(problem.multipliers, region.multipliers)
     if gate.space.n_real < n:  # round, and let the real variables make up for it
-        snap(gate, trial)
+        centre_levels(gate.space, trial)
         for j in range(n):
             if gate.space.levels[j] > 0:
                 problem.lower[j] = problem.upper[j] = trial[j] - model.centre[j]
@@ -145,4 +145,4 @@ def _solve(region: TrustRegion, gate: Gate, damping: float, trial: Vector) -> No
     for j in range(n):
         problem.step[j] *= shorter
         trial[j] = clip(model.centre[j] + problem.step[j])
-    snap(gate, trial)
+    centre_levels(gate.space, trial)

@@ -17,11 +17,11 @@ from ...compiler.struct import Matrix, Vector
 from ...engine.answer import MARGIN, SURE
 from ...engine.gate import RANDOM, Gate
 from ...engine.penalty import C, F, V, violation
-from ...engine.space import CATEGORICAL
+from ...engine.space import CATEGORICAL, centre_levels
 from ...numerics.random import fill_normal
 from ...numerics.vectors import combine_rows, copy, dot, fill, reflect, scale
 from ..scales import size_at, usual_size
-from .regression import fit, predict, snap
+from .regression import fit, predict
 from .state import Models, Quadratic, TrustRegion, replace_in_archive
 from .step import correct_step, find_curvature, find_step
 
@@ -57,7 +57,7 @@ def begin(
     region.quiet_points = region.stale = region.setbacks = 0
     region.noise, region.signal = gate.noise[F], 0.0
     copy(x, model.centre)
-    snap(gate, model.centre)
+    centre_levels(gate.space, model.centre)
     copy(values, region.values)
     fill(region.multipliers, 0.0)
     fill(region.weights, 0.0)
@@ -159,7 +159,7 @@ def _explore(model: Quadratic, gate: Gate, radius: float, points: Matrix) -> Non
         for j in range(gate.n):
             move = points[i, j] * (gate.space.kind[j] != CATEGORICAL)
             points[i, j] = reflect(model.centre[j] + move)
-        snap(gate, points[i])
+        centre_levels(gate.space, points[i])
 
 
 @kernel
