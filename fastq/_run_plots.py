@@ -44,11 +44,15 @@ def draw_convergence(result: Result, ax: Axes) -> None:
         nfev, values = feasible["nfev"], shown(feasible["fun"])
         if len(feasible) < len(history):
             ax.axvspan(0, nfev[0], color="0.92", label="nothing feasible yet")
-            ax.legend(loc="upper right")
+            ax.legend()
     else:
         nfev, values, label = history["nfev"], history["violation"], "least violation"
         scale = "log" if len(values) and values.max() > _WIDE * values.min() else "linear"
-    if len(values):
+    if label.startswith("f "):  # a gap of 0 has no place on this scale, so no line stays at it
+        ax.step(nfev, values, where="post", color=_FEASIBLE)
+        ax.plot(nfev[-1], values[-1], "*", color=_BEST, mec="black", ms=13, label="best")
+        ax.legend()
+    elif len(values):
         ax.step([*nfev, last], [*values, values[-1]], where="post", color=_FEASIBLE)
     ax.set(xlabel="evaluations", ylabel="best f" if label == "f" else label, yscale=scale)
     if len(nfev) > 1 and last > _WIDE * max(1, np.median(nfev)) / 5:  # the gains all came early

@@ -103,3 +103,13 @@ def test_plots_of_one_run():
     assert ax.lines[0].get_xdata().tolist() == result.evaluations["b"].tolist()
     with pytest.raises(ValueError, match="record=True"):
         fastq.plot.evaluations(fastq.minimize(fastq.problems.get("g06"), maxfev=5))
+
+
+def test_the_best_value_is_not_drawn_as_a_gap_that_remains():
+    from matplotlib.figure import Figure
+
+    result = fastq.maximize(lambda x: 5 - x[0] ** 4 - x[1] ** 4, [(-1, 2)] * 2, maxfev=900, rng=0)
+    ax = fastq.plot.convergence(result, ax=Figure().subplots())
+    steps, star = ax.lines
+    assert ax.get_yscale() == "log" and star.get_marker() == "*"
+    assert steps.get_xdata()[-1] == star.get_xdata()[0] == result.history["nfev"][-1] < 900
