@@ -20,6 +20,8 @@ import numpy as np
 
 import fastq
 
+from .suites import FIRST_SEED
+
 _VARIANTS: dict[str, dict[str, int]] = {
     "rosenbrock_6": {"shift": 1},
     "g09": {},
@@ -123,11 +125,10 @@ def _dask(workers: int) -> Iterator[Any]:
         yield client
 
 
-def _report(
-    label: str, run: Callable[[str, int], Timing], names: Sequence[str], seeds: int
-) -> None:
-    timings = np.median([[run(name, seed) for seed in range(seeds)] for name in names], axis=1)
-    alone = np.median([[_alone(name, seed) for seed in range(seeds)] for name in names], axis=1)
+def _report(label: str, run: Callable[[str, int], Timing], names: Sequence[str], runs: int) -> None:
+    seeds = range(FIRST_SEED, FIRST_SEED + runs)
+    timings = np.median([[run(name, seed) for seed in seeds] for name in names], axis=1)
+    alone = np.median([[_alone(name, seed) for seed in seeds] for name in names], axis=1)
     gains = alone / timings[:, 0]
     each = ", ".join(f"{name} {gain:.1f}" for name, gain in zip(names, gains))
     mean = np.prod(gains) ** (1 / len(gains))
@@ -158,7 +159,7 @@ def main() -> None:
     chosen, quick = arguments.parts or parts, arguments.quick
     if not set(chosen) <= set(parts):
         parser.error(f"the parts are {', '.join(parts)}")
-    names, seeds = (["g09"], 1) if quick else (list(_VARIANTS), 7)
+    names, seeds = (["g09"], 1) if quick else (list(_VARIANTS), 25)
     if "simulated" in chosen:
         for count in [8] if quick else [2, 8, 32, 256]:
             _report(f"{count} simulated workers", partial(_simulated, count), names, seeds)
