@@ -66,11 +66,13 @@ def test_a_problem_that_is_called_by_keyword():
     ("name", "variant"), [("pressure_vessel", {}), ("rastrigin_3", {"shift": 1, "rotate": 2})]
 )
 def test_a_problem_of_the_library(name, variant):
-    old, new = (
-        fastq.minimize(problem, maxfev=500, rng=0)
-        for problem in (load(f"library-{name}"), fastq.problems.get(name, **variant))
-    )
-    assert old.fun == pytest.approx(new.fun)
+    """The two may differ in the last bit, so their runs need not be the same."""
+    old, new = load(f"library-{name}"), fastq.problems.get(name, **variant)
+    result = fastq.minimize(old, maxfev=500, rng=0, record=True)
+    assert old.bounds == new.bounds and result.success and result.nfev == 500
+    for row in result.evaluations.tolist():
+        x, values = np.split(np.array(row[:-3]), [len(result.x)])
+        np.testing.assert_allclose(values, np.hstack(new.evaluate(x)), 1e-12, 1e-9)
 
 
 @pytest.mark.filterwarnings("ignore:.*cannot be replayed exactly")
