@@ -155,13 +155,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all")
     parser.add_argument("--quick", action="store_true", help="only see that it runs")
+    parser.add_argument("--runs", type=int, default=25, help="seeds, for simulated workers")
+    parser.add_argument("--workers", type=int, nargs="+", default=[2, 8, 32, 256], help="simulated")
     arguments = parser.parse_args()
     chosen, quick = arguments.parts or parts, arguments.quick
     if not set(chosen) <= set(parts):
         parser.error(f"the parts are {', '.join(parts)}")
-    names, seeds = (["g09"], 1) if quick else (list(_VARIANTS), 25)
+    names, seeds = (["g09"], 1) if quick else (list(_VARIANTS), arguments.runs)
     if "simulated" in chosen:
-        for count in [8] if quick else [2, 8, 32, 256]:
+        for count in [8] if quick else arguments.workers:
             _report(f"{count} simulated workers", partial(_simulated, count), names, seeds)
     for kind, opened in (("threads", ThreadPoolExecutor), ("dask", _dask)):
         for count in [] if kind not in chosen else [8] if quick else [8, 32]:

@@ -90,7 +90,7 @@ def step(state: State, gate: Gate) -> None:
     elif (
         not has_real
         or gate.limits.n_residuals == 0  # every point so far has failed
-        or (state.credit > 0.0 and not lanes.is_urgent(fitting, gate))
+        or (state.credit > 0.0 and not lanes.is_urgent(fitting))
     ):
         call_part(gate, _EXPLORE, address_of_struct(state), 0, 0)
         state.credit -= max(1, gate.npoints - before) * (state.credit > 0.0)

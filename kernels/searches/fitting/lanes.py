@@ -259,7 +259,7 @@ def _race(search: Lanes, k: int, gate: Gate) -> None:
 
 
 @kernel
-def is_urgent(search: Lanes, gate: Gate) -> bool:
+def is_urgent(search: Lanes) -> bool:
     """Whether a descent may be about to improve the answer."""
     is_so = search.starts.has_offer or search.gauge.probe.phase != noise.IDLE
     best = search.workspace.best_values
@@ -278,6 +278,6 @@ def _is_settled(search: Lanes) -> bool:
 
 @kernel
 def is_finished(search: Lanes, gate: Gate) -> bool:
-    if is_urgent(search, gate) or not _is_settled(search):
+    if is_urgent(search) or not _is_settled(search):
         return False
     return search.is_exact_fit or starts.has_tried_enough(search.starts, search.workspace, gate)
