@@ -9,6 +9,8 @@ from ..compiler.decorator import kernel
 from ..compiler.intrinsics import flat, move_memory, stack_vector
 from ..compiler.struct import Indices, Matrix, Vector
 
+_FEW, _MOST_COUNTED = 12, 512  # items, between which counting is the faster sort
+
 
 @kernel
 def fill(out: NDArray[Any], value: float) -> None:
@@ -161,6 +163,8 @@ def reflect(u: float) -> float:
 def sort_order(first: NDArray[Any], second: NDArray[Any], order: Indices) -> None:
     """Fill `order` with the indices that sort by `first`, then `second`, then position."""
     count = len(order)
+    if _FEW < count <= _MOST_COUNTED and _order_by_counting(first, second, order):
+        return
     for i in range(count):
         order[i] = i
     gap = 1
@@ -179,6 +183,24 @@ def sort_order(first: NDArray[Any], second: NDArray[Any], order: Indices) -> Non
                 at -= gap
             order[at] = item
         gap //= 3
+
+
+@kernel
+def _order_by_counting(first: NDArray[Any], second: NDArray[Any], order: Indices) -> bool:
+    """For each item, count those before it: n * n comparisons, but in vectors and with no branch
+    to mispredict. False unless one key decides, which is the usual case."""
+    count, is_level, is_same = len(order), True, True
+    keys = stack_vector(count)
+    for i in range(count):
+        keys[i] = second[i]
+        is_level &= (first[i] == first[0]) & (second[i] == second[i])
+        is_same &= first[i] == second[i]
+    for i in range(count if is_level or is_same else 0):
+        key, rank = keys[i], 0
+        for j in range(count):
+            rank += (keys[j] < key) | ((keys[j] == key) & (j < i))
+        order[rank] = i
+    return is_level or is_same
 
 
 @kernel

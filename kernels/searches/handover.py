@@ -120,6 +120,8 @@ def _consider_models(state: Portfolio, gate: Gate, search: int) -> None:
     is_noisy, is_first = gate.noise_kind != EXACT, region.runs == 0
     is_small = gate.n <= _MOST_FOR_MODELS and not state.workspace.exact
     task, is_wide = BEGIN, False
+    if gate.open_ended and not is_noisy:  # such a run is long anyway, so its function is cheap
+        return
     if is_first and is_small and (gate.width == C or gate.space.n_real == 0):
         is_wide = is_noisy or gate.space.n_real == 0 or _is_slow(state, search)
         if not is_wide:
