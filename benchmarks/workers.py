@@ -31,7 +31,9 @@ _VARIANTS: dict[str, dict[str, int]] = {
 }
 _MAXFEV = 30_000
 #: Seconds for one unit where jobs really sleep: long enough that handing out 32 is not the limit.
-_UNIT_SECONDS = {"threads": 0.01, "dask": 0.1}
+_UNIT_SECONDS = {"threads": 0.01, "dask": 0.04}
+#: Their times vary little with the seed, so that a few runs with real workers say something.
+_SMOOTH = ["rosenbrock_6", "g09", "g18"]
 
 _made: dict[str, fastq.Problem] = {}
 
@@ -171,7 +173,9 @@ def main() -> None:
             with opened(count) as pool:
                 unit, maxfev = (0.002, 200) if quick else (_UNIT_SECONDS[kind], _MAXFEV)
                 run = partial(_real, pool, count, unit, maxfev)
-                _report(f"{count} workers, {kind}", run, names, min(seeds, 3))
+                few = names if quick else _SMOOTH, min(seeds, 5)
+                _report(f"{count} workers, {kind}", run, *few)
+            _report("    the same, simulated", partial(_simulated, count), *few)
     for method in ("auto", "qpso") if "cost" in chosen else ():
         cost(method, 300 if quick else 5000)
 
