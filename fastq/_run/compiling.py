@@ -14,7 +14,7 @@ from ..kernels.compiler.decorator import compile_listeners
 
 _COMPILING = "numba:compiler_lock"
 NOTICE = (
-    "fastq: compiling kernels for this machine. This takes up to half a minute, once; "
+    "fastq: compiling kernels for this machine. This takes up to a minute, once; "
     "`fastq warmup` does it for every method."
 )
 #: Set while a method is laid out, to what must be called if that compiles. A long wait follows,
