@@ -30,9 +30,9 @@ _VARIANTS: dict[str, dict[str, int]] = {
     "rastrigin_3": {"shift": 1, "rotate": 2},
 }
 _MAXFEV = 30_000
-#: Seconds for one unit where jobs really sleep: long enough that handing out 32 is not the limit.
+#: Seconds for one unit where jobs really sleep. Dask's own time for a task still shows at 32.
 _UNIT_SECONDS = {"threads": 0.01, "dask": 0.04}
-#: Their times vary little with the seed, so that a few runs with real workers say something.
+#: For real workers: an unlucky run on one of the other two would sleep for many minutes.
 _SMOOTH = ["rosenbrock_6", "g09", "g18"]
 
 _made: dict[str, fastq.Problem] = {}

@@ -27,7 +27,7 @@ _BEFORE_SCAN = 20  # evaluations per variable: enough for SQP to solve an easy p
 _LINES_PER_WIN, _EARLY_SWEEPS = 3, 3
 # Noise that repeats cannot be averaged away, so a long run has better uses for its evaluations:
 # models get so many for each variable, and this part of the rest.
-_MODEL_ALLOWANCE, _MODEL_PART = 200, 0.05
+_MODEL_ALLOWANCE, _MODEL_FRACTION = 200, 0.05
 _LEAST_FITS = 20  # for which a descent on models is begun
 
 
@@ -136,7 +136,7 @@ def _consider_models(state: Portfolio, gate: Gate, search: int) -> None:
         is_stale = gate.npoints > 3 * state.modelled_at
         if is_descending or (table.is_modelled[table.champion] and not is_stale):
             return
-        allowance = _MODEL_ALLOWANCE * (gate.n + 1) + _MODEL_PART * gate.npoints
+        allowance = _MODEL_ALLOWANCE * (gate.n + 1) + _MODEL_FRACTION * gate.npoints
         is_spent = gate.noise_kind != RANDOM and state.accounts[MODEL].spent > allowance
         if is_spent or gate.npoints < 1.2 * state.modelled_at:
             return
