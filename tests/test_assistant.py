@@ -8,7 +8,7 @@ import pytest
 
 import fastq
 from fastq._methods import auto
-from fastq._run import assistant, compiling
+from fastq._run import assistant
 from fastq._run.assistant import Assistant
 from fastq._run.search import Search
 from fastq.kernels.compiler.decorator import compile_listeners
@@ -105,7 +105,6 @@ def test_a_cold_run_has_one_until_it_is_interrupted(is_cold, monkeypatch):
 
     seen = []
     monkeypatch.setattr(assistant, "_PROGRAM", STUCK)
-    monkeypatch.setattr(compiling, "_is_warming_up", compiling.threading.Event())
     monkeypatch.setattr(Search, "allocate", allocate)
     with pytest.raises(KeyboardInterrupt):
         fastq.minimize(fun, [(0, 1)])

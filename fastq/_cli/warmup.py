@@ -24,7 +24,7 @@ from .._optimizer import Optimizer
 from .._pareto import pareto
 from .._problem.foreign import foreign_caller
 from .._problem.problem import Problem
-from .._run.compiling import warm_up_only
+from .._run.compiling import warming_up
 from ..kernels.compiler.struct import allocate
 from ..kernels.compiler.versions import why_plain
 from ..kernels.engine.gate import Gate, reserve_gate, seed_gate
@@ -111,9 +111,8 @@ def _jobs(names: list[str]) -> dict[str, Callable[[], None]]:
 
 
 def _seconds(job: Callable[[], None]) -> float:
-    warm_up_only()
     began = time.perf_counter()
-    with warnings.catch_warnings(action="ignore"):  # of such short runs
+    with warming_up(), warnings.catch_warnings(action="ignore"):  # of such short runs
         job()
     return time.perf_counter() - began
 

@@ -36,9 +36,14 @@ def _on_compilation() -> None:
         prepare()
 
 
-def warm_up_only() -> None:
-    """This process is there to compile, and needs neither a notice nor an assistant."""
+@contextlib.contextmanager
+def warming_up() -> Iterator[None]:
+    """A block that is there to compile, and needs neither a notice nor an assistant."""
     _is_warming_up.set()
+    try:
+        yield
+    finally:
+        _is_warming_up.clear()
 
 
 compile_listeners.append(_on_compilation)
