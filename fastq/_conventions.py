@@ -4,7 +4,9 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+from .kernels.engine.answer import SURE
 from .kernels.engine.gate import Gate
+from .kernels.engine.penalty import F
 
 _LEAST_POINTS = 50  # per variable: fewer cannot show that a search has settled
 _OF_THE_VALUE, _OF_THE_FALL = 1e-9, 1e-14  # gains so small are only the last digits
@@ -26,4 +28,5 @@ def has_settled(gate: Gate) -> bool:
     if gate.npoints < _LEAST_POINTS * (gate.n + 1) or not earlier:
         return False
     f = float(rows[-1, 1])
-    return abs(earlier[-1] - f) <= _OF_THE_VALUE * abs(f) + _OF_THE_FALL * abs(earlier[0] - f)
+    rounding = _OF_THE_VALUE * abs(f) + _OF_THE_FALL * abs(earlier[0] - f)
+    return bool(abs(earlier[-1] - f) <= rounding + 2 * SURE * gate.noise[F])

@@ -165,3 +165,35 @@ def test_the_default_maxiter_is_of_scipys_order_of_work(func, ratio, popsize):
     )
     assert sum(run.nfev for run in ours) <= ratio * sum(run.nfev for run in theirs)
     assert all(run.success and run.fun == pytest.approx(1, abs=1e-8) for run in ours)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda f, x, rng: float(f"{f:g}"),
+        lambda f, x, rng: round(f, 2),
+        lambda f, x, rng: f + 1e-3 * np.sin(1e9 * x.sum()),
+        lambda f, x, rng: f + 0.01 * rng.normal(),
+    ],
+    ids=["%g", "two decimals", "jitter", "random"],
+)
+def test_simulations_cost_no_more(spoil):
+    def run(solver, seed):
+        rng = np.random.default_rng(seed)
+        func = Recorder(lambda x: spoil(10 + np.sum((x - 0.3) ** 2), x, rng))
+        result = solver(func, [(-1, 1)] * 5, rng=seed)
+        assert result.success and result.nfev == func.calls
+        return result.nfev, np.sum((result.x - 0.3) ** 2)
+
+    ours, theirs = (
+        np.sum([run(solver, seed) for seed in range(3)], axis=0)
+        for solver in (differential_evolution, optimize.differential_evolution)
+    )
+    assert ours[0] <= 4 * theirs[0] and ours[1] < 0.5 * theirs[1]
+
+
+def test_maxiter_bounds_the_work_under_noise():
+    rng = np.random.default_rng(0)
+    func = Recorder(lambda x: x @ x + rng.normal())
+    result = differential_evolution(func, [(-1, 1)] * 2, maxiter=4, polish=False, rng=0)
+    assert result.nfev == func.calls == 5 * 30

@@ -14,7 +14,9 @@ from .._problem.problem import Problem
 from .._run.driver import drive, open_search
 from .._run.settings import check_settings
 from ..kernels.engine.gate import CALLBACK, EXHAUSTED, MAXITER
+from ..kernels.engine.penalty import F
 from ..kernels.numerics.vectors import multiply
+from ..kernels.searches.schedule import RACE
 from . import _arguments, _polish
 from ._generations import Generations
 from ._objective import Mapped, Objective, by_column
@@ -128,8 +130,7 @@ def differential_evolution(
             if callable(polish):
                 polished = _polish.polish_with(polish, problem, result.x, constraints)
             else:
-                left = max(0, (most + 1) * len(sample) - gate.npoints)
-                effort = _polish.Effort(gate.npoints, left, gate.worst_f, lanes)
+                effort = _polish.Effort(gate.npoints, gate.worst_f, gate.noise[F], lanes)
                 has_equality = gate.limits.n_eq > 0
                 polished = _polish.polish(
                     problem, result.x, seed_from(generator), workers, effort, has_equality
@@ -175,7 +176,7 @@ def _open(
 ) -> Any:
     screened = problem._with()
     screened._constraints = [c._replace(keep_feasible=np.ones(1)) for c in problem._constraints]
-    settings = check_settings(problem._domain, x0=x0, noisy=False)
+    settings = check_settings(problem._domain, x0=x0)
     if settings.start is None:
         settings = settings._replace(start=(sample[0], problem._domain.designs(sample[:1])[0]))
     # As in SciPy, a smaller `tol` or a larger population asks for a longer search.
@@ -186,6 +187,8 @@ def _open(
     search = open_search(screened, settings, seed, workers, log=len(sample))
     search.gate.open_ended = False  # `Generations` ends it
     search.gate.has_x0 = x0 is not None
+    # As in SciPy the answer is the lowest value seen, so noisy designs are not repeated.
+    search.gate.confirmed, search.state.without = True, 1 << RACE
     search.state.workspace.rough = True  # the last digits are the polish's
     search.state.sample[:] = sample
     search.state.sample[0] = search.gate.start[0]

@@ -11,6 +11,7 @@ from .._problem.problem import Problem
 from .._run.driver import drive, open_search
 from .._run.search import Search
 from .._run.settings import check_settings
+from ..kernels.engine.answer import SURE
 from ..kernels.engine.gate import CONVERGED, Gate
 from ..kernels.engine.penalty import F, V
 from ..kernels.engine.space import slope
@@ -19,17 +20,17 @@ from ..kernels.engine.space import slope
 _EQUALITY_SLACK = 1e-10
 _EVALUATIONS = 1000  # per variable, at most
 _GAIN = 1e-10  # of f, or of 1 if the function gets so large; a little less than SciPy's polish asks
-# The last digits may cost up to half of what the search did; but only a tenth beyond what `maxiter`
-# allows, unless the minimum is about 0, where a relative tolerance makes SciPy work for them too.
-_SHARE, _OVERDRAFT, _NEAR_ZERO = 0.5, 0.1, 1e-9
+# The last digits may cost a tenth of what the search did; or half, if the minimum is about 0, where
+# a relative tolerance makes SciPy work for them too.
+_SHARE, _SHARE_NEAR_ZERO, _NEAR_ZERO = 0.1, 0.5, 1e-9
 
 
 class Effort(NamedTuple):
     """Of the search before the polish."""
 
     spent: int
-    left: float  # of what `maxiter` allows
     worst_f: float
+    noise: float  # of f
     lanes: int
 
 
@@ -44,11 +45,11 @@ class _Allowance:
     def _end_window(self, designs: np.ndarray, values: np.ndarray) -> None:
         gate, largest = self.gate, abs(max(self.gate.worst_f, self.searched.worst_f))
         f, violation = float(gate.best_values[F]), float(gate.best_values[V])
-        gains = violation < self.violation or self.f - f > _GAIN * max(abs(f), min(1.0, largest))
+        least = max(_GAIN * max(abs(f), min(1.0, largest)), SURE * self.searched.noise)
+        gains = violation < self.violation or self.f - f > least
         self.f, self.violation = f, violation
-        spent, left = self.searched.spent, self.searched.left
-        most = np.inf if abs(f) <= _NEAR_ZERO * largest else left + _OVERDRAFT * spent
-        if gate.npoints >= min(_SHARE * spent, most) and not gains:
+        share = _SHARE_NEAR_ZERO if abs(f) <= _NEAR_ZERO * largest else _SHARE
+        if gate.npoints >= share * self.searched.spent and not gains:
             gate.stop = gate.stop or CONVERGED
 
 
@@ -64,6 +65,7 @@ def _search(
     window = (2 * space.n_real + 5) * (5 if problem._constraints else 1)
     search = open_search(problem, settings, seed, workers, log=window)
     search.gate.open_ended = True
+    search.state.workspace.noise = searched.noise
     search.state.sample[0] = search.gate.start[0]
     _Allowance(search, searched)
     result = drive(search)
