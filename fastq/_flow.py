@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ._minimize import as_problem
+from ._problem.arguments import PROBLEM_ARGUMENTS, as_problem
 from ._run.driver import drive, open_search
 from ._run.result import Result
 from ._run.settings import check_settings
@@ -28,6 +28,8 @@ def flow(
     >>> result.trajectory[[0, -1], 0].round(6).tolist()
     [-2.0, 1.0]
     """
+    for key in problem.keys() - PROBLEM_ARGUMENTS:
+        raise TypeError(f"flow() got an unexpected keyword argument {key!r}")
     if x0 is None:
         raise ValueError("x0 must be a design to start from; got None")
     described = as_problem(fun, bounds, **problem)._around(x0)

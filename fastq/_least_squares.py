@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ._checks import one_of, real_number, shown, warn, whole_number
-from ._minimize import as_problem, pop_problem_keywords
+from ._minimize import pop_problem_keywords
+from ._problem.arguments import as_problem
 from ._problem.foreign import as_point_function
 from ._problem.problem import Problem
 from ._problem.residuals import Residuals

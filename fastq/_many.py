@@ -1,6 +1,5 @@
 """`fastq.minimize_many`."""
 
-import inspect
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from ._checks import as_args, flag, optional_callable, seed_from, shown
 from ._evaluators.base import Failures
 from ._evaluators.compiled import CompiledEvaluator
-from ._minimize import as_problem
+from ._problem.arguments import PROBLEM_KEYWORDS, as_problem
 from ._problem.problem import Problem
 from ._run.driver import open_search
 from ._run.result import Result
@@ -19,7 +18,6 @@ from ._run.sweep import Runner, sweep
 
 Job = tuple[tuple[Any, ...], int]  # args, seed
 
-_PROBLEM_KEYS = tuple(inspect.signature(as_problem).parameters)[3:]
 _OTHER_KEYS = ("rng", "workers", "on_error", "callback", "progress")
 
 
@@ -34,13 +32,13 @@ def minimize_many(fun: Any, bounds: Any, args_list: Iterable[Any], **same: Any) 
     >>> [round(float(result.x[0]), 6) for result in results]
     [1.0, 2.0]
     """
-    known = (*_PROBLEM_KEYS, *SETTING_KEYS, *_OTHER_KEYS)
+    known = (*PROBLEM_KEYWORDS, *SETTING_KEYS, *_OTHER_KEYS)
     for key in same:
         if key not in known:
             raise TypeError(f"minimize_many takes the keywords {', '.join(known)}; got {key!r}")
     if isinstance(args_list, str) or not isinstance(args_list, Iterable):
         raise TypeError(f"args_list must be a sequence of tuples; got {shown(args_list)}")
-    problem = as_problem(fun, bounds, **{key: same[key] for key in _PROBLEM_KEYS if key in same})
+    problem = as_problem(fun, bounds, **{key: same[key] for key in PROBLEM_KEYWORDS if key in same})
     problem = problem._around(same.get("x0"))
     keywords = {"record": None} | {key: same[key] for key in SETTING_KEYS if key in same}
     settings = check_settings(problem._domain, **keywords)

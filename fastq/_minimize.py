@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ._problem.problem import Problem
+from ._problem.arguments import PROBLEM_ARGUMENTS, as_problem
 from ._run.result import Result
 from ._solve import solve
 from .kernels.engine.limits import EQ_TOL
@@ -137,7 +137,7 @@ def minimize(
     ([5.38, 11.0], True)
     """
     given = dict(locals())
-    return solve(as_problem(*map(given.pop, _PROBLEM_ARGUMENTS)), **given)
+    return solve(as_problem(*map(given.pop, PROBLEM_ARGUMENTS)), **given)
 
 
 def maximize(fun: Any, bounds: Any = None, args: Any = (), **same: Any) -> Result:
@@ -157,52 +157,7 @@ def pop_problem_keywords(caller: str, same: dict[str, Any]) -> dict[str, Any]:
     """Of keywords of `minimize`, take out those for `as_problem`. The rest are for `solve`."""
     for key in same.keys() - _SIGNATURE.parameters.keys():
         raise TypeError(f"{caller}() got an unexpected keyword argument {key!r}")
-    return {key: same.pop(key) for key in _PROBLEM_KEYS & same.keys()}
+    return {key: same.pop(key) for key in same.keys() & PROBLEM_ARGUMENTS}
 
 
-def as_problem(
-    fun: Any,
-    bounds: Any,
-    args: Any = (),
-    constraints: Any = (),
-    n_ineq: int = 0,
-    n_eq: int = 0,
-    eq_tol: float = EQ_TOL,
-    integrality: Any = None,
-    jac: Callable[..., Any] | None = None,
-    vectorized: bool = False,
-) -> Problem:
-    """The problem that these arguments of `minimize` describe."""
-    if not isinstance(fun, Problem):
-        return Problem(
-            fun,
-            bounds,
-            args,
-            constraints=constraints,
-            n_ineq=n_ineq,
-            n_eq=n_eq,
-            eq_tol=eq_tol,
-            integrality=integrality,
-            jac=jac,
-            vectorized=vectorized,
-        )
-    also_given = {
-        "bounds": bounds is not None,
-        "constraints": constraints not in ((), [], None),
-        "n_ineq": n_ineq != 0,
-        "n_eq": n_eq != 0,
-        "integrality": integrality is not None,
-        "vectorized": vectorized and not fun._vectorized,
-    }
-    for name, given in also_given.items():
-        if given:
-            raise ValueError(f"{name} must be left out when fun is a Problem, which has its own")
-    no_args = isinstance(args, tuple) and not args
-    if no_args and eq_tol is EQ_TOL and jac is None:
-        return fun
-    return fun._with(None if no_args else args, None if eq_tol is EQ_TOL else eq_tol, jac)
-
-
-_PROBLEM_ARGUMENTS = tuple(inspect.signature(as_problem).parameters)
-_PROBLEM_KEYS = frozenset(_PROBLEM_ARGUMENTS)
 maximize.__signature__ = _SIGNATURE = inspect.signature(minimize)  # type: ignore[attr-defined]

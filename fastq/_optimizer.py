@@ -209,6 +209,7 @@ class Optimizer:
             "is_batch": self._is_batch,
             "noisy": settings.noisy,
             "record": settings.record,
+            "tightens": replay.search.gate.limits.tightens,
         }
         return replay.stored(replay.told_rows(), header, arrays)
 
@@ -219,6 +220,7 @@ class Optimizer:
         n_obj = described.get("n_obj", 1)
         sizes["n_ineq"] -= n_obj - 1
         problem = Problem(_no_function, domain.declared, n_obj=n_obj, **sizes)
+        problem._tightens = own.get("tightens", False)
         problem._domain, latest = domain, latest_gate(stored)
         settings = check_settings(
             domain,

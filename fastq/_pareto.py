@@ -3,7 +3,8 @@
 from typing import Any
 
 from ._checks import warn, whole_number
-from ._minimize import as_problem, pop_problem_keywords
+from ._minimize import pop_problem_keywords
+from ._problem.arguments import as_problem
 from ._problem.problem import MAX_OBJECTIVES, Problem
 from ._run.result import Result
 from ._solve import solve

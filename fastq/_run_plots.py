@@ -127,7 +127,7 @@ def add_legend(figure: Any, ax: Axes) -> None:
 
 def _positions(column: np.ndarray, result: Result, i: int, ax: Axes) -> tuple[np.ndarray, Any]:
     """Where each row and the best point go along the axis, which this also lays out."""
-    best = result.x[i]
+    best = vars(result).get("_labels", {}).get(i, result.x[i])
     label = result.get("params", {}).get(result.evaluations.dtype.names[i], best)
     if column.dtype.kind in "fi":
         if len(column) and column.min() > 0 and column.max() > _WIDE**1.5 * column.min():

@@ -11,13 +11,12 @@ from numba.extending import is_jitted, overload
 
 from . import _minimize
 from ._checks import MAX_CONSTRAINTS, MAX_VARIABLES, as_args, real_array, shown, whole_number
-from ._methods.auto import AUTO
+from ._methods.auto import AUTO, part_address
 from .kernels import standalone
 from .kernels.compiler.adapter import Adapter, adapt, late_bound, refresh_typing
 from .kernels.compiler.arguments import stack_keeper
 from .kernels.compiler.decorator import c_address
 from .kernels.compiler.intrinsics import address_of, call_address, constant_address
-from .kernels.engine.gate import Gate
 from .kernels.methods import auto
 
 __all__ = ["minimize"]
@@ -94,8 +93,7 @@ def _solver_address() -> int:
 @functools.cache
 def _addresses() -> tuple[int, np.ndarray]:
     """Of the solver, and of `auto`'s kernels. By address, they stay out of the user's compile."""
-    structs = (kind._numba_type_ for kind in (auto.State, Gate))  # type: ignore[union-attr]
-    advance = c_address(auto.advance, *structs, types.int64, types.int64)
+    advance = part_address(auto.advance)
     return _solver_address(), np.array([*(part() for part in AUTO.parts), advance], np.int64)
 
 

@@ -31,7 +31,7 @@ from support import (
 )
 
 import fastq
-from fastq._store import checkpoint, storage
+from fastq._store import keeper, storage
 from fastq._store.stored import fields
 
 FIXTURES = Path(__file__).with_name("checkpoints")
@@ -101,7 +101,7 @@ def test_a_larger_budget_continues(method, file):
 
 @pytest.mark.parametrize("method", ["auto", "qpso"])
 def test_a_compiled_run_that_is_stopped_again_and_again(method, file, monkeypatch):
-    monkeypatch.setattr(checkpoint, "_LEAST_INTERVAL", 0.0)
+    monkeypatch.setattr(keeper, "_LEAST_INTERVAL", 0.0)
     same = {"method": method, "maxfev": 300_000}
     for stop in (40, 700):
         stopped = run(

@@ -24,6 +24,7 @@ LAYERS = [
     "_evaluators",
     "_run",
     "_store",
+    "_asking",
     "",  # the ways in
 ]
 NUMBAS_INSIDE = ("llvmlite", "numba.core", "numba.np", "numba.experimental")

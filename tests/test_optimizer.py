@@ -1,5 +1,7 @@
 """Mistakes with ask and tell. `test_one_run` compares it with `minimize`."""
 
+import pickle
+
 import numpy as np
 import pytest
 from support import DESIGN, METHODS, assert_same_run, design, tell_design
@@ -47,3 +49,12 @@ def test_every_kind_of_variable_is_saved(tmp_path):
     loaded = fastq.Optimizer.load(tmp_path / "run")
     assert loaded.result().params == optimizer.result().params and loaded.result().nfailed > 0
     np.testing.assert_equal(loaded.ask(), optimizer.ask())
+
+
+def test_the_default_eq_tol_still_tightens_after_loading():
+    optimizer = fastq.Optimizer([(-5, 5)] * 2, n_eq=1, maxfev=100, rng=0)
+    while not optimizer.done:
+        optimizer = pickle.loads(pickle.dumps(optimizer))
+        x = optimizer.ask()
+        optimizer.tell((x * x).sum(axis=1), h=1e-8 * (x.sum(axis=1) - 1))
+    assert optimizer.result().x == pytest.approx([0.5, 0.5], abs=1e-3)

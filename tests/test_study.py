@@ -113,3 +113,11 @@ def test_the_best_value_is_not_drawn_as_a_gap_that_remains():
     steps, star = ax.lines
     assert ax.get_yscale() == "log" and star.get_marker() == "*"
     assert steps.get_xdata()[-1] == star.get_xdata()[0] == result.history["nfev"][-1] < 900
+
+
+def test_the_best_label_is_drawn_among_the_labels():
+    from matplotlib.figure import Figure
+
+    result = fastq.minimize(lambda x: x[1] - x[0], [fastq.Categorical([10, 20, 30]), (0, 1)], rng=0)
+    ax = fastq.plot.evaluations(result, "x0", ax=Figure().subplots())
+    assert ax.lines[-1].get_xdata().tolist() == [30]

@@ -222,3 +222,23 @@ def with_workers(seed):
 def test_workers_inside_a_daemon_process():
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         assert pool.map(with_workers, [0]) == [run(design).fun]
+
+
+def test_a_batch_that_is_given_up_does_not_reach_the_repeats_of_a_noisy_answer(monkeypatch):
+    def fun(x):
+        calls.append(x)
+        if len(calls) == 30:  # the search's time ends here, with this design still out
+            time.sleep(0.2)  # a heartbeat first
+            late.append(970.0)
+            repeating.wait(10)
+        elif sum(np.array_equal(x, other) for other in calls) > 2:
+            repeating.set()
+            time.sleep(0.02)
+        return x @ x + 0.01 * rng.normal()
+
+    calls, late, repeating, rng = [], [], threading.Event(), np.random.default_rng(0)
+    monkeypatch.setattr(time, "monotonic", lambda clock=time.monotonic: clock() + sum(late))
+    same = {"method": "qpso", "noisy": True, "maxtime": 1000, "rng": 0}
+    with ThreadPoolExecutor(4) as pool:
+        result = fastq.minimize(fun, [(-5, 5)] * 3, workers=pool, **same)
+    assert repeating.is_set() and result.fun == pytest.approx(result.x @ result.x, abs=0.02)

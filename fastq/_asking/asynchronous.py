@@ -9,7 +9,7 @@ import numpy as np
 
 from .._evaluators.pooled import PooledEvaluator
 from .._run.search import Search
-from .._store.checkpoint import Keeper
+from .._store.keeper import Keeper
 from .._store.replay import Replay
 from .._store.resume import Resumption
 from .._store.stored import Stored

@@ -1,6 +1,7 @@
 """Print the result so far of a checkpoint or a saved Optimizer."""
 
 import argparse
+from importlib import import_module
 from pathlib import Path
 
 from .._load import load
@@ -34,11 +35,8 @@ def run(arguments: argparse.Namespace) -> int:
             with open(arguments.csv, "w", encoding="utf-8", newline="") as out:
                 write_csv(out, table.dtype.names, rows)
         if arguments.plot:
-            from .. import (
-                _plot_front,
-                _run_plots,
-                plot,  # noqa: F401  (it says what to install, if that is missing)
-            )
+            import_module("..plot", __package__)  # it says what to install, if that is missing
+            from .. import _plot_front, _run_plots
 
             (_plot_front if is_front(result) else _run_plots).overview(result).savefig(
                 arguments.plot

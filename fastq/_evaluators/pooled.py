@@ -86,14 +86,15 @@ class PooledEvaluator(Evaluator):
         waiting = deque(everything[i : i + size] for i in range(0, len(designs), size))
         # A task that waits in a queue could begin too late, or be timed from too early.
         may_queue = pool.timeout == self.deadline == math.inf
-        out: dict[int, np.ndarray] = {}
+        out: dict[object, np.ndarray] = {}
         while waiting or out:
             while waiting and (may_queue or pool.room > 0) and time.monotonic() < self.deadline:
-                rows = waiting.popleft()
-                out[int(rows[0])] = rows
-                self.submit(designs[rows], int(rows[0]))
+                out[key := object()] = rows = waiting.popleft()
+                self.submit(designs[rows], key)
             errors = []
             for key, result in pool.collect():
+                if key not in out:  # of a batch that was given up, to leave time for repeats
+                    continue
                 rows = out.pop(key)
                 try:
                     self.store(result, rows, designs, raw, outcome)

@@ -1,9 +1,9 @@
 """The options of QNSO."""
 
 import math
-import warnings
 from typing import Any
 
+from .._checks import warn
 from ..kernels.engine.gate import Gate
 from ..kernels.methods import qnso
 from .base import Method, population, real, whole
@@ -27,10 +27,7 @@ def _state(options: dict[str, Any], gate: Gate) -> qnso.State:
 
 def _review(state: qnso.State) -> None:
     if state.rules.floor_failed:
-        warnings.warn(
-            f"f fell to the lower_bound given, {state.rules.floor}, so qnso chose its own",
-            stacklevel=4,
-        )
+        warn(f"f fell to the lower_bound given, {state.rules.floor}, so qnso chose its own")
 
 
 QNSO = Method(

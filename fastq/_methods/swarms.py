@@ -1,8 +1,8 @@
 """The options of PSO and the QPSO family."""
 
-import warnings
 from typing import Any
 
+from .._checks import warn
 from ..kernels.engine.gate import Gate
 from ..kernels.methods import iqs_qpso, pso, qpso
 from ..kernels.operators import swarm
@@ -71,10 +71,9 @@ def _with_candidates(summary: str, **parts: bool) -> Method:
     def state(options: dict[str, Any], gate: Gate) -> iqs_qpso.State:
         literal = options["literal"]
         if literal and parts["stable"]:
-            warnings.warn(
+            warn(
                 "literal=True is the paper's form, which is pulled to the origin: it excels only "
-                "if the optimum is there. Use it to reproduce the paper, not to optimise.",
-                stacklevel=5,
+                "if the optimum is there. Use it to reproduce the paper, not to optimise."
             )
         as_printed = literal and parts["interval"]
         built = iqs_qpso.State(population=options["population"], literal=literal, **parts)

@@ -182,23 +182,31 @@ class Domain:
             raise ValueError(f"{name} must have shape ({self.size},); got shape {rows.shape}")
         return rows[0]
 
+    def ends(self) -> np.ndarray:
+        """The lowest design and the highest."""
+        return self.designs(np.array([[0.0], [1.0]]).repeat(self.space.n, axis=1))
+
+    def snapped(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The designs, with 3 * 0.1 read as the step 0.3, and which entries are in the domain."""
+        lower, upper = np.array([row[1:3] for row in self.axes.rows], dtype=float).T
+        is_within, is_real = (lower <= designs) & (designs <= upper), self.is_real
+        if all(is_real):
+            return designs, is_within
+        nearest = self.designs(self.nearest_point(np.where(np.isfinite(designs), designs, lower)))
+        slack = 1e-9 * np.array(self.axes.spacings[0])
+        is_listed = abs(designs - nearest) <= slack + 1e-15 * abs(nearest)
+        return np.where(is_real, designs, nearest), np.where(is_real, is_within, is_listed)
+
     def locate(self, name: str, x: Any) -> tuple[np.ndarray, np.ndarray]:
         """The point of the unit cube for the argument `name`, and its exact design."""
-        design = self.vector(name, x)
-        point, is_real = self.nearest_point(design), self.is_real
-        nearest = design if all(is_real) else self.designs(point[None])[0]
-        for i, (value, (_, lower, upper, *_)) in enumerate(zip(design.tolist(), self.axes.rows)):
-            if is_real[i]:
-                allowed = lower <= value <= upper
-            else:  # 3 * 0.1 will do for 0.3
-                slack = 1e-9 * self.axes.spacings[0][i]
-                allowed = math.isclose(value, nearest[i], rel_tol=1e-15, abs_tol=slack)
-                design[i] = nearest[i]
-            if not allowed:
-                raise ValueError(
-                    f"{name}[{self._key(i)}] must be a value of {self.variables[i]}; got {value}"
-                )
-        return point, design
+        given = self.vector(name, x)
+        designs, allowed = self.snapped(given[None])
+        if not allowed.all():
+            i = int(allowed.argmin())
+            raise ValueError(
+                f"{name}[{self._key(i)}] must be a value of {self.variables[i]}; got {given[i]}"
+            )
+        return self.nearest_point(given), designs[0]
 
     def params(self, design: np.ndarray) -> dict[str, Any]:
         """A design by name: integers as `int`, labels and constants as themselves, and arrays.

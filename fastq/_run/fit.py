@@ -58,9 +58,8 @@ def show_fit(result: Any, gate: Gate, fit: Any, columns: Columns, residuals: Res
     result.update(residuals=found, jac=jac.T, cov=cov)
     result["stderr"] = stderr if domain.names is None else named(stderr, list(domain.columns))
     result["message"] = " ".join([result["message"], *doubts])
-    vars(result).update(
-        _doubts=doubts, _places=domain.places, _is_fitted=np.isin(range(size), free)
-    )
+    places = domain.places if domain.names else [slice(i, i + 1) for i in range(size)]
+    vars(result).update(_doubts=doubts, _places=places, _is_fitted=np.isin(range(size), free))
 
 
 def _residuals_at_best(

@@ -45,8 +45,7 @@ def read_table(table: dict[str, Any], model: Model, columns: Columns, trusted: b
     wanted = columns.headings()[:-3]
     by_place = columns._replace(given={}).headings()[:-3]
     wanted = [a if a in table or b not in table else b for a, b in zip(wanted, by_place)]
-    ends = domain.designs(np.array([[0.0], [1.0]]).repeat(domain.space.n, axis=1))
-    fixed = {name: low for name, low, high in zip(wanted, *ends) if low == high}
+    fixed = {name: low for name, low, high in zip(wanted, *domain.ends()) if low == high}
     missing = [name for name in wanted if name not in table and name not in fixed]
     if missing:
         unused = [name for name in table if name not in columns.headings() + wanted]

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import shown, warn
-from .._problem.domain import Domain
 from .._problem.model import Model
-from ..kernels.engine.penalty import C, F, V
+from ..kernels.engine.penalty import F, V
 from ..kernels.engine.records import fill_violations
 from .given_tables import as_columns, read_table
 from .result import Result
@@ -69,7 +68,7 @@ def read_known(given: Any, model: Model, columns: Columns, maximizes: bool) -> K
             new, listed = (keys_of(rows[:, : domain.size]) for rows in (best, parts[-1]))
             parts.append(best[~np.isin(new, listed)])
     rows = np.vstack(parts)
-    designs, fits = _snapped(domain, rows[:, : domain.size])
+    designs, fits = domain.snapped(rows[:, : domain.size])
     inside = fits.all(axis=1)
     if len(rows) and not inside.any():
         worst = domain.columns[fits.sum(axis=0).argmin()]
@@ -123,21 +122,9 @@ def _best_row(result: Result, model: Model, columns: Columns, alone: bool) -> np
     width = columns.domain.size + 1 + len(columns.tolerance)
     if alone and model.n_obj > 1:
         raise ValueError(f"known must be a result with {model.n_obj} objectives; got one with 1")
-    if alone and len(row) != width and len(parts) == C + 2:
+    if alone and len(row) != width and len(parts) == 4:
         raise ValueError(
             f"known must be a result with the variables {shown(domain.columns)} and "
             f"{len(columns.tolerance)} constraint values"
         )
     return row[None] if len(row) == width else np.empty((0, width))
-
-
-def _snapped(domain: Domain, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The designs, with 3 * 0.1 read as the step 0.3, and which entries are in the domain."""
-    ends = domain.designs(np.array([[0.0], [1.0]]).repeat(domain.space.n, axis=1))
-    nearest = domain.designs(domain.nearest_point(np.where(np.isfinite(designs), designs, ends[0])))
-    is_listed = np.isclose(
-        designs, nearest, rtol=1e-15, atol=1e-9 * np.array(domain.axes.spacings[0])
-    )
-    is_within = (ends[0] <= designs) & (designs <= ends[1])
-    is_real = domain.is_real
-    return np.where(is_real, designs, nearest), np.where(is_real, is_within, is_listed)

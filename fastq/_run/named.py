@@ -44,8 +44,14 @@ class NamedValues(np.ndarray):
     def __reduce__(self) -> Any:
         return named, (np.asarray(self), self.names)
 
+    def copy(self, order: Any = "C") -> Any:
+        return named(np.asarray(self).copy(order), self.names)
+
+    def __copy__(self) -> Any:
+        return self.copy()
+
     def __deepcopy__(self, memo: Any) -> Any:
-        return named(np.array(self), self.names)
+        return self.copy()
 
 
 def named(values: np.ndarray, names: Sequence[str]) -> np.ndarray:

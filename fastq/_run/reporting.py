@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._problem.domain import Domain
+from .._problem.variables import Categorical
 from ..kernels.engine import gate as stops
 from ..kernels.engine.gate import Gate
 from ..kernels.engine.penalty import C, F, V
@@ -139,6 +140,12 @@ def make_result(
         result["params"] = domain.params(result["x"])
     notes = result.__dict__  # for the summary and the plots, and not fields
     notes["_maximizes"] = gate.maximizes
+    if front is None and domain.names is None and domain.space.n_real < domain.space.n:
+        notes["_labels"] = {
+            i: domain.column(i, x[i : i + 1])[0]
+            for i, variable in enumerate(domain.variables)
+            if isinstance(variable, Categorical)
+        }
     if len(constraints):
         notes["_first_values"] = gate.first_values[: gate.n_first, C:].copy()
         notes["_tolerance"] = columns.tolerance

@@ -12,7 +12,7 @@ from .._methods import get_method, method_name
 from .._problem.domain import Domain
 from ..kernels.engine.gate import UNLIMITED
 
-#: The keywords of `check_settings`.
+#: The keywords of `check_settings` that `minimize_many` and a study pass on.
 SETTING_KEYS = (
     *("method", "options", "x0", "maxfev", "maxiter", "maxtime", "f_target", "noisy"),
     *("record", "known", "timeout"),
@@ -28,12 +28,12 @@ class Settings(NamedTuple):
     maxtime: float
     f_target: float  # as the gate sees it, for a minimum
     noisy: bool | None
-    other_starts: tuple[tuple[np.ndarray, np.ndarray], ...] = ()
-    record: bool | None = False
-    known: Any = None  # as given: only a run knows how many constraints there are
-    timeout: float = math.inf
-    maximizes: bool = False
-    asynchronous: bool = False
+    other_starts: tuple[tuple[np.ndarray, np.ndarray], ...]
+    record: bool | None
+    known: Any  # as given: only a run knows how many constraints there are
+    timeout: float
+    maximizes: bool
+    asynchronous: bool
 
     @property
     def of_layout(self) -> tuple[Any, ...]:

@@ -109,8 +109,8 @@ def are_calls(records: np.ndarray) -> np.ndarray:
 
 
 class Table:
-    """The memory into which the gate writes records. Written rows never move or change, unless a
-    replay writes the same again, so `records` may be kept without a copy."""
+    """The memory into which the gate writes records. Rows once written stay valid, also after
+    `grow` or a replay, so `records` may be kept without a copy."""
 
     def __init__(self, link: EvaluatorLink, width: int, is_capped: bool) -> None:
         self._link, self.is_full = link, False

@@ -1,1 +1,1 @@
-"""Values as text: tables and JSON."""
+"""Values as text: tables, CSV and JSON."""
