@@ -11,7 +11,7 @@ from fastq.kernels.compiler.struct import Arena, Many, Struct, allocate, claim_m
 from fastq.kernels.compiler.threads import Team, spread
 from fastq.kernels.engine import penalty
 from fastq.kernels.numerics.random import Stream
-from fastq.kernels.operators import euler, flow, latin_square, quantum
+from fastq.kernels.operators import euler, latin_square, quantum
 
 BOX = [(-5.0, 10.0)] * 30
 SIXTY = {"population": 60}
@@ -117,7 +117,7 @@ def _reserve(state: _Networks, arena: Arena, size: int, n: int, m: int) -> None:
     claim_many(arena, state.solvers, size)
     for k in range(size):
         euler.reserve_network(state.networks[k], arena, n, m)
-        flow.reserve_solver(state.solvers[k], arena, n, m)
+        euler.reserve_solver(state.solvers[k], arena, n, m)
 
 
 @kernel

@@ -2,13 +2,8 @@ import numpy as np
 import pytest
 
 from fastq.kernels.compiler.struct import allocate
-from fastq.kernels.operators.active_set import (
-    Subproblem,
-    reserve_subproblem,
-    solve,
-    solve_again,
-    solve_warm,
-)
+from fastq.kernels.operators.active_set import solve, solve_again, solve_warm
+from fastq.kernels.operators.subproblem import Subproblem, reserve_subproblem
 
 
 def draw_limits(problem, rng, degenerate):

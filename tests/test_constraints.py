@@ -1,7 +1,9 @@
 """Constraints and bounds as people type them."""
 
 import pickle
+import threading
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
 import numba
@@ -131,3 +133,22 @@ def test_what_was_measured_is_saved():
         optimizer.tell(f, None, np.transpose(h))
         optimizer = pickle.loads(pickle.dumps(optimizer))
     assert_same_run(optimizer.result(), solve(small_sum, SMALL, n_eq=1, maxfev=300))
+
+
+def test_a_copy_of_named_values_keeps_its_names():
+    result = fastq.minimize(lambda x: (x[0], {"low": 0.5 - x[0]}), [(0, 1)], n_ineq=1, maxfev=9)
+    assert result.g.copy()["low"] == result.g["low"]
+
+
+def test_very_many_constraints_fit_on_a_small_stack():
+    def run():
+        bounds, limits = [fastq.Integer(0, 9)] * 4, np.arange(100_000) + 20.0
+        same = {"n_ineq": len(limits), "noisy": True, "maxfev": 300, "rng": 0}
+        return fastq.minimize(lambda x: (-x.sum(), x.sum() - limits), bounds, **same)
+
+    expected, usual = run(), threading.stack_size(2**20)
+    try:
+        with ThreadPoolExecutor(1) as pool:
+            assert pool.submit(run).result().fun == expected.fun <= -19
+    finally:
+        threading.stack_size(usual)

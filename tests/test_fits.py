@@ -370,3 +370,16 @@ def test_the_summary_has_values_with_errors():
 def test_bad_input(keywords, error, words):
     with pytest.raises(error, match=words):
         fit(**keywords)
+
+
+def test_the_summary_of_an_array_without_a_name():
+    result = fit(bounds=[fastq.Real(0, 10, shape=3), (0, 1)])
+    shown = [line.split("± ")[1] for line in str(result).splitlines()[:4]]
+    assert shown == [f"{error:.2g}" for error in result.stderr]
+
+
+def test_the_largest_float_as_a_mark_of_failure_under_a_bounded_loss():
+    def fun(x):
+        return np.full(5, 1e308) if x[0] > 0.5 else x[0] - np.linspace(0.1, 0.3, 5)
+
+    assert fit(fun, [(0, 1)], x0=[0.9], loss="arctan", maxfev=300).x == pytest.approx([0.2], 1e-3)

@@ -324,3 +324,11 @@ def test_a_front_of_format_2_loads_for_ever(tmp_path):
     assert_is_front(before, 0.05)
     after = fastq.pareto(model, BOX, **SAME, size=10, checkpoint=file)
     assert after.nfev == 600 and shortfall(after.fun, FRONT) < 0.04
+
+
+def test_the_largest_float_as_a_mark_of_failure():
+    def fun(x):
+        return x[0], np.finfo(float).max if x[0] < 0.1 else 0.5 * x[0]
+
+    result = fastq.pareto(fun, [(0, 1)], n_obj=2, maxfev=500, rng=0)
+    assert result.fun[:, 1].min() == pytest.approx(0.05, abs=0.01)

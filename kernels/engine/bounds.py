@@ -15,7 +15,7 @@ from .answer import SURE, pin_answer
 from .evaluation import evaluate
 from .gate import CONVERGED, MAXFEV, RANDOM, RUNNING, Gate
 from .penalty import F, V
-from .space import just_inside
+from .space import bound_of, just_inside
 
 # A search that can do better inside has left the bound after so many steps and evaluations.
 _STEPS = 10
@@ -37,7 +37,7 @@ def release_bounds(gate: Gate, at_once: bool) -> bool:
             since[0, j], since[1, j] = gate.npoints, 0
             continue
         since[1, j] += 1
-        steps, bound = since[1, j], space.upper[j] if side else space.lower[j]
+        steps, bound = since[1, j], bound_of(space, side, j)
         is_long = gate.npoints - since[0, j] >= _EVALUATIONS * (gate.n + 1) and steps >= _STEPS
         if at_once or is_long:
             is_off = gate.best_design[space.variable[j]] != bound
@@ -54,7 +54,7 @@ def open_bounds_at(gate: Gate, point: Vector) -> None:
     for j in range(gate.n):
         side = int(point[j] > 0.5)
         if point[j] == side and space.levels[j] == 0 and gate.pressed_since[1, j] != _FOR_GOOD:
-            gate.ends[side, j], gate.ends_differ = space.upper[j] if side else space.lower[j], True
+            gate.ends[side, j], gate.ends_differ = bound_of(space, side, j), True
 
 
 @kernel
@@ -77,7 +77,7 @@ def try_bounds(gate: Gate) -> None:
     point, is_off = stack_matrix(1, gate.n), False
     for j in range(gate.n):
         side = _pressed_side(gate, j)
-        bound = space.upper[j] if side else space.lower[j]
+        bound = bound_of(space, side, j)
         is_open = side >= 0 and gate.ends[side, j] == bound
         point[0, j] = side if is_open else gate.best_point[j]
         is_off |= is_open and gate.best_design[space.variable[j]] != bound
@@ -118,7 +118,7 @@ def _hold_back(gate: Gate, point: Vector) -> bool:
     space, held = gate.space, False
     for j in range(gate.n):
         side = _pressed_side(gate, j)
-        bound = space.upper[j] if side else space.lower[j]
+        bound = bound_of(space, side, j)
         if side >= 0 and point[j] == side and gate.ends[side, j] == bound:
             gate.ends[side, j], gate.pressed_since[1, j] = just_inside(space, j, side), _FOR_GOOD
             held = True

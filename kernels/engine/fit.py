@@ -8,7 +8,7 @@ from numpy import nan
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Matrix, Struct, Vector, claim
-from ..numerics.vectors import add_scaled, copy, fill, scale
+from ..numerics.vectors import copy, fill, mix
 from .limits import Limits
 from .lookup import are_equal
 
@@ -54,8 +54,4 @@ def keep_residuals(fit: Fit, design: Vector, residuals: Vector, is_repeat: bool)
     """Those of the best design."""
     fit.repeats = (fit.repeats * are_equal(design, fit.design) + 1) * is_repeat
     copy(design, fit.design)
-    if fit.repeats > 1:
-        scale(1.0 - 1.0 / fit.repeats, fit.residuals)
-        add_scaled(1.0 / fit.repeats, residuals, fit.residuals)
-    else:
-        copy(residuals, fit.residuals)
+    mix(1.0 / max(1, fit.repeats), residuals, fit.residuals)

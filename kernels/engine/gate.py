@@ -106,9 +106,8 @@ class Gate(Struct):
     confirmed: bool  # those have been made
     was_pinned: bool  # before that
     averaged: int  # how many `best_values` is the mean of
-    spare_values: (
-        Matrix  # three rows or more, which many constraints would make too long for the stack
-    )
+    # Three rows or more, for any one kernel's use: many constraints would overflow the stack.
+    spare_values: Matrix
 
     fit: Fit
 

@@ -136,10 +136,15 @@ def value_at(space: Space, j: int, u: float) -> float:
     return _within(_value(space, j, u), lower, upper, lower, upper)
 
 
+@kernel(inline=True)
+def bound_of(space: Space, side: int, j: int) -> float:
+    return space.upper[j] if side else space.lower[j]
+
+
 @kernel
 def just_inside(space: Space, j: int, side: int) -> float:
     """A value of real coordinate j next to its lower (side 0) or upper (1) bound, but not on it."""
-    bound = space.upper[j] if side else space.lower[j]
+    bound = bound_of(space, side, j)
     gap = abs(value_at(space, j, 1.0 - _INSIDE if side else _INSIDE) - bound)
     gap = max(min(gap, _INSIDE * max(1.0, abs(bound))), 2.0**-51 * abs(bound))
     return bound - gap if side else bound + gap

@@ -20,9 +20,9 @@ from ..engine.space import list_real_axes
 from ..numerics.random import fill_uniform
 from ..numerics.vectors import copy, fill
 from ..operators import flow as flows
-from ..operators.active_set import watch
-from ..operators.euler import Solver
+from ..operators.euler import Solver, reserve_solver
 from ..operators.flow import Flow, Rules
+from ..operators.subproblem import watch
 from ..operators.swarm import Swarm, quantum_sweep, reserve_swarm, update_bests
 
 _BATCH_WORDS = 2**19
@@ -60,7 +60,7 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
         flows.reserve_flow(state.flows[k], arena, gate)
     claim_many(arena, state.solvers, min(size, 8 if n_real <= 200 else 2))
     for k in range(len(state.solvers)):
-        flows.reserve_solver(state.solvers[k], arena, n_real, gate.width - C + gate.limits.n_eq)
+        reserve_solver(state.solvers[k], arena, n_real, gate.width - C + gate.limits.n_eq)
     reserve_swarm(state.swarm, arena, gate, size)
     state.points = claim(arena, gate.batch, gate.n)
     state.values = claim(arena, gate.batch, gate.width)

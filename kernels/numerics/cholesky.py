@@ -4,7 +4,7 @@ import math
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Matrix, Vector
-from .vectors import add_scaled, dot
+from .vectors import add_scaled, dot, set_diagonal
 
 _LEAST_PIVOT = 1e-15  # of the diagonal entry: below it the pivot is rounding
 
@@ -87,3 +87,11 @@ def fill_gram(rows: Matrix, length: int, out: Matrix) -> None:
                 )
             out[i, j], out[i, j1], out[i, j2], out[i, j3] = ua, ub, uc, ud
             out[k, j], out[k, j1], out[k, j2], out[k, j3] = va, vb, vc, vd
+
+
+@kernel
+def invert_lower(factor: Matrix, out: Matrix) -> None:
+    """out = inv(L)'"""
+    set_diagonal(out, 1.0)
+    for j in range(len(out)):
+        solve_lower(factor, out[j])

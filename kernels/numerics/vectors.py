@@ -9,6 +9,7 @@ from ..compiler.decorator import kernel
 from ..compiler.intrinsics import flat, move_memory, stack_vector
 from ..compiler.struct import Indices, Matrix, Vector
 
+EPSILON = 2.2e-16
 _FEW, _MOST_COUNTED = 12, 512  # items, between which counting is the faster sort
 
 
@@ -45,6 +46,16 @@ def add_scaled(factor: float, source: Vector, out: Vector) -> None:
 def scale(factor: float, out: Vector) -> None:
     for j in range(len(out)):
         out[j] *= factor
+
+
+@kernel
+def mix(share: float, new: Vector, mean: Vector) -> None:
+    """mean += share * (new - mean)"""
+    if share == 1.0:
+        copy(new, mean)
+    else:
+        scale(1.0 - share, mean)
+        add_scaled(share, new, mean)
 
 
 @kernel

@@ -168,7 +168,8 @@ def evolve_simplex(work: Workspace, swarm: Swarm, gate: Gate) -> None:
     """One step of modified competitive complex evolution on the swarm's personal bests."""
     x, scores, n = swarm.best_x, swarm.best_scores, gate.n
     order, centre = work.order[: len(x)], work.mean
-    count = _choose_simplex(work, gate.stream, scores, min(n + 1, len(x)))
+    count = min(n + 1, len(x))
+    _choose_simplex(work, gate.stream, scores, count)
     worst = order[count - 1]
     fill(centre, 0.0)
     for k in range(count - 1):
@@ -199,8 +200,8 @@ def evolve_simplex(work: Workspace, swarm: Swarm, gate: Gate) -> None:
 
 
 @kernel
-def _choose_simplex(work: Workspace, stream: Stream, scores: Vector, count: int) -> int:
-    """Put first in `order` the best point and others drawn by rank, sorted. Returns `count`."""
+def _choose_simplex(work: Workspace, stream: Stream, scores: Vector, count: int) -> None:
+    """Put first in `order` the best point and others drawn by rank, sorted."""
     size = len(scores)
     order, chosen = work.order[:size], work.chosen[:size]
     sort_order(scores, scores, order)
@@ -214,7 +215,6 @@ def _choose_simplex(work: Workspace, stream: Stream, scores: Vector, count: int)
     for rank in range(size):
         order[drawn] = order[rank]
         drawn += chosen[rank]
-    return count
 
 
 @kernel

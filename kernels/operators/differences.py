@@ -45,7 +45,7 @@ def store_probes(
 
 @kernel
 def use_given(given: Matrix, is_given: Indices, axes: Indices, jacobian: Matrix) -> None:
-    """Overwrite the rows that the user gives with those of `gate.given_derivatives`."""
+    """Overwrite the rows that the user gives with those of `engine.derivatives`."""
     for row in range(len(given)):
         for k in range(len(axes) if is_given[row] else 0):
             jacobian[row, k] = given[row, axes[k]]

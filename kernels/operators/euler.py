@@ -20,7 +20,8 @@ from ..compiler.struct import Arena, Matrix, Struct, Vector, claim
 from ..engine.limits import Limits
 from ..engine.penalty import C, F
 from ..numerics.vectors import add_scaled, combine_rows, copy, dot, fill, largest_magnitude
-from .active_set import Subproblem, is_wanted, solve
+from .active_set import solve
+from .subproblem import Subproblem, is_wanted, reserve_subproblem
 
 MARGIN = 1e-9
 LONGEST_STEP = 0.1
@@ -43,6 +44,12 @@ class Network(Struct):
 class Solver(Struct):
     problem: Subproblem
     factor: Matrix
+
+
+@kernel
+def reserve_solver(solver: Solver, arena: Arena, n: int, rows: int) -> None:
+    reserve_subproblem(solver.problem, arena, n if rows > 0 else 0, rows)
+    solver.factor = claim(arena, n if rows > 0 else 0, n)
 
 
 @kernel

@@ -11,7 +11,6 @@ from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.gate import RUNNING, Gate
 from ..engine.penalty import C, F
 from ..numerics.vectors import add_scaled, clip, copy, dot, fill, largest_magnitude
-from .active_set import reserve_subproblem
 from .differences import place_probe, store_probes, use_given
 from .euler import MARGIN, Network, Solver, energy, euler_step, force, reserve_network, side
 
@@ -38,7 +37,7 @@ class Flow(Struct):
     tries: int
     cursor: int  # the next axis to probe
     own_floor: bool
-    has_moved: bool  # since the last Jacobian
+    has_moved: bool  # since its path was last recorded
     gamma_grew: bool
     first_h: float  # of this step
     x: Vector
@@ -65,12 +64,6 @@ def reserve_flow(flow: Flow, arena: Arena, gate: Gate) -> None:
     flow.offsets = claim(arena, rows)
     flow.kept_multipliers = claim(arena, rows)
     reserve_network(flow.network, arena, n, rows)
-
-
-@kernel
-def reserve_solver(solver: Solver, arena: Arena, n: int, rows: int) -> None:
-    reserve_subproblem(solver.problem, arena, n if rows > 0 else 0, rows)
-    solver.factor = claim(arena, n if rows > 0 else 0, n)
 
 
 @kernel

@@ -45,7 +45,7 @@ def find_chains(
     chains: Chains, incumbent: Incumbent, gate: Gate, axes: Indices, changes: Matrix, base: Vector
 ) -> None:
     """Move k alters coordinate `axes[k]` and adds `changes[k]` to the value row `base`."""
-    prices, costs = stack_vector(gate.width - C), stack_vector(len(axes))
+    prices, costs = gate.spare_values[2][C:], stack_vector(len(axes))
     chains.count, usual = 0, _fair_penalty(incumbent, gate, changes)
     _estimate_prices(gate, changes, prices, costs)
     _tabu_search(chains, incumbent, gate, axes, changes, base, prices, costs, usual, False)
@@ -68,7 +68,7 @@ def _tabu_search(
 ) -> None:
     """From a move that is drawn; or if it `is_greedy`, from all whose reduced cost is negative."""
     count, stream = len(axes), gate.stream
-    row, trial, chosen = stack_vector(gate.width), stack_vector(gate.width), stack_vector(count)
+    row, trial, chosen = gate.spare_values[0], gate.spare_values[1], stack_vector(count)
     free_at, taken = stack_indices(count), stack_indices(gate.n)
     copy(base, row)
     fill(free_at, 0)

@@ -15,7 +15,6 @@ import math
 from numpy import inf
 
 from ..compiler.decorator import kernel
-from ..compiler.intrinsics import stack_vector
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.answer import SURE
 from ..engine.gate import RANDOM, Gate
@@ -124,7 +123,7 @@ def enter(
 ) -> None:
     """Offer a design: with `worth` 0 one evaluation of it, otherwise the belief of this `run` of
     the models, which takes the place of its earlier one."""
-    new, old, worst = stack_vector(gate.width), stack_vector(gate.width), stack_vector(gate.width)
+    new, old, worst = gate.spare_values[0], gate.spare_values[1], gate.spare_values[2]
     slot, nearest = _entry_for(finalists, gate, x, run)
     if nearest < 0.0 and _is_leap(finalists, gate, slot, mean):
         worth, run = 0.0, 0
@@ -232,7 +231,7 @@ def _refine_noise(finalists: Finalists, gate: Gate, k: int, values: Vector) -> N
 @kernel
 def choose(finalists: Finalists, incumbent: Incumbent, gate: Gate) -> None:
     """Set `champion` and `challenger`."""
-    row, best = stack_vector(gate.width), stack_vector(gate.width)
+    row, best = gate.spare_values[0], gate.spare_values[1]
     is_random, champion, was_barred = gate.noise_kind == RANDOM, 0, False
     for k in range(finalists.count):
         bound(finalists, incumbent, gate, k, SURE, row)

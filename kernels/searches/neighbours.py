@@ -56,8 +56,13 @@ class Neighbours(Struct):
 
 
 @kernel
+def _most_moves(gate: Gate) -> int:
+    return min(MOST_POINTS, _OTHER_CATEGORIES * (gate.n - gate.space.n_real))
+
+
+@kernel
 def reserve_moves(moves: Moves, arena: Arena, gate: Gate) -> None:
-    most = min(MOST_POINTS, _OTHER_CATEGORIES * (gate.n - gate.space.n_real))
+    most = _most_moves(gate)
     moves.axis = claim(arena, most)
     moves.to = claim(arena, most)
     moves.strides = claim(arena, gate.n)
@@ -65,7 +70,7 @@ def reserve_moves(moves: Moves, arena: Arena, gate: Gate) -> None:
 
 @kernel
 def reserve_neighbours(search: Neighbours, arena: Arena, gate: Gate) -> None:
-    most = min(MOST_POINTS, _OTHER_CATEGORIES * (gate.n - gate.space.n_real))
+    most = _most_moves(gate)
     pairs = min(_MOST_PAIRS, most * most // 2)
     search.base = claim(arena, gate.n)
     search.base_values = claim(arena, gate.width)

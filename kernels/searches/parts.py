@@ -9,7 +9,6 @@ import math
 from numpy import inf
 
 from ..compiler.decorator import kernel
-from ..compiler.intrinsics import stack_vector
 from ..engine.answer import SURE, pin_answer
 from ..engine.bounds import AT_END
 from ..engine.gate import RANDOM, TARGET, Gate, halt
@@ -163,7 +162,7 @@ def finalists_part(state: Portfolio, gate: Gate, task: int, count: int) -> int:
 def _announce(state: Portfolio, gate: Gate) -> None:
     """Make the champion the run's answer, unless what was seen elsewhere clearly beats it."""
     table, incumbent, k = state.finalists, state.incumbent, state.finalists.champion
-    x, values, row = table.points[k], table.seen[k], stack_vector(gate.width)
+    x, values, row = table.points[k], table.seen[k], gate.spare_values[0]
     if gate.noise_kind == RANDOM:
         values = table.means[k]
         finalists.bound(table, incumbent, gate, k, SURE, row)

@@ -10,7 +10,7 @@ import math
 from numpy import inf
 
 from ...compiler.decorator import kernel
-from ...compiler.struct import Matrix, Vector
+from ...compiler.struct import Matrix
 from ...engine.answer import SURE, pin_answer
 from ...engine.fit import keep_residuals
 from ...engine.gate import RANDOM, ROUNDING, Gate
@@ -18,7 +18,7 @@ from ...engine.limits import total_violation
 from ...engine.penalty import C, F, V
 from ...engine.space import coordinate_of
 from ...numerics.random import uniform
-from ...numerics.vectors import add_scaled, clip, copy, dot, scale
+from ...numerics.vectors import add_scaled, clip, copy, dot, mix
 from .linearisation import publish
 from .model import build_model, choose_units, curvature_along
 from .probes import place_probes, take_probes, use_given, want_jacobian
@@ -108,8 +108,8 @@ def absorb(
         twin = i + 1 if i % 2 else max(0, i - 1)
         if has_residuals(residuals[i]) and has_residuals(residuals[twin]) and values[i, V] < inf:
             count += 1
-            _mix(1.0 / count, residuals[i], mean)
-            _mix(1.0 / count, values[i], seen)
+            mix(1.0 / count, residuals[i], mean)
+            mix(1.0 / count, values[i], seen)
     doubt = min(2.0 * SURE * loss_noise(descent, workspace, gate), descent.loss)
     doubt = max(doubt, 2.0 * SURE * gate.noise[F])
     has_failed = not (has_residuals(residuals[0]) and values[0, V] < inf)
@@ -121,8 +121,8 @@ def absorb(
         return _begin_again(descent, workspace, gate)
     descent.rounds += 1
     share = 2.0 / (descent.rounds + 1)  # so that early rounds fade
-    _mix(share, mean, descent.residuals)
-    _mix(share, seen, descent.values)
+    mix(share, mean, descent.residuals)
+    mix(share, seen, descent.values)
     descent.values[V] = total_violation(gate.limits, descent.values)
     straight = workspace.spare
     copy(descent.straight, straight)
@@ -142,15 +142,6 @@ def _begin_again(descent: Descent, workspace: Workspace, gate: Gate) -> bool:
     _prepare(descent, workspace, gate)
     descent.phase = AVERAGING if descent.failures < _MOST_FAILURES else IDLE
     return False
-
-
-@kernel
-def _mix(share: float, new: Vector, mean: Vector) -> None:
-    if share == 1.0:
-        copy(new, mean)
-    else:
-        scale(1.0 - share, mean)
-        add_scaled(share, new, mean)
 
 
 @kernel

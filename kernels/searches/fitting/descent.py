@@ -16,10 +16,13 @@ from ...engine.lookup import are_equal
 from ...engine.penalty import F, V
 from ...numerics.losses import LINEAR
 from ...numerics.vectors import copy, distance, fill
+from .draws import MOST_NUDGES, nudge
 from .linearisation import is_best_model, publish
 from .model import (
+    SAME,
     build_model,
     choose_units,
+    gap_of,
     learn_secant,
     narrow_loss,
 )
@@ -32,7 +35,7 @@ from .probes import (
 )
 from .sizes import loss_noise, position_at
 from .state import IDLE, PROBES, STALLED, START, TRIAL, WALLS, Descent, Workspace, has_residuals
-from .trials import MOST_NUDGES, SAME, find_walls, gap_of, judge, nudge, stand_at, try_radius
+from .trials import find_walls, judge, stand_at, try_radius
 
 _FIRST_RADIUS, _NEAR_RADIUS = 0.5, 0.1
 _HOME = 1e-2  # a scaled distance from the best point

@@ -7,13 +7,16 @@ from ...compiler.struct import Vector
 from ...engine.gate import Gate
 from ...engine.space import CHARTED, LOGARITHMIC, Space, coordinate_of
 from ...numerics.random import below, normal, uniform
-from ..scales import spread_by_decade
+from ...numerics.vectors import reflect
+from ..scales import size_at, spread_by_decade
 from .sizes import position_at
 
 _OPEN = 1e19  # an open side is closed farther out than this
 _BY_DECADE = 0.6  # the share of the draws
 _FLIP = 0.1  # the chance that a value changes its sign
 _LOWEST, _HIGHEST = -12.0, 2.0  # decades by which a value with no effect is moved
+MOST_NUDGES = 2
+_NUDGE = 1e-9  # of a variable's size
 
 
 @kernel
@@ -51,7 +54,7 @@ def draw_near(gate: Gate, centre: Vector, decades: float, x: Vector) -> None:
 def draw_far(gate: Gate, j: int, u: float, depth: float) -> float:
     """For a variable that has no effect at `u`, as when a rate is far too high: a value from a
     little larger (`depth` 0) to very much smaller (1)."""
-    if gate.space.levels[j] > 0 or gate.space.kind[j] == LOGARITHMIC:
+    if gate.space.kind[j] == LOGARITHMIC:
         return depth
     lowest = _LOWEST - math.log10(max(1.0, abs(position_at(gate, j, u))))
     to = _scaled(gate, j, u, _HIGHEST + (lowest - _HIGHEST) * depth)
@@ -68,3 +71,13 @@ def _scaled(gate: Gate, j: int, u: float, decades: float) -> float:
     if space.lower[j] < -value < space.upper[j] and uniform(gate.stream) < _FLIP:
         value = -value
     return coordinate_of(space, j, value * 10.0**decades)
+
+
+@kernel
+def nudge(gate: Gate, x: Vector) -> None:
+    """Move a point that has been evaluated to one that is as good, and new."""
+    for j in range(gate.n):
+        if gate.space.levels[j] == 0:
+            x[j] = reflect(
+                x[j] + _NUDGE * size_at(gate.space, j, x[j]) * (uniform(gate.stream) - 0.5)
+            )

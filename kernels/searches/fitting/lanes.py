@@ -18,6 +18,7 @@ from ...engine.penalty import F, V
 from ...numerics.vectors import copy
 from .. import noise
 from . import averaging, descent, roughness, starts
+from .model import SAME, gap_of
 from .roughness import Gauge
 from .sizes import loss_noise
 from .starts import Starts, reserve_starts
@@ -31,7 +32,6 @@ from .state import (
     reserve_descent,
     reserve_workspace,
 )
-from .trials import SAME, gap_of
 
 _RACE_ROUNDS = 8  # of averaging, after which two descents count as equally good
 _BEATEN, _AHEAD = -2.0, 1.0  # standard errors, in a race

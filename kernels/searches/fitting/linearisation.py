@@ -9,9 +9,9 @@ from ...engine.answer import SURE
 from ...engine.gate import Gate
 from ...engine.penalty import F, V
 from ...numerics.vectors import copy
+from .model import SAME
 from .sizes import length_of_residuals, loss_noise, residual_noise
 from .state import USUALLY_STRAIGHT, Descent, Workspace
-from .trials import SAME
 
 _STRAIGHTER = 10.0  # later descents begin by assuming this much more than the best one found
 _LAST_DIGITS = 1e-9  # of the model's terms

@@ -11,13 +11,13 @@ from numpy import inf
 from ...compiler.decorator import kernel
 from ...compiler.intrinsics import stack_vector
 from ...compiler.struct import Vector
-from ...engine.answer import MARGIN
+from ...engine.answer import MARGIN, SURE
 from ...engine.gate import Gate, poll
-from ...engine.penalty import C, violation
+from ...engine.penalty import C, F, V, violation
 from ...numerics.cholesky import add_columns
 from ...numerics.losses import LINEAR, total_loss, weights_of
 from ...numerics.vectors import add_scaled, combine_rows, dot, fill, multiply, nth_least, scale
-from .sizes import is_free, length_of_residuals, size_of
+from .sizes import is_free, length_of_residuals, loss_noise, size_of
 from .state import BLOCK, Descent, Workspace
 
 _SAMPLE = 63  # residuals from which their median is taken
@@ -25,6 +25,7 @@ _BLOCKS_PER_POLL = 64
 _EFFECT = 0.1  # of the residuals: a variable near 0 may move until it changes them by so much
 _MOST_BENT = 100.0  # a unit is at most so many times the range over which the model is straight
 _BETTER = 0.5  # the secant term is used if it left less than this share of the last error
+SAME = 1e-6  # relative: two minima whose values are so close are equally good
 
 
 @kernel
@@ -61,7 +62,7 @@ def narrow_loss(descent: Descent, gate: Gate) -> None:
         for i in range(len(sample)):
             sample[i] = abs(residuals[i * len(residuals) // len(sample)])
         typical = nth_least(sample, len(sample) // 2)
-        descent.loss_scale = min(descent.loss_scale, 2.0 * typical)
+        descent.loss_scale = min(descent.loss_scale, 2.0 * typical, 1e150)  # it must stay finite
     descent.loss_scale = max(descent.loss_scale, gate.limits.loss_scale)
 
 
@@ -178,3 +179,13 @@ def learn_secant(descent: Descent, workspace: Workspace) -> None:
             update = change[j] * whole[k] + whole[j] * change[k] - miss * whole[j] * whole[k]
             entry = shrink * descent.secant[j, k] + update / (units[j] * units[k])
             descent.secant[j, k] = entry if abs(entry) < inf else 0.0
+
+
+@kernel
+def gap_of(descent: Descent, workspace: Workspace, gate: Gate) -> float:
+    """By how much it trails the best point, beyond doubt; at most 0 if it may lead."""
+    best, f = workspace.best_values, descent.values[F]
+    if best[V] > 0.0 or descent.record == best[F]:
+        return 0.0
+    f = merit_of(descent, gate, f, descent.values) if descent.values[V] > 0.0 else f
+    return f - best[F] * (1.0 + SAME) - SURE * loss_noise(descent, workspace, gate)

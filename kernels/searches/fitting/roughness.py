@@ -13,10 +13,10 @@ from ...compiler.struct import Matrix, Struct
 from ...engine.answer import hold_back_repeats
 from ...engine.gate import EXACT, RANDOM, ROUNDING, Gate
 from ...engine.penalty import C, F
-from ...numerics.vectors import copy, dot, fill, largest_magnitude
+from ...numerics.vectors import EPSILON, copy, dot, fill, largest_magnitude
 from .. import noise
 from ..noise import POINTS, NoiseProbe
-from .sizes import EPSILON, length_of_residuals, position_at
+from .sizes import length_of_residuals, position_at
 from .state import USUALLY_STRAIGHT, Descent, Workspace, has_residuals
 
 _MOST_RESIDUALS = 2048  # that are looked at

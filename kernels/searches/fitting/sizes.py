@@ -9,10 +9,9 @@ from ...engine.chart import SIZE
 from ...engine.gate import Gate
 from ...engine.penalty import C, F
 from ...engine.space import CATEGORICAL, CHARTED, LOGARITHMIC, centre_at, level_at, value_at
-from ...numerics.vectors import dot
+from ...numerics.vectors import EPSILON, dot
 from .state import Descent, Workspace
 
-EPSILON = 2.2e-16
 _USUAL = 0.1  # of its range: the size of a variable that is passing 0
 _AS_ZERO = 1e-9  # of the usual size
 

@@ -18,10 +18,11 @@ from ...numerics.random import below, uniform
 from ...numerics.vectors import copy, distance, dot
 from ..neighbours import Moves, apply_move, list_moves, reserve_moves
 from . import draws
+from .draws import nudge
 from .linearisation import is_stale
+from .model import SAME
 from .sizes import position_at
 from .state import Descent, Workspace
-from .trials import SAME, nudge
 
 # A run with no limit ends once so many fresh starts have come to the best point: the first, and one
 # more for each descent that ended elsewhere, up to the second.

@@ -11,7 +11,7 @@ from ...compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ...engine.gate import Gate
 from ...engine.penalty import C
 from ...numerics.vectors import fill
-from ...operators.active_set import Subproblem, reserve_subproblem
+from ...operators.subproblem import Subproblem, reserve_subproblem
 
 #: What a descent is waiting for. `STALLED`: for its caller to say how it goes on.
 IDLE, START, PROBES, TRIAL, WALLS, STALLED, AVERAGING = range(7)

@@ -14,9 +14,10 @@ from ...compiler.struct import Matrix
 from ...engine.gate import Gate
 from ...engine.penalty import C
 from ...engine.space import LOGARITHMIC, coordinate_of
-from ...numerics.cholesky import add_columns, factorise, solve_lower
-from ...numerics.vectors import add_scaled, combine_rows, copy, dot, fill
-from ...operators.active_set import pose_constraint, solve_warm, watch
+from ...numerics.cholesky import add_columns, factorise, invert_lower
+from ...numerics.vectors import EPSILON, add_scaled, combine_rows, copy, dot, fill
+from ...operators.active_set import solve_warm
+from ...operators.subproblem import pose_constraint, watch
 from .model import (
     apply_hessian,
     apply_secant,
@@ -25,7 +26,7 @@ from .model import (
     merit_of,
     penalty_of,
 )
-from .sizes import EPSILON, is_free, position_at
+from .sizes import is_free, position_at
 from .state import Descent, Workspace
 
 _CAP = 1e6  # of a multiplier, in units where the gradients have length 1
@@ -150,10 +151,7 @@ def _factor(descent: Descent, workspace: Workspace) -> None:
             fill(factor[j], 0.0)
             factor[j, j] = math.sqrt(least + _RIDGE[0] * dot(root[j], root[j]))
         add_columns(damped, factor, n)
-    for j in range(n):
-        fill(factor[j], 0.0)
-        factor[j, j] = 1.0
-        solve_lower(damped, factor[j])
+    invert_lower(damped, factor)
 
 
 @kernel
@@ -185,7 +183,7 @@ def _pose_constraints(descent: Descent, workspace: Workspace, gate: Gate, force:
             margin += 1.5 * probe
         value = descent.values[C + k] + descent.bends[k] + dot(normal, workspace.origin)
         margin += _PUSH * limits.tolerance[k]
-        pose_constraint(problem, k, k - limits.n_ineq, value, margin, limits.tolerance[k], force)
+        pose_constraint(problem, k, k >= limits.n_ineq, value, margin, limits.tolerance[k], force)
 
 
 @kernel

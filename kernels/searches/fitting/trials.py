@@ -16,14 +16,14 @@ from ...engine.answer import SURE
 from ...engine.gate import Gate
 from ...engine.penalty import C, F, V, better, violation
 from ...numerics.losses import LINEAR
-from ...numerics.random import uniform
-from ...numerics.vectors import add_scaled, copy, distance, dot, reflect, scale
-from ..scales import size_at
+from ...numerics.vectors import add_scaled, copy, distance, dot, scale
+from .draws import MOST_NUDGES, nudge
 from .model import (
     add_pull,
     apply_hessian,
     build_model,
     curvature_along,
+    gap_of,
     gradient_at,
     is_pulled,
     loss_of,
@@ -35,11 +35,8 @@ from .sizes import loss_noise, position_at
 from .state import STALLED, TRIAL, WALLS, Descent, Workspace, has_residuals
 from .step import change_in, clear_bends, find_step, predicted_fall, repeat_step, weigh_step
 
-SAME = 1e-6  # relative: two minima whose values are so close are equally good
 _TINY = 1e-6  # a scaled step that changes f too little to matter beside becoming feasible
-MOST_NUDGES = 2
 _CLOSE = 1e-2  # one so short is near the end, and is corrected until it is feasible
-_NUDGE = 1e-9  # of a variable's size
 _LARGEST_RADIUS = 1e3
 _ACCEPTABLE, _POOR, _GOOD = 1e-4, 0.25, 0.75  # the usual ratios of the fall to the predicted one
 _LEAST_CUT, _MOST_CUT, _RETREAT = 0.1, 0.5, 0.25  # of a rejected step; the last, if it failed
@@ -278,23 +275,3 @@ def stand_at(
         copy(values, workspace.best_values)
         descent.record = values[F]
     want_jacobian(descent, workspace, gate)
-
-
-@kernel
-def gap_of(descent: Descent, workspace: Workspace, gate: Gate) -> float:
-    """By how much it trails the best point, beyond doubt; at most 0 if it may lead."""
-    best, f = workspace.best_values, descent.values[F]
-    if best[V] > 0.0 or descent.record == best[F]:
-        return 0.0
-    f = merit_of(descent, gate, f, descent.values) if descent.values[V] > 0.0 else f
-    return f - best[F] * (1.0 + SAME) - SURE * loss_noise(descent, workspace, gate)
-
-
-@kernel
-def nudge(gate: Gate, x: Vector) -> None:
-    """Move a point that has been evaluated to one that is as good, and new."""
-    for j in range(gate.n):
-        if gate.space.levels[j] == 0:
-            x[j] = reflect(
-                x[j] + _NUDGE * size_at(gate.space, j, x[j]) * (uniform(gate.stream) - 0.5)
-            )

@@ -90,11 +90,12 @@ def scaled_sum(archive: Archive, row: Vector) -> float:
 
 
 @kernel
-def shortfalls(objectives: Matrix, weights: Vector, row: Vector, out: Vector) -> None:
-    """The squared shortfall against a value row of each of the first `len(out)` columns."""
+def shortfalls(objectives: Matrix, weights: Vector, row: Vector, sign: float, out: Vector) -> None:
+    """The squared shortfall against a value row of each of the first `len(out)` columns; with a
+    `sign` of -1, that of the row against them."""
     fill(out, 0.0)
     for k in range(len(weights)):
-        column, value, weight = objectives[k], row[column_of(k)], weights[k]
+        column, value, weight = objectives[k], row[column_of(k)], sign * weights[k]
         for i in range(len(out)):
             excess = (column[i] - value) * weight
             out[i] += excess * excess if excess > 0.0 else 0.0
@@ -123,16 +124,11 @@ def compare(archive: Archive, row: Vector) -> float:
     """The squared gap that this value row would have; 0 if it is dominated or not worth a place."""
     count = archive.count
     behind, ahead = archive.behind[:count], archive.ahead[:count]
-    shortfalls(archive.objectives, archive.weights, row, behind)
+    shortfalls(archive.objectives, archive.weights, row, 1.0, behind)
     gap, dominated = least(behind), 0
     if gap == 0.0:
         return 0.0
-    fill(ahead, 0.0)
-    for k in range(len(archive.weights)):
-        column, value, weight = archive.objectives[k], row[column_of(k)], archive.weights[k]
-        for i in range(count):
-            excess = (value - column[i]) * weight
-            ahead[i] += excess * excess if excess > 0.0 else 0.0
+    shortfalls(archive.objectives, archive.weights, row, -1.0, ahead)
     for i in range(count):
         dominated += ahead[i] == 0.0
     archive.dominated = dominated
@@ -211,7 +207,7 @@ def gap_of(archive: Archive, i: int) -> float:
     if is_end(archive, i):
         return inf
     behind = archive.behind[: archive.count]
-    shortfalls(archive.objectives, archive.weights, archive.values[i], behind)
+    shortfalls(archive.objectives, archive.weights, archive.values[i], 1.0, behind)
     behind[i] = inf
     return min(least(behind), 1e300)
 

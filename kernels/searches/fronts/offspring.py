@@ -188,8 +188,7 @@ def _from_archive(operator: int, archive: Archive, lines: Lines, gate: Gate, chi
         shift(gate, way, points[mate], points[parent], 1.0, child)
     else:
         other = near_member(archive, stream, parent, tries, mate)
-        rate = 1.0 if uniform(stream) < 0.6 else 0.3
-        shift(gate, 0.3 + 0.7 * uniform(stream), points[mate], points[other], rate, child)
+        _add_difference(gate, points[mate], points[other], child)
 
 
 @kernel
@@ -205,7 +204,12 @@ def _from_niches(
         cross(gate, points[mate], child)
     else:
         other = near_niche(niches, stream, mate, tries)
-        rate = 1.0 if uniform(stream) < 0.6 else 0.3
-        shift(gate, 0.3 + 0.7 * uniform(stream), points[mate], points[other], rate, child)
+        _add_difference(gate, points[mate], points[other], child)
     if uniform(stream) < 0.5:
         mutate(gate, child)
+
+
+@kernel
+def _add_difference(gate: Gate, a: Vector, b: Vector, child: Vector) -> None:
+    rate = 1.0 if uniform(gate.stream) < 0.6 else 0.3
+    shift(gate, 0.3 + 0.7 * uniform(gate.stream), a, b, rate, child)

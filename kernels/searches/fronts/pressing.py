@@ -4,6 +4,7 @@ from ...compiler.decorator import kernel
 from ...compiler.struct import Arena, IndexMatrix, Matrix, Struct, Vector, claim
 from ...engine.gate import Gate
 from ...engine.penalty import V
+from ...engine.space import bound_of
 from ...numerics.vectors import copy, distance
 from .archive import Archive, has_objectives, remove, scaled
 from .units import is_outlier
@@ -28,11 +29,6 @@ def reserve_pressing(pressing: Pressing, arena: Arena, gate: Gate) -> None:
     pressing.looks = claim(arena, 2, gate.n)
 
 
-@kernel(inline=True)
-def _bound(gate: Gate, side: int, j: int) -> float:
-    return gate.space.upper[j] if side else gate.space.lower[j]
-
-
 @kernel
 def open_pressed_bounds(pressing: Pressing, archive: Archive, gate: Gate) -> None:
     is_long = gate.npoints - pressing.npoints >= _EVALUATIONS * (gate.n + 1)
@@ -41,12 +37,12 @@ def open_pressed_bounds(pressing: Pressing, archive: Archive, gate: Gate) -> Non
     pressing.step, pressing.npoints = gate.nit, gate.npoints
     for j in range(gate.n):
         for side in range(2):
-            if gate.ends[side, j] == _bound(gate, side, j):
+            if gate.ends[side, j] == bound_of(gate.space, side, j):
                 continue
             is_pressed = _is_pressed(archive, side, j)
             pressing.looks[side, j] = pressing.looks[side, j] + 1 if is_pressed else 0
             if pressing.looks[side, j] >= _LOOKS:
-                gate.ends[side, j], gate.ends_differ = _bound(gate, side, j), True
+                gate.ends[side, j], gate.ends_differ = bound_of(gate.space, side, j), True
 
 
 @kernel
@@ -65,7 +61,9 @@ def propose_renewals(pressing: Pressing, archive: Archive, gate: Gate, points: M
     """Members that were evaluated just inside a bound that has since opened."""
     opened = count = 0
     for j in range(gate.n):
-        opened += (gate.ends[0, j] == _bound(gate, 0, j)) + (gate.ends[1, j] == _bound(gate, 1, j))
+        opened += (gate.ends[0, j] == bound_of(gate.space, 0, j)) + (
+            gate.ends[1, j] == bound_of(gate.space, 1, j)
+        )
     for i in range(archive.count if opened > pressing.opened else 0):
         if count == len(points):
             return count
@@ -81,7 +79,7 @@ def propose_renewals(pressing: Pressing, archive: Archive, gate: Gate, points: M
 @kernel(inline=True)
 def _is_stale(archive: Archive, gate: Gate, i: int, j: int) -> bool:
     side = int(archive.points[i, j] > 0.5)
-    bound = _bound(gate, side, j)
+    bound = bound_of(gate.space, side, j)
     is_open = archive.points[i, j] == side and gate.ends[side, j] == bound
     return is_open and archive.designs[i, gate.space.variable[j]] != bound
 

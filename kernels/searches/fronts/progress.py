@@ -60,6 +60,6 @@ def _mean_shortfall(
     for i in range(in_b):
         for k in range(len(b)):
             row[column_of(k)] = b[k, i]
-        shortfalls(a, archive.weights, row, squares)
+        shortfalls(a, archive.weights, row, 1.0, squares)
         total += math.sqrt(least(squares))
     return total / in_b

@@ -26,8 +26,9 @@ from ...numerics.vectors import (
     scale,
     set_diagonal,
 )
-from ...operators.active_set import Subproblem, reserve_subproblem, solve, watch
+from ...operators.active_set import solve
 from ...operators.differences import place_probe, store_probes
+from ...operators.subproblem import Subproblem, reserve_subproblem, watch
 from .archive import Archive
 from .niches import has_constraints
 from .parents import lonely_member

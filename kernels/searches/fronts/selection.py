@@ -70,7 +70,7 @@ def choose(archive: Archive, size: int) -> Indices:
     owners, group = np.empty(count, np.int64), np.empty(count, np.int64)
     for _ in range(_ROUNDS):
         for i in range(count):
-            shortfalls(pool, archive.weights, archive.values[i], scratch[:size])
+            shortfalls(pool, archive.weights, archive.values[i], 1.0, scratch[:size])
             owners[i] = place_of_least(scratch[:size])
         for place in range(size):
             if not (keeps_ends and is_end(archive, chosen[place])):
@@ -125,7 +125,7 @@ def _drop_greedily(
             if nearest[i, 0] != dropped and nearest[i, 1] != dropped:
                 continue
             losses[nearest[i, 0]] -= lengths[i, 1] - lengths[i, 0]
-            shortfalls(pool, archive.weights, archive.values[i], squares)
+            shortfalls(pool, archive.weights, archive.values[i], 1.0, squares)
             for rank in range(2):
                 place = place_of_least(squares)
                 nearest[i, rank] = chosen[place]

@@ -85,7 +85,7 @@ def rescale(archive: Archive, gently: bool) -> None:
     if count == 0:
         return
     for k in range(n_obj):
-        factors[k] = _extent(archive, k) * archive.weights[k]
+        factors[k] = min(1e300, _extent(archive, k) * archive.weights[k])  # no weight may become 0
     widest = largest_magnitude(factors)
     for k in range(n_obj if widest > 0.0 else 0):
         if factors[k] == 0.0 or (gently and count < _FEW_MEMBERS):

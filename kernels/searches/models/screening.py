@@ -7,11 +7,10 @@ agreed with the true ones.
 from numpy import inf
 
 from ...compiler.decorator import kernel
-from ...compiler.intrinsics import stack_vector
 from ...compiler.struct import Matrix
 from ...engine.gate import Gate
 from ...engine.penalty import F, V, best_row, better, rank_feasible_first
-from ...numerics.cholesky import factorise, solve_lower
+from ...numerics.cholesky import factorise, invert_lower
 from ...numerics.vectors import copy, fill, mean_row
 from ..covariance import Covariance
 from ..incumbent import Incumbent, scaled_violation
@@ -36,13 +35,11 @@ def screen(models: Models, search: Covariance, incumbent: Incumbent, gate: Gate)
             for k in range(n):
                 covariance[a, b] += variance * search.shape[k, a] * search.shape[k, b]
     factorise(covariance)
-    column = stack_vector(n)
-    for b in range(n):
-        fill(column, 0.0)
-        column[b] = 1.0
-        solve_lower(covariance, column)
-        for a in range(n):
-            model.duals[a, b] = column[a]
+    duals = model.duals
+    invert_lower(covariance, duals)
+    for a in range(n):
+        for b in range(a):
+            duals[a, b], duals[b, a] = duals[b, a], 0.0
     fill(model.curvature, 0.0)
     if not fit(model, models.regression, models.archive, gate, gate.noise[F], 0.0):
         return size

@@ -7,7 +7,7 @@ from ...compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ...engine.gate import EXACT, Gate
 from ...engine.penalty import C, F, V
 from ...numerics.vectors import copy, distance
-from ...operators.active_set import Subproblem, reserve_subproblem
+from ...operators.subproblem import Subproblem, reserve_subproblem
 
 MOST_FULL = 20  # variables; beyond them a model has no cross terms
 _MOST_VARIABLES, _MOST_CONSTRAINTS = 64, 256

@@ -12,12 +12,13 @@ from ...engine.penalty import C, F
 from ...engine.space import CATEGORICAL, centre_levels
 from ...numerics.eigen import diagonalise
 from ...numerics.vectors import add_scaled, clip, combine_rows, copy, dot, multiply
-from ...operators.active_set import pose_constraint, solve
+from ...operators.active_set import solve
+from ...operators.subproblem import pose_constraint
 from .regression import fill_hessian, predict
 from .state import Regression, TrustRegion
 
 _CAP = 1e4  # of a multiplier, in units where the gradients have length 1
-_BISECTIONS = 24
+_BISECTIONS = 12
 _DAMPINGS = 8  # tries at a step that is no longer than the ellipsoid
 _BENDS = 3  # corrections for the constraints' curvature, each of which gains a digit or two
 _OVERSHOOT = 0.03  # of a correction, so that the corrected point is inside
@@ -100,7 +101,7 @@ def _pose(region: TrustRegion, gate: Gate, j: int, value: float, margin: float) 
     problem, limits = region.subproblem, gate.limits
     force = math.sqrt(dot(problem.gradient, problem.gradient)) or 1.0
     margin += region.margins[j]
-    pose_constraint(problem, j, j - limits.n_ineq, value, margin, limits.eq_tol, _CAP * force)
+    pose_constraint(problem, j, j >= limits.n_ineq, value, margin, limits.eq_tol, _CAP * force)
 
 
 @kernel
@@ -121,7 +122,7 @@ def _damping(region: TrustRegion, radius: float) -> float:
     low = 1e-9 * high + 1e-12 * largest
     if not high > low:
         return low if low > 0.0 else 1.0
-    for _ in range(_BISECTIONS // 2):
+    for _ in range(_BISECTIONS):
         middle, square = math.sqrt(low * high), 0.0
         for k in range(len(slopes)):
             square += (slopes[k] / (_bend(region, k) + middle)) ** 2

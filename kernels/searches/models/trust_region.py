@@ -80,7 +80,7 @@ def propose(models: Models, gate: Gate, backs_off: bool, points: Matrix) -> int:
         return 1
     region.has_estimate = fit(model, work, models.archive, gate, region.noise, region.signal)
     if not region.has_estimate:
-        _explore(model, gate, 1.0, points[: n + 1])
+        _explore(model, gate, points[: n + 1])
         return n + 1
     _estimate_centre(region, gate, backs_off)
     find_curvature(region, work, gate)
@@ -88,7 +88,7 @@ def propose(models: Models, gate: Gate, backs_off: bool, points: Matrix) -> int:
     _weigh_step(models, gate, points[0])
     count = max(2, n // 2 + 1) if region.quiet else 1 + n // _VARIABLES_PER_EXPLORER
     count = max(count, min(region.least_batch, len(points) - 1)) if region.noise > 0.0 else count
-    _explore(model, gate, 1.0, points[1 : 1 + count])
+    _explore(model, gate, points[1 : 1 + count])
     if region.setbacks >= _SUSPICIOUS and gate.noise_kind == RANDOM:
         copy(model.centre, points[count])
     _reshape(models, gate, 1 + count)
@@ -150,11 +150,11 @@ def _merit(region: TrustRegion, gate: Gate, values: Vector) -> float:
 
 
 @kernel
-def _explore(model: Quadratic, gate: Gate, radius: float, points: Matrix) -> None:
+def _explore(model: Quadratic, gate: Gate, points: Matrix) -> None:
     z = stack_vector(gate.n)
     for i in range(len(points)):
         fill_normal(gate.stream, z)
-        scale(radius / (math.sqrt(dot(z, z)) + 1e-30), z)
+        scale(1.0 / (math.sqrt(dot(z, z)) + 1e-30), z)
         combine_rows(z, model.axes, points[i])
         for j in range(gate.n):
             move = points[i, j] * (gate.space.kind[j] != CATEGORICAL)

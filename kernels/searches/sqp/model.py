@@ -10,6 +10,7 @@ from ...engine.bounds import open_bounds_at
 from ...engine.gate import Gate
 from ...engine.penalty import C, F, V, violation
 from ...numerics.vectors import (
+    EPSILON,
     add_scaled,
     combine_rows,
     copy,
@@ -17,12 +18,12 @@ from ...numerics.vectors import (
     scale,
     set_diagonal,
 )
-from ...operators.active_set import pose_constraint, solve_again, solve_warm, watch
+from ...operators.active_set import solve_again, solve_warm
+from ...operators.subproblem import pose_constraint, watch
 from ..scales import usual_size
 from .probes import next_stage
 from .state import CLOSE, IDLE, TRIAL, Descent, Workspace, is_near_miss, length_of
 
-_EPSILON = 2.2e-16
 _FIRST_STEP = 0.2
 _CRAWL = 1e-3, 3e-2  # of the violation, for a step; the second from a start of the wrong size
 _CAP = 1e6  # of a multiplier, in units where the gradients have length 1
@@ -65,7 +66,7 @@ def aim(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     rounding = abs(values[F]) if values[F] < inf else 0.0
     for k in range(len(workspace.axes)):
         rounding += abs(jacobian[0, k] - descent.lagrangian[k]) * descent.x[workspace.axes[k]]
-    descent.negligible = descent.predicted < 10.0 * _EPSILON * rounding + descent.noise
+    descent.negligible = descent.predicted < 10.0 * EPSILON * rounding + descent.noise
 
     length = length_of(descent, descent.direction)
     if descent.restoring:
@@ -78,7 +79,7 @@ def aim(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     descent.idle_steps = descent.idle_steps + 1 if idle else 0
     if descent.idle_steps >= 2 or descent.iteration > 100 + 20 * len(workspace.axes):
         descent.phase = IDLE
-    elif not (length > 0.0 and (values[V] > 0.0 or descent.predicted > _EPSILON * abs(values[F]))):
+    elif not (length > 0.0 and (values[V] > 0.0 or descent.predicted > EPSILON * abs(values[F]))):
         next_stage(descent, workspace)
 
 
@@ -137,9 +138,9 @@ def solve_step(
             margin += push * (0.02 * violation(trial[C + j], is_equality, tolerance)) / alpha
         for k in range(len(axes) if roundings > 0.0 else 0):
             size = 1e-6 * descent.units[k] + descent.x[axes[k]]
-            margin += roundings * _EPSILON * abs(normal[k]) * size
+            margin += roundings * EPSILON * abs(normal[k]) * size
         copy(normal, problem.normals[j])
-        pose_constraint(problem, j, j - limits.n_ineq, value, margin, tolerance, _CAP * force)
+        pose_constraint(problem, j, j >= limits.n_ineq, value, margin, tolerance, _CAP * force)
     watch(problem, gate, True)
     is_factored = push > 0.0 and descent.solved == workspace.solved
     unmet = solve_again(problem) if is_factored else solve_warm(problem, descent.factor)

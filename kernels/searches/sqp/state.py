@@ -8,7 +8,7 @@ from ...engine.limits import Limits
 from ...engine.penalty import C, V, violation
 from ...engine.space import Space, list_real_axes
 from ...numerics.vectors import largest_magnitude
-from ...operators.active_set import Subproblem, reserve_subproblem
+from ...operators.subproblem import Subproblem, reserve_subproblem
 
 #: What a descent is waiting for.
 IDLE, START, GRADIENT, TRIAL, WALLS = range(5)
