@@ -10,45 +10,54 @@ from numba.core import cgutils, types
 
 from .intrinsics import WORD, array_field, intrinsic
 
-TILE_ROWS, TILE_COLUMNS = 4, 8
+TILE_ROWS, TILE_BYTES = 4, 64  # the second of a row of b
 
 
 @intrinsic
 def multiply_tile(
     _: Any, a: Any, steps: Any, b: Any, depth: Any, keep: Any, out: Any, corner: Any
 ) -> Any:
-    """`out[i, j] = keep * out[i, j] + sum(A(i, k) * b[k, j] for k < depth)` on one tile, unchecked.
+    """`out[i, j] = keep * out[i, j] + sum(A(i, k) * B(k, j) for k < depth)` on one tile, unchecked.
 
-    The tile begins at `corner`, and A(i, k) is `a.flat[i * steps[0] + k * steps[1]]`.
+    The tile begins at `corner`. A(i, k) is `a[i * steps[0] + k * steps[1]]`, and the vector b holds
+    rows as long as those of `out`. The sum has the precision of a and b.
     """
+
+    item = a.dtype
 
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         a, steps, b, depth, keep, out, corner = args
         row_step, depth_step = cgutils.unpack_tuple(builder, steps)
         top, left = cgutils.unpack_tuple(builder, corner)
-        wide, lanes = ir.VectorType(ir.DoubleType(), TILE_COLUMNS), ir.IntType(32)
+        columns, lanes = 8 * TILE_BYTES // item.bitwidth, ir.IntType(32)
+        wide = ir.VectorType(context.get_value_type(item), columns)
+        exact, width = (
+            ir.VectorType(ir.DoubleType(), columns),
+            array_field(builder, out, "shape", 1),
+        )
 
-        def spread(number: Any) -> Any:
-            first = builder.insert_element(wide(ir.Undefined), number, lanes(0))
-            return builder.shuffle_vector(first, first, ir.VectorType(lanes, TILE_COLUMNS)(None))
+        def spread(number: Any, kind: Any) -> Any:
+            first = builder.insert_element(kind(ir.Undefined), number, lanes(0))
+            return builder.shuffle_vector(first, first, ir.VectorType(lanes, columns)(None))
 
-        def stretch(matrix: Any, row: Any) -> Any:
-            at = builder.add(builder.mul(row, array_field(builder, matrix, "shape", 1)), left)
-            start = builder.gep(array_field(builder, matrix, "data"), [at])
-            return builder.bitcast(start, wide.as_pointer())
+        def stretch(array: Any, row: Any, kind: Any) -> Any:
+            at = builder.add(builder.mul(row, width), left)
+            start = builder.gep(array_field(builder, array, "data"), [at])
+            return builder.bitcast(start, kind.as_pointer())
 
         rows = [builder.add(top, WORD(i)) for i in range(TILE_ROWS)]
-        kept = [builder.fmul(spread(keep), builder.load(stretch(out, i), align=8)) for i in rows]
-        sums = [cgutils.alloca_once_value(builder, value) for value in kept]
+        sums = [cgutils.alloca_once_value(builder, wide(None)) for _ in rows]
         with cgutils.for_range(builder, depth) as loop:
-            numbers = builder.load(stretch(b, loop.index), align=8)
+            numbers = builder.load(stretch(b, loop.index, wide), align=4)
             for row, total in zip(rows, sums):
                 at = builder.add(builder.mul(row, row_step), builder.mul(loop.index, depth_step))
-                factor = spread(builder.load(builder.gep(array_field(builder, a, "data"), [at])))
-                product = builder.fmul(factor, numbers, flags=["contract"])
+                factor = builder.load(builder.gep(array_field(builder, a, "data"), [at]))
+                product = builder.fmul(spread(factor, wide), numbers, flags=["contract"])
                 builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
         for row, total in zip(rows, sums):
-            builder.store(builder.load(total), stretch(out, row), align=8)
+            place = stretch(out, row, exact)
+            kept = builder.fmul(spread(keep, exact), builder.load(place, align=8))
+            builder.store(builder.fadd(kept, builder.fpext(builder.load(total), exact)), place, 8)
         return context.get_dummy_value()
 
     pair = types.UniTuple(types.int64, 2)

@@ -5,8 +5,7 @@ import math
 from ..compiler.decorator import kernel
 from ..compiler.intrinsics import flat
 from ..compiler.struct import Arena, Matrix, Struct, Vector, claim
-from ..compiler.tiles import TILE_COLUMNS
-from .products import add_product, padded
+from .products import TILE_COLUMNS, add_product, padded
 from .vectors import add_scaled, copy, dot, fill, rotate, scale
 
 PANEL = TILE_COLUMNS
@@ -25,7 +24,7 @@ class Basis(Struct):
 
 @kernel
 def reserve_basis(basis: Basis, arena: Arena, n: int) -> None:
-    rows = padded(n)
+    rows = padded(n, TILE_COLUMNS)
     basis.vectors = claim(arena, rows, n)
     basis.triangle = claim(arena, n, n)
     basis.along = claim(arena, n)

@@ -16,6 +16,7 @@ from ..compiler.intrinsics import bits_of_single, scramble, single_from_bits
 from ..compiler.struct import Indices, Matrix, Struct, Vector
 
 _INCREMENT = uint64(0x9E3779B97F4A7C15)
+_QUARTER_TURN = float32(math.pi / 2)
 # log2(1 + t) - t = t (1 - t) (A + B t + C t^2) for 0 <= t <= 1, to 1.2e-4. The terms below are its
 # powers of t, for t in units of 2^-23.
 _A, _B, _C = 0.4380733, -0.2366934, 0.0803073
@@ -104,26 +105,32 @@ def below(stream: Stream, count: int) -> int:
 @kernel
 def normal(stream: Stream) -> float:
     """A standard normal number."""
-    return float(_normal_of(word(take(stream, 1), 0)))
+    return float(_normals_of(word(take(stream, 1), 0))[0])
 
 
 @kernel(inline=True, fast=True)
-def _normal_of(bits: uint64) -> float32:
-    """Box and Muller's transform, with the angle in a quarter turn and a random sign."""
+def _normals_of(bits: uint64) -> tuple[float32, float32]:
+    """Box and Muller's transform, with the angle in a quarter turn and random signs."""
     radius = np.sqrt(abs(scaled_log2(float32(2 * math.log(2)), tail_of(bits), 0)))
-    angle = weight_of(bits) * float32(math.pi / 2)
+    angle = weight_of(bits) * _QUARTER_TURN
+    first, second = radius * _sine(angle), radius * _sine(_QUARTER_TURN - angle)
+    return with_sign_of(bits, first), with_sign_of(bits >> uint64(1), second)
+
+
+@kernel(inline=True, fast=True)
+def _sine(angle: float32) -> float32:
     square = angle * angle
     sine = float32(1 / 362880) - square * float32(1 / 39916800)
     sine = float32(1 / 120) - square * (float32(1 / 5040) - square * sine)
-    sine = angle * (float32(1) - square * (float32(1 / 6) - square * sine))
-    return with_sign_of(bits, radius * sine)
+    return angle * (float32(1) - square * (float32(1 / 6) - square * sine))
 
 
 @kernel(fast=True)
 def fill_normal(stream: Stream, out: Vector) -> None:
-    key = take(stream, len(out))
-    for j in range(len(out)):
-        out[j] = _normal_of(word(key, j))
+    half = (len(out) + 1) // 2
+    key, first, second = take(stream, half), out[:half], out[len(out) - half :]
+    for j in range(half):
+        first[j], second[j] = _normals_of(word(key, j))
 
 
 @kernel

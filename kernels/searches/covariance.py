@@ -15,12 +15,14 @@ from ..compiler.intrinsics import flat
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.gate import Gate
 from ..engine.penalty import F, V, better, rank_feasible_first
-from ..numerics.products import add_product, padded
+from ..numerics.products import ROUGH_COLUMNS, TILE_COLUMNS, add_product, add_rough_product, padded
 from ..numerics.random import fill_normal, uniform
 from ..numerics.vectors import add_scaled, combine_rows, copy, dot, fill, scale
 from .incumbent import Incumbent, has_settled, offer
 
 _MOST_FULL = 100
+# With more variables the products are rough, which allows axes in the ratio of about 1e7 to 1.
+_MOST_EXACT = 24
 _RUGGED_GROWTH = 4  # a small population only finds another local minimum there, and slowly
 _LARGE_PER_SMALL = 6  # evaluations
 _PATIENCE = 80  # generations, and more for a small population (Hansen 2009)
@@ -62,11 +64,13 @@ class Covariance(Struct):
 @kernel
 def reserve_covariance(search: Covariance, arena: Arena, gate: Gate, most: int) -> None:
     n = gate.n
+    columns = padded(n, ROUGH_COLUMNS if _MOST_EXACT < n <= _MOST_FULL else TILE_COLUMNS)
+    rows = padded(most + 1, TILE_COLUMNS)
     search.mean = claim(arena, n)
-    search.shape = claim(arena, padded(n) if n <= _MOST_FULL else 1, padded(n))
+    search.shape = claim(arena, columns if n <= _MOST_FULL else 1, columns)
     search.path = claim(arena, n)
-    search.z = claim(arena, padded(most + 1), padded(n))
-    search.moves = claim(arena, padded(most + 1), padded(n))
+    search.z = claim(arena, rows, columns)
+    search.moves = claim(arena, rows, columns)
     search.weights = claim(arena, most)
     search.order = claim(arena, most)
     search.best = claim(arena, n)
@@ -109,6 +113,16 @@ def _begin(search: Covariance, incumbent: Incumbent, gate: Gate) -> None:
 
 
 @kernel
+def _add_product(
+    keep: float, a: Matrix, transposed: bool, b: Matrix, rows: int, depth: int, out: Matrix
+) -> None:
+    if out.shape[1] > _MOST_EXACT:
+        add_rough_product(keep, a, transposed, b, rows, depth, out)
+    else:
+        add_product(keep, a, transposed, b, rows, depth, out)
+
+
+@kernel
 def _transform(search: Covariance, n: int, first: int, last: int) -> None:
     """Fill these rows of `moves`."""
     z, moves, shape = search.z[first:], search.moves[first:], search.shape
@@ -120,7 +134,7 @@ def _transform(search: Covariance, n: int, first: int, last: int) -> None:
         combine_rows(z[0], shape[:n], moves[0])
     else:
         fill(flat(moves[: last - first]), 0.0)
-        add_product(1.0, z, False, shape, last - first, n, moves)
+        _add_product(1.0, z, False, shape, last - first, n, moves)
 
 
 @kernel
@@ -153,7 +167,7 @@ def _learn_shape(search: Covariance, n: int) -> None:
         scale(0.5 * search.many_rate * weight, moves[i])
     keep = 1.0 - 0.5 * (search.one_rate + search.many_rate * total)
     if n <= _MOST_FULL:
-        add_product(keep, z, True, moves, n, size + 1, shape)
+        _add_product(keep, z, True, moves, n, size + 1, shape)
         return
     scale(keep, shape[0])
     for i in range(size + 1):
