@@ -254,25 +254,3 @@ def move_memory(_: Any, source: Any, out: Any, count: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(source, out, types.int64), lower
-
-
-@intrinsic
-def choose_four(_: Any, chooses_b: Any, a: Any, b: Any, out: Any, at: Any, j: Any) -> Any:
-    """`out[at] = b[j] if chooses_b[at] < 0 else a[j]`, and so for the next three, unchecked.
-
-    On short rows LLVM's own loops spend longer on their checks and tails than on the work.
-    """
-
-    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        four = ir.VectorType(WORD, 4)
-        starts = (array_field(builder, array, "data") for array in args[:4])
-        *sources, target = (
-            builder.bitcast(builder.gep(start, [args[k]]), four.as_pointer())
-            for start, k in zip(starts, (4, 5, 5, 4))
-        )
-        flags, first, second = (builder.load(source, align=8) for source in sources)
-        chosen = builder.select(builder.icmp_signed("<", flags, four(None)), second, first)
-        builder.store(chosen, target, align=8)
-        return context.get_dummy_value()
-
-    return types.void(chooses_b, a, b, out, types.int64, types.int64), lower

@@ -1,4 +1,4 @@
-"""The inner block of a matrix product, held in vector registers.
+"""Small blocks of matrices, held in vector registers.
 
 On short rows LLVM's own loops spend most of their time on loads, stores and tails.
 """
@@ -11,6 +11,7 @@ from numba.core import cgutils, types
 from .intrinsics import WORD, array_field, intrinsic
 
 TILE_ROWS, TILE_BYTES = 4, 64  # the second of a row of b
+STRIP = 8
 
 
 @intrinsic
@@ -62,3 +63,51 @@ def multiply_tile(
 
     pair = types.UniTuple(types.int64, 2)
     return types.void(a, pair, b, types.int64, types.float64, out, pair), lower
+
+
+@intrinsic
+def choose_four(_: Any, chooses_b: Any, a: Any, b: Any, out: Any, at: Any, j: Any) -> Any:
+    """`out[at] = b[j] if chooses_b[at] < 0 else a[j]`, and so for the next three, unchecked."""
+
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        four = ir.VectorType(WORD, 4)
+        starts = (array_field(builder, array, "data") for array in args[:4])
+        *sources, target = (
+            builder.bitcast(builder.gep(start, [args[k]]), four.as_pointer())
+            for start, k in zip(starts, (4, 5, 5, 4))
+        )
+        flags, first, second = (builder.load(source, align=8) for source in sources)
+        chosen = builder.select(builder.icmp_signed("<", flags, four(None)), second, first)
+        builder.store(chosen, target, align=8)
+        return context.get_dummy_value()
+
+    return types.void(chooses_b, a, b, out, types.int64, types.int64), lower
+
+
+@intrinsic
+def scale_strip(_: Any, points: Any, left: Any, columns: Any, out: Any) -> Any:
+    """For `STRIP` columns from `left` on, unchecked: `out = lower + points * width`, but `bottom`
+    unless that is above `lower`, and `top` from `upper` on. `columns` has those five vectors."""
+
+    def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        points, left, columns, out = args
+        wide = ir.VectorType(ir.DoubleType(), STRIP)
+
+        def strip(array: Any, at: Any) -> Any:
+            start = builder.gep(array_field(builder, array, "data"), [at])
+            return builder.bitcast(start, wide.as_pointer())
+
+        low, width, high, bottom, top = (
+            builder.load(strip(vector, left), align=8)
+            for vector in cgutils.unpack_tuple(builder, columns)
+        )
+        rows, length = (array_field(builder, points, "shape", axis) for axis in (0, 1))
+        with cgutils.for_range(builder, rows) as loop:
+            at = builder.add(builder.mul(loop.index, length), left)
+            value = builder.fadd(low, builder.fmul(builder.load(strip(points, at), align=8), width))
+            inside = builder.select(builder.fcmp_ordered(">", value, low), value, bottom)
+            chosen = builder.select(builder.fcmp_ordered(">=", value, high), top, inside)
+            builder.store(chosen, strip(out, at), align=8)
+        return context.get_dummy_value()
+
+    return types.void(points, types.int64, columns, out), lower

@@ -12,6 +12,7 @@ import numpy as np
 from ..compiler.decorator import kernel
 from ..compiler.intrinsics import flat
 from ..compiler.struct import Indices, Matrix, Struct, Vector
+from ..compiler.tiles import STRIP, scale_strip
 from ..numerics.random import word
 from ..numerics.vectors import clip, copy
 from .chart import chart_parameter, chart_slope, chart_value
@@ -107,6 +108,10 @@ def decode(space: Space, ends: Matrix, alike: bool, points: Matrix, designs: Mat
         least, most = bottom[0], top[0]
         for j in range(len(u)):
             out[j] = _within(low + u[j] * step, low, high, least, most)
+    elif space.plain and len(lower) >= STRIP:
+        for left in range(0, len(lower), STRIP):  # the last may overlap the one before
+            columns = lower, width, upper, bottom, top
+            scale_strip(points, min(left, len(lower) - STRIP), columns, designs)
     elif space.plain:
         for i in range(len(points)):
             for j in range(len(lower)):

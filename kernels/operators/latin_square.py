@@ -9,9 +9,10 @@ Walsh-Hadamard transform.
 from numpy import inf
 
 from ..compiler.decorator import kernel
-from ..compiler.intrinsics import choose_four, flat, stack_indices
+from ..compiler.intrinsics import flat, stack_indices
 from ..compiler.struct import IndexMatrix, Indices, Matrix, Vector
 from ..compiler.threads import Team, spread, threads_for
+from ..compiler.tiles import choose_four
 
 _LEVELS_AT_ONCE = 2048
 
