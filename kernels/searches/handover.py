@@ -120,7 +120,7 @@ def _consider_models(state: Portfolio, gate: Gate, search: int) -> None:
     is_noisy, is_first = gate.noise_kind != EXACT, region.runs == 0
     is_small = gate.n <= _MOST_FOR_MODELS and not state.workspace.exact
     task, is_wide = BEGIN, False
-    if gate.open_ended and not is_noisy:  # such a run is long anyway, so its function is cheap
+    if not can_afford(state.models, gate, _LEAST_FITS):
         return
     if is_first and is_small and (gate.width == C or gate.space.n_real == 0):
         is_wide = is_noisy or gate.space.n_real == 0 or _is_slow(state, search)
@@ -146,7 +146,7 @@ def _consider_models(state: Portfolio, gate: Gate, search: int) -> None:
     for j in range(gate.n):
         is_ordered |= gate.space.kind[j] != CATEGORICAL and gate.space.levels[j] != 2
     has_value = state.incumbent.best_values[F] < inf
-    if is_ordered and has_value and can_afford(state.models, gate, _LEAST_FITS):
+    if is_ordered and has_value:
         run_part(state, gate, MODEL_PART, task, int(is_wide))
 
 

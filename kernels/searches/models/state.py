@@ -156,6 +156,8 @@ def _reserve_quadratic(model: Quadratic, arena: Arena, n: int, width: int, terms
 @kernel
 def can_afford(models: Models, gate: Gate, fits: int) -> bool:
     """Whether the ration has room for so many more fits."""
+    if gate.open_ended and gate.noise_kind == EXACT:  # such a run is long, so its function is cheap
+        return False
     terms, work = len(models.regression.normal), models.regression.work
     n = gate.n  # about, with twice as many points as terms, among 40 for each variable:
     each = 1.2 * terms * terms * terms + n * (500.0 * n + 40.0 * WORK_PER_POINT_SEEN)
