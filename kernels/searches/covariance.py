@@ -23,7 +23,9 @@ from .incumbent import Incumbent, has_settled, offer
 _MOST_FULL = 100
 # With more variables the products are rough, which allows axes in the ratio of about 1e7 to 1.
 _MOST_EXACT = 24
-_RUGGED_GROWTH = 4  # a small population only finds another local minimum there, and slowly
+# Among many minima a small population only finds another one, and slowly. Half as many would be
+# better at 2,000 evaluations per variable, by half a digit, and solve far less at 5,000.
+_RUGGED_GROWTH = 8
 _LARGE_PER_SMALL = 6  # evaluations
 _PATIENCE = 80  # generations, and more for a small population (Hansen 2009)
 # A run ends when its values differ by so little of its lag behind the best point. Among many minima
@@ -38,6 +40,8 @@ class Covariance(Struct):
     large: int  # that of the next large run
     size: int
     runs: int  # finished
+    wins: int  # large runs that ended better than any point known when they began
+    to_beat: Vector
     lead: int  # evaluations of large runs beyond their share
     is_large: bool
     generation: int
@@ -62,6 +66,11 @@ class Covariance(Struct):
 
 
 @kernel
+def usual_size(n: int) -> int:
+    return 4 + int(3.0 * math.log(n))
+
+
+@kernel
 def reserve_covariance(search: Covariance, arena: Arena, gate: Gate, most: int) -> None:
     n = gate.n
     columns = padded(n, ROUGH_COLUMNS if _MOST_EXACT < n <= _MOST_FULL else TILE_COLUMNS)
@@ -73,6 +82,7 @@ def reserve_covariance(search: Covariance, arena: Arena, gate: Gate, most: int) 
     search.moves = claim(arena, rows, columns)
     search.weights = claim(arena, most)
     search.order = claim(arena, most)
+    search.to_beat = claim(arena, gate.width)
     search.best = claim(arena, n)
     search.best_values = claim(arena, gate.width)
 
@@ -82,7 +92,7 @@ def _begin(search: Covariance, incumbent: Incumbent, gate: Gate) -> None:
     n = gate.n
     search.is_large = search.lead <= 0 and search.only_sigma == 0.0
     if search.is_large and search.is_rugged:
-        search.large = min(max(search.large, _RUGGED_GROWTH * search.least), len(search.order))
+        search.large = min(max(search.large, _RUGGED_GROWTH * usual_size(n)), len(search.order))
     search.size = search.large if search.is_large else search.least
     for j in range(n):
         search.mean[j] = 0.1 + 0.8 * uniform(gate.stream) if search.is_large else incumbent.best[j]
@@ -93,6 +103,7 @@ def _begin(search: Covariance, incumbent: Incumbent, gate: Gate) -> None:
         fill(search.shape[row], 0.0 if n <= _MOST_FULL else 1.0)
         search.shape[row, row] = row < n
     fill(search.best_values, math.inf)
+    copy(incumbent.best_values, search.to_beat)
     search.stale = search.settled = 0
     search.lowest_median = math.inf
 
@@ -216,4 +227,5 @@ def absorb(
         search.runs += search.is_large or search.only_sigma > 0.0
         search.generation = 0
         if search.is_large:
+            search.wins += better(typical, search.to_beat)
             search.large = min(2 * search.large, len(search.order))

@@ -29,7 +29,7 @@ from .portfolio import (
     Portfolio,
 )
 from .scales import least_size
-from .schedule import COVARIANCE
+from .schedule import favour
 
 _FIRST_RADIUS = 0.22  # times the root of n
 _NEAR_RADIUS = 0.05  # about a point that another search has found
@@ -71,9 +71,8 @@ def covariance_part(state: Portfolio, gate: Gate, task: int, count: int) -> int:
         if search.generation == 0:
             landscape = restarts.landscape(state.restarts, state.workspace.spread)
             search.is_rugged = landscape == restarts.RUGGED
-            state.accounts[COVARIANCE].is_favoured = (
-                landscape == restarts.RIDGED and gate.space.n_real == gate.n
-            )
+            is_scattered = search.is_rugged and search.wins == 0 < search.runs
+            favour(state.accounts, gate, landscape == restarts.RIDGED, is_scattered)
         return covariance.propose(search, incumbent, gate, incumbent.points)
     covariance.absorb(search, incumbent, gate, incumbent.points[:count], incumbent.values[:count])
     return 0

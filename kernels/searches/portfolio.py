@@ -1,7 +1,5 @@
 """The state of the default method: its searches, and what they share."""
 
-import math
-
 from ..compiler.decorator import kernel
 from ..compiler.struct import (
     Arena,
@@ -99,7 +97,7 @@ def reserve(state: Portfolio, arena: Arena, gate: Gate) -> None:
     usual = min(40, 4 + n if gate.has_x0 and gate.width > C else 6 + 2 * n)  # less to choose from
     size = state.preset or max(state.population or usual, lanes, len(gate.start))
     most = max(least, 4, min(64 * n, 1024, max(128, 2**19 // (n + gate.width))))
-    state.covariance.least = state.covariance.large = max(least, 4 + int(3.0 * math.log(n)))
+    state.covariance.least = state.covariance.large = max(least, covariance.usual_size(n))
     state.differential.size = (
         max(least, 4) if state.population else max(least, min(100, 16 + 4 * n))
     )

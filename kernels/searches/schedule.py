@@ -35,7 +35,7 @@ _MOST_ON_SIDE = 0.05
 # Of the two populations, the one with the smaller share must finish runs too. It is half-way to
 # the other's share after so many evaluations, times the fourth power of the number of variables.
 _EVENING_OUT = 2.5
-_FAVOURED_SHARE = 2.0
+_ON_RIDGES, _AMONG_SCATTERED = 2.0, 0.6  # see `favour`
 _LEAST_FADED = 0.2, 0.1  # what a fruitless search keeps of its share; of the restarts' larger one
 # These are in evaluations per variable, of the search's own.
 _HEAD_START = 300.0  # of local search
@@ -47,7 +47,7 @@ _HALF_LIFE = 500.0, 180.0  # of a fruitless search's share; likewise
 class Account(Struct):
     share: float  # 0 for a search that does not apply
     asleep: bool
-    is_favoured: bool  # the problem looks made for it
+    least_share: float  # where the problem looks made for it
     clock: float
     gain: float  # in the best value; this and `cost` fade
     cost: float
@@ -75,6 +75,17 @@ def open_accounts(accounts: Many[Account], gate: Gate, is_small: bool, without: 
         accounts[k].share *= 1 - (without >> k & 1)
     local = accounts[RESTARTS if has_real else NEIGHBOURS]
     local.clock = -_HEAD_START * (gate.n + 1) / max(local.share, _SIDE_SHARE)
+
+
+@kernel
+def favour(accounts: Many[Account], gate: Gate, is_ridged: bool, is_scattered: bool) -> None:
+    """A ridge is for the covariance search. Minima are scattered if no trend has led a population
+    to the better ones, and then only many descents find those."""
+    is_real = gate.space.n_real == gate.n
+    accounts[COVARIANCE].least_share = _ON_RIDGES * (is_real and is_ridged)
+    accounts[RESTARTS].least_share = _AMONG_SCATTERED * (
+        is_real and is_scattered and gate.width == C
+    )
 
 
 @kernel
@@ -132,4 +143,4 @@ def charge(
     elif search == RESTARTS or search == SCAN:
         k = int(search == RESTARTS and gate.width > C)
         share *= max(_LEAST_FADED[k], 1.0 / (1.0 + account.idle / (_HALF_LIFE[k] * unit)))
-    account.clock += cost / (max(share, _FAVOURED_SHARE) if account.is_favoured else share)
+    account.clock += cost / max(share, account.least_share * min(1.0, trust))
