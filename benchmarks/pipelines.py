@@ -85,6 +85,7 @@ def checkpoints() -> None:
 
     cases = {
         "@njit": (rosenbrock, 5_000_000),
+        "@njit, ten times as long": (rosenbrock, 50_000_000),
         "1 ms": (partial(sleeping, 0.001), 4000),
         "10 ms, each saved at once": (partial(sleeping, 0.01), 200),
     }

@@ -1,5 +1,7 @@
-"""The examples of SciPy's docstring for `differential_evolution`, by SciPy and by `compat`."""
+"""The examples of SciPy's docstring for `differential_evolution`, by SciPy and by `compat`, and
+the calls that each makes on rounded and noisy functions."""
 
+import itertools
 import time
 from typing import Any
 
@@ -27,7 +29,42 @@ EXAMPLES: dict[str, dict[str, Any]] = {
 }
 
 
-def main() -> None:
+def _rastrigin(x: np.ndarray) -> float:
+    return float(np.sum((5 * x - 0.7) ** 2 + 10 - 10 * np.cos(2 * np.pi * (5 * x - 0.7))))
+
+
+#: With their least value, 0, in (-1, 1) ** 4.
+_SHAPES = {
+    "bowl": lambda x: np.sum((x - 0.3) ** 2),
+    "Rosenbrock": lambda x: optimize.rosen(2 * x),
+    "Rastrigin": _rastrigin,
+}
+_SPOILERS = {
+    "+ 10": lambda f, rng: f + 10,
+    "+ 10, as %g": lambda f, rng: float(f"{f + 10:g}"),
+    "+ 10, noise of 0.01": lambda f, rng: f + 10 + 0.01 * rng.normal(),
+    "+ 1e6": lambda f, rng: f + 1e6,
+}
+
+
+def _calls_and_error(module: Any, shape: Any, spoil: Any, seed: int) -> tuple[int, float]:
+    rng = np.random.default_rng(seed)
+    result = module.differential_evolution(lambda x: spoil(shape(x), rng), [(-1, 1)] * 4, rng=seed)
+    return result.nfev, shape(result.x)
+
+
+def work() -> None:
+    rows = []
+    for (name, shape), (how, spoil) in itertools.product(_SHAPES.items(), _SPOILERS.items()):
+        row: dict[str, Any] = {"function": f"{name} {how}"}
+        for label, module in (("SciPy", optimize), ("fastq", compat)):
+            runs = [_calls_and_error(module, shape, spoil, seed) for seed in range(1000, 1009)]
+            row[f"{label}, calls"], row[f"{label}, error"] = np.median(runs, axis=0).tolist()
+        rows.append(row)
+    print(format_table(rows, 5))
+
+
+def examples() -> None:
     rows = []
     for name, keywords in EXAMPLES.items():
         row: dict[str, Any] = {"example": name}
@@ -45,4 +82,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    examples()
+    work()

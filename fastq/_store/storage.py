@@ -20,7 +20,7 @@ from .stored import FORMAT, Stored, in_order
 
 _APPLICATION = int.from_bytes(b"fstq")
 _PART_WORDS = 2**22  # in one blob, well within SQLite's limit
-_MOST_COMPRESSED = 2**21  # bytes; so many are floats, which take long and hardly shrink
+_MOST_COMPRESSED = 2**15  # words in use; so many are floats, which take long and hardly shrink
 _BUSY_SECONDS = 10.0  # a reader and the writer wait so long for each other
 _ROW_TABLES = ("evaluations", "journal")
 _SCHEMA = f"""
@@ -76,8 +76,9 @@ def pack(array: np.ndarray) -> list[bytes]:
     for first in range(0, max(1, len(words)), _PART_WORDS):
         part = words[first : first + _PART_WORDS]
         used = part != 0
-        content = np.packbits(used).tobytes() + part[used].astype("<i8").tobytes()
-        parts.append(zlib.compress(content, int(len(content) < _MOST_COMPRESSED)))
+        kept = part[used].astype("<i8", copy=False)
+        content = b"".join([np.packbits(used).data, kept.data])
+        parts.append(zlib.compress(content, int(len(kept) < _MOST_COMPRESSED)))
     return parts
 
 

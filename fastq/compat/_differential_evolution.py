@@ -130,7 +130,8 @@ def differential_evolution(
             if callable(polish):
                 polished = _polish.polish_with(polish, problem, result.x, constraints)
             else:
-                effort = _polish.Effort(gate.npoints, gate.worst_f, gate.noise[F], lanes)
+                left = (most + 1) * len(sample) - gate.npoints
+                effort = _polish.Effort(gate.npoints, left, gate.worst_f, gate.noise[F], lanes)
                 has_equality = gate.limits.n_eq > 0
                 polished = _polish.polish(
                     problem, result.x, seed_from(generator), workers, effort, has_equality

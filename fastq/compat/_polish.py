@@ -20,15 +20,17 @@ from ..kernels.engine.space import slope
 _EQUALITY_SLACK = 1e-10
 _EVALUATIONS = 1000  # per variable, at most
 _GAIN = 1e-10  # of f, or of 1 if the function gets so large; a little less than SciPy's polish asks
-# The last digits may cost a tenth of what the search did; or half, if the minimum is about 0, where
-# a relative tolerance makes SciPy work for them too.
-_SHARE, _SHARE_NEAR_ZERO, _NEAR_ZERO = 0.1, 0.5, 1e-9
+# The last digits may cost a tenth of what the search did. If the minimum is about 0, a relative
+# tolerance makes SciPy work for them too; then they get from half to four times as much, as far
+# as `maxiter` has left any.
+_SHARE, _SHARES_NEAR_ZERO, _NEAR_ZERO = 0.1, (0.5, 4.0), 1e-9
 
 
 class Effort(NamedTuple):
     """Of the search before the polish."""
 
     spent: int
+    left: float  # of what `maxiter` allows
     worst_f: float
     noise: float  # of f
     lanes: int
@@ -48,8 +50,11 @@ class _Allowance:
         least = max(_GAIN * max(abs(f), min(1.0, largest)), SURE * self.searched.noise)
         gains = violation < self.violation or self.f - f > least
         self.f, self.violation = f, violation
-        share = _SHARE_NEAR_ZERO if abs(f) <= _NEAR_ZERO * largest else _SHARE
-        if gate.npoints >= share * self.searched.spent and not gains:
+        spent, share = self.searched.spent, _SHARE
+        if abs(f) < _NEAR_ZERO * largest:
+            least, most = _SHARES_NEAR_ZERO
+            share = min(most, max(least, self.searched.left / spent))
+        if gate.npoints >= share * spent and not gains:
             gate.stop = gate.stop or CONVERGED
 
 

@@ -90,7 +90,7 @@ class _Fields(templates.AttributeTemplate):
 
 def _word(builder: Any, base: Any, index: int, kind: Any = WORD) -> Any:
     """A pointer to the word at `index` behind `base`."""
-    at = builder.gep(base, [WORD(8 * index)], inbounds=True)
+    at = builder.gep(base, [WORD(8 * index)], inbounds=True) if index else base
     return builder.bitcast(at, kind.as_pointer())
 
 
