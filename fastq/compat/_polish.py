@@ -77,7 +77,7 @@ def _search(
     real = np.flatnonzero(space.levels == 0).tolist()
     slopes = [slope(space, j, result.x) for j in real]
     result.jac = np.zeros(domain.size)
-    result.jac[space.variable[real]] = search.state.polish.jacobian[0] / slopes
+    result.jac[space.variable[real]] = search.state.polish.jacobian[0, : len(real)] / slopes
     _move_onto_bounds(problem, result, search.gate)
     return result
 

@@ -63,7 +63,7 @@ class Scheduler(Struct):
 
 @kernel
 def reserve(scheduler: Scheduler, arena: Arena, state: Portfolio, gate: Gate) -> None:
-    n, own = gate.space.n_real, len(state.restarts.lanes)
+    n, own = len(state.workspace.axes), len(state.restarts.lanes)
     lanes = min(_MOST_LANES, _LANE_WORDS // (3 * (gate.n + gate.width) * (n + 8))) if own else 0
     jobs.reserve_outstanding(scheduler.out, arena)
     claim_many(arena, scheduler.jobs, SEARCHES + own + lanes)
@@ -73,8 +73,8 @@ def reserve(scheduler: Scheduler, arena: Arena, state: Portfolio, gate: Gate) ->
         jobs.reserve_job(scheduler.jobs[k], arena, gate, rows)
     claim_many(arena, scheduler.lanes, lanes)
     for k in range(lanes):
-        sqp.reserve_descent(scheduler.lanes[k].descent, arena, gate)
-    sqp.reserve_descent(scheduler.ghost, arena, gate)
+        sqp.reserve_descent(scheduler.lanes[k].descent, arena, gate, state.workspace)
+    sqp.reserve_descent(scheduler.ghost, arena, gate, state.workspace)
     scheduler.point = claim(arena, gate.n)
 
 

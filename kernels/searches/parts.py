@@ -47,7 +47,7 @@ def sqp_part(state: Portfolio, gate: Gate, task: int, count: int) -> int:
     if task == PROPOSE:
         return sqp.propose(polish, workspace, room)
     if task == ABSORB_IN_LANE:
-        restarts.absorb(state.restarts, state.lane, workspace, gate, points, values)
+        restarts.absorb(state.restarts, state.lane, workspace, incumbent, gate, points, values)
     else:
         sqp.absorb(polish, workspace, gate, points, values)
         if polish.phase == sqp.IDLE:

@@ -101,7 +101,9 @@ def reserve(state: Portfolio, arena: Arena, gate: Gate) -> None:
     state.differential.size = (
         max(least, 4) if state.population else max(least, min(100, 16 + 4 * n))
     )
-    probes = 2 * min(n_real, sqp.AXES_AT_ONCE)
+    state.workspace.relaxes = not (state.polish_only or state.restarts.no_relaxation)
+    sqp.reserve_workspace(state.workspace, arena, gate)
+    probes = 2 * min(len(state.workspace.axes), sqp.AXES_AT_ONCE)
     moves = neighbours.MOST_POINTS if n_real < n else 0
     gate.batch = max(size, most, scan.MOST_SAMPLES, probes, moves) + lanes * probes
 
@@ -117,9 +119,10 @@ def reserve(state: Portfolio, arena: Arena, gate: Gate) -> None:
     reserve_probe(state.probe, arena, gate)
     reserve_finalists(state.finalists, arena, gate)
     reserve_models(state.models, arena, gate, state.preset == 0)
-    sqp.reserve_workspace(state.workspace, arena, gate)
-    sqp.reserve_descent(state.polish, arena, gate)
-    restarts.reserve_restarts(state.restarts, arena, gate, lanes if n_real > 0 else 0)
+    sqp.reserve_descent(state.polish, arena, gate, state.workspace)
+    restarts.reserve_restarts(
+        state.restarts, arena, gate, state.workspace, lanes if n_real > 0 else 0
+    )
     scan.reserve_scan(state.scan, arena, gate)
     covariance.reserve_covariance(state.covariance, arena, gate, most)
     differential.reserve_differential(state.differential, arena, gate, most)

@@ -13,11 +13,11 @@ from ..compiler.struct import Arena, Many, Matrix, Struct, Vector, claim, claim_
 from ..engine.answer import SURE
 from ..engine.gate import Gate
 from ..engine.penalty import F, V, better
-from ..engine.space import level_at
+from ..engine.space import centre_levels, level_at
 from ..numerics.random import below, uniform
 from ..numerics.vectors import copy, distance, mean_row
 from ..operators.quantum import quantum_move
-from . import sqp
+from . import relaxation, sqp
 from .incumbent import OTHER_BASIN, Incumbent
 from .neighbours import Moves, apply_move, list_moves, reserve_moves
 from .scales import least_size, share_by_decade, spread_by_decade
@@ -30,6 +30,9 @@ _SAME_HEIGHT = 1e-9  # of the spread of f
 _SMALL = 2e-3  # of its range: from a start with a variable so small, steps go by size
 _WIDE_SHARE = 0.3  # a share of starts by decade that is too large to wait for the sample's
 _AFTER_INFEASIBLE = 0.6  # what is left of that share when such a start leads nowhere
+# The shares of descents that are relaxed; were all, they would end on the same few levels. For
+# neighbours: if only a fine variable has moved, and otherwise.
+_RELAXED_FRESH, _RELAXED_NEIGHBOURS = 0.5, (0.1, 0.7)
 FRESH, QUANTUM, NEIGHBOUR, DECADE = range(4)
 #: Descents agree; or stall at different heights in one valley; or end far apart.
 PLAIN, RIDGED, RUGGED = range(3)
@@ -39,12 +42,14 @@ class Lane(Struct):
     descent: Descent
     source: int
     particle: int
+    was_relaxed: bool
     count: int  # its points in the present batch
 
 
 class Restarts(Struct):
     no_quantum: bool
     no_neighbours: bool
+    no_relaxation: bool
     lanes: Many[Lane]
     by_decade: float  # the share of starts that are spread by decade
     begun: int
@@ -69,10 +74,12 @@ class Restarts(Struct):
 
 
 @kernel
-def reserve_restarts(search: Restarts, arena: Arena, gate: Gate, lanes: int) -> None:
+def reserve_restarts(
+    search: Restarts, arena: Arena, gate: Gate, workspace: Workspace, lanes: int
+) -> None:
     claim_many(arena, search.lanes, lanes)
     for k in range(lanes):
-        sqp.reserve_descent(search.lanes[k].descent, arena, gate)
+        sqp.reserve_descent(search.lanes[k].descent, arena, gate, workspace)
     search.by_decade = share_by_decade(gate.space)
     search.sample = claim(arena, 2 + len(gate.start), gate.n)
     search.minima = claim(arena, _PARTICLES, gate.n)
@@ -102,17 +109,43 @@ def propose(
             gate.space, descent.x
         ) < _SMALL
         descent.by_size = lane.source == DECADE or is_small
+        descent.is_relaxed = lane.was_relaxed = _relaxes(search, lane, workspace, incumbent, gate)
+        if descent.is_relaxed:
+            centre_levels(gate.space, descent.x)
         sqp.begin(descent)
     return sqp.propose(descent, workspace, points)
 
 
 @kernel
 def absorb(
-    search: Restarts, lane: Lane, workspace: Workspace, gate: Gate, points: Matrix, values: Matrix
+    search: Restarts,
+    lane: Lane,
+    workspace: Workspace,
+    incumbent: Incumbent,
+    gate: Gate,
+    points: Matrix,
+    values: Matrix,
 ) -> None:
-    sqp.absorb(lane.descent, workspace, gate, points, values)
+    if lane.descent.is_relaxed:
+        relaxation.absorb(lane.descent, workspace, incumbent, gate, points, values)
+    else:
+        sqp.absorb(lane.descent, workspace, gate, points, values)
     if lane.descent.phase == sqp.IDLE:
         _note_end(search, lane, workspace)
+
+
+@kernel
+def _relaxes(
+    search: Restarts, lane: Lane, workspace: Workspace, incumbent: Incumbent, gate: Gate
+) -> bool:
+    if len(workspace.axes) == gate.space.n_real:
+        return False
+    if lane.source != NEIGHBOUR or search.begun == 1:
+        return search.begun == 1 or uniform(gate.stream) < _RELAXED_FRESH
+    is_coarse = False
+    for j in range(gate.n):
+        is_coarse |= lane.descent.x[j] != incumbent.best[j] and not sqp.is_fine(gate.space, j)
+    return uniform(gate.stream) < _RELAXED_NEIGHBOURS[int(is_coarse)]
 
 
 @kernel
@@ -188,7 +221,12 @@ def _note_end(search: Restarts, lane: Lane, workspace: Workspace) -> None:
         copy(descent.x, search.minima[particle])
         copy(descent.values, search.minima_values[particle])
 
-    if lane.source == FRESH and descent.was_smooth and descent.values[V] < 1e-6:
+    if (
+        lane.source == FRESH
+        and not lane.was_relaxed
+        and descent.was_smooth
+        and descent.values[V] < 1e-6
+    ):
         search.ends += 1
         f = descent.values[F]
         for k in range(min(search.distinct, _MOST_MINIMA)):

@@ -85,7 +85,7 @@ def reserve_descents(descents: Descents, arena: Arena, gate: Gate) -> None:
     claim_many(arena, descents.lanes, _lanes(gate))
     for i in range(_lanes(gate)):
         lane = descents.lanes[i]
-        sqp.reserve_descent(lane.descent, arena, gate)
+        sqp.reserve_descent(lane.descent, arena, gate, descents.workspace)
         lane.origin = claim(arena, n_obj)
         lane.weights = claim(arena, n_obj)
         lane.shares = claim(arena, n_obj)

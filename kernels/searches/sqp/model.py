@@ -94,7 +94,9 @@ def _first_factor(descent: Descent, workspace: Workspace) -> None:
         most = max(most, abs(gradient[k]) * descent.units[k])
     square = 0.0
     for k in range(len(sizes)):
-        usual = usual_size(workspace.space, workspace.axes[k])
+        usual = (
+            usual_size(workspace.space, workspace.axes[k]) if k < workspace.space.n_real else 1.0
+        )
         sizes[k] = max(descent.units[k], min(usual, most / (abs(gradient[k]) + 1e-300)))
         square += (sizes[k] * gradient[k]) ** 2
     set_diagonal(
