@@ -38,6 +38,7 @@ PARTS: dict[str, Callable[[Any], None]] = {
     "SQP polish": _switch_off(schedule.POLISH),
     "quantum starts": lambda search: setattr(search.state.restarts, "no_quantum", True),
     "neighbour starts": lambda search: setattr(search.state.restarts, "no_neighbours", True),
+    "relaxed descents": lambda search: setattr(search.state.restarts, "no_relaxation", True),
     "CVT sample": _sample_uniformly,
     "axis scan": _switch_off(schedule.SCAN),
     "covariance": _switch_off(schedule.COVARIANCE),

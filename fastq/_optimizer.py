@@ -17,8 +17,9 @@ from ._run.driver import open_search
 from ._run.result import Result
 from ._run.settings import Settings, check_settings
 from ._store import storage
+from ._store.identity import plain_label
 from ._store.journal import Entries
-from ._store.replay import Replay, plain_label
+from ._store.replay import Replay
 from ._store.resume import Resumption
 from ._store.stored import Stored, latest_gate
 from .kernels.engine.gate import RUNNING, UNLIMITED

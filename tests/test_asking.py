@@ -202,3 +202,34 @@ def test_time_is_kept_for_repeats(method, monkeypatch, tmp_path):
 def test_the_file_is_of_the_size_of_what_happened(tmp_path):
     fastq.minimize(design, **DESIGN, maxfev=100, asynchronous=True, checkpoint=tmp_path / "run")
     assert (tmp_path / "run").stat().st_size < 150_000
+
+
+def test_a_known_start_does_not_lend_its_values_to_another_design():
+    rng, bounds = np.random.default_rng(0), [(-5, 5)] * 2
+    x0 = rng.uniform(3, 5, (5, 2))
+
+    def fun(x):
+        return x @ x + 1e-3 * rng.normal()
+
+    old = fastq.minimize(fun, bounds, x0=x0[0], maxfev=50, rng=0)
+    result = fastq.minimize(fun, bounds, x0=x0, known=old, maxfev=30, asynchronous=True, rng=0)
+    assert result.x @ result.x < 0.1
+
+
+def test_the_repeats_of_a_noisy_answer_keep_the_budget_however_they_are_asked_for():
+    optimizer = fastq.Optimizer([(-5, 5)] * 2, maxfev=300, noisy=True, rng=0)
+    for n in [1] * 288 + [None, None, 20]:
+        designs = optimizer.ask(n)
+        optimizer.tell((designs**2).sum(axis=1), x=designs)
+    assert optimizer.result().nfev == 300
+
+
+def test_under_noise_a_far_better_point_in_an_unfinished_batch_is_the_answer():
+    rng = np.random.default_rng(0)
+    optimizer = fastq.Optimizer([(-5, 5)] * 4, maxfev=60, noisy=True, rng=0)
+    designs = []
+    while not optimizer.done:
+        designs.append(optimizer.ask(1))
+        is_found = len(designs) >= 58 and np.array_equal(designs[-1], designs[57])
+        optimizer.tell([(designs[-1] ** 2).sum() - 99 * is_found + 1e-3 * rng.normal()])
+    assert optimizer.result().x.tolist() == designs[57][0].tolist()

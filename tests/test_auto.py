@@ -133,3 +133,24 @@ def test_spare_workers_speed_up_the_leading_descent():
 
     alone, together = (np.median([rounds(k, seed) for seed in range(5)]) for k in (1, 16))
     assert 5 * together < alone < 400
+
+
+@pytest.mark.parametrize(
+    "count",
+    [
+        fastq.Integer(20, 400),
+        fastq.Integer(1, 10**6, log=True),
+        fastq.Stepped(20, 400, 2.5),
+        fastq.Discrete([round(20 * 1.05**k) for k in range(60)]),
+    ],
+)
+@pytest.mark.parametrize("keywords", [{}, {"asynchronous": True}, {"options": {"parallel": 2}}])
+def test_a_wide_discrete_variable_that_a_constraint_ties_to_a_real_one(count, keywords):
+    def fun(n, length):
+        return n * length + 2 * n + 100 * length, [1 - n * length / 800]
+
+    bounds = {"n": count, "length": (1, 8)}
+    values = [
+        fastq.minimize(fun, bounds, n_ineq=1, maxfev=120, rng=k, **keywords) for k in range(5)
+    ]
+    assert all(result.feasible and result.fun < 1602 for result in values)

@@ -407,3 +407,30 @@ def test_optimizers_of_format_2_load_for_ever(name):
     while not optimizer.done:
         tell_design(optimizer)
     assert len(optimizer.result().evaluations) == 300
+
+
+@pytest.mark.parametrize("labels", [["gold", "alu", min], ["alu", "steel", min]])
+def test_other_labels_are_refused(labels, file):
+    def solve(labels, maxfev):
+        bounds = [fastq.Categorical(labels), (0, 1)]
+        return fastq.minimize(sum, bounds, maxfev=maxfev, rng=0, checkpoint=file)
+
+    solve(["steel", "alu", min], 20)
+    with pytest.raises(ValueError, match=r"the labels .*steel.*known="):
+        solve(labels, 30)
+    assert solve(["steel", "alu", object()], 30).nfev == 30
+
+
+@pytest.mark.parametrize(("method", "maxiter"), [("auto", 5), ("qpso", 1), ("rga", 2)])
+def test_an_interruption_in_the_last_iteration(method, maxiter, file):
+    def fun(x):
+        calls.append(x)
+        if len(calls) == whole.nfev - 1:
+            raise KeyboardInterrupt
+        return x @ x
+
+    calls, same = [], {"bounds": [(-5, 5)] * 3, "method": method, "maxiter": maxiter, "rng": 0}
+    whole = fastq.minimize(lambda x: x @ x, **same)
+    with pytest.raises(KeyboardInterrupt):
+        fastq.minimize(fun, **same, checkpoint=file)
+    assert_same_run(fastq.minimize(fun, **same, checkpoint=file), whole)

@@ -1,6 +1,7 @@
 """What a run keeps and shows: its table, its constraints' values, and its summary."""
 
 import pickle
+import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -228,3 +229,14 @@ def test_vectorised_labels_are_themselves():
 
     bounds = {"size": fastq.Categorical(["auto", 5])}
     assert fastq.minimize(fun, bounds, vectorized=True, rng=0).params == {"size": 5}
+
+
+def test_failures_that_quote_the_design_are_counted_together():
+    def fun(x):
+        command = ["simulate", *map(str, x)]
+        raise subprocess.CalledProcessError(3, command, stderr=b"step 7\nsolver diverged\n")
+
+    with pytest.warns(UserWarning, match="first evaluation"):
+        result = fastq.minimize(fun, [(-1, 1)] * 12, on_error="skip", maxfev=9, rng=0)
+    [line] = [line for line in str(result).splitlines() if line.startswith("  9 like")]
+    assert line.endswith("exit status 3. solver diverged") and len(line) < 220

@@ -231,3 +231,16 @@ def test_memory_and_the_file_do_not_grow_with_the_evaluations(file):
     slope, cov = np.polyfit(t, y, 1, cov=True)
     np.testing.assert_allclose(result.x, slope[::-1], rtol=1e-8)
     np.testing.assert_allclose(result.cov, cov[::-1, ::-1], rtol=1e-6)
+
+
+def test_a_fit_whose_first_point_fails_is_saved_from_its_first_residuals(tmp_path):
+    def fun(x):
+        calls.append(x)
+        if len(calls) == 4:
+            raise KeyboardInterrupt
+        return np.nan if len(calls) == 1 else x - 1
+
+    calls, same = [], {"maxfev": 20, "rng": 0, "checkpoint": tmp_path / "fit"}
+    with pytest.raises(KeyboardInterrupt):
+        fastq.least_squares(fun, [(-5, 5)] * 3, **same)
+    assert fastq.least_squares(fun, [(-5, 5)] * 3, **same).nfev >= len(calls) - 1

@@ -127,3 +127,9 @@ def test_maximize_takes_the_gradient_in_its_own_sign(capfd):
     same = {"bounds": [(-3, 3)] * 8, "maxfev": 60, "rng": 0}
     high = fastq.maximize(lambda x: 7 - x @ x, jac=lambda x: -2 * x, progress=True, **same)
     assert high.fun == pytest.approx(7) and "best 7" in capfd.readouterr().err
+
+
+def test_a_constraint_that_has_become_an_objective_is_refused():
+    old = fastq.minimize(lambda x: (x[0], {"a": -x[0], "b": x[0]}), [(0, 1)], n_ineq=2, maxfev=5)
+    with pytest.raises(ValueError, match=r"\[2, 1, 0\]; got \[1, 2, 0\]"):
+        fastq.pareto(lambda x: ((x[0], x[0]), [-x[0]]), [(0, 1)], n_obj=2, n_ineq=1, known=old)

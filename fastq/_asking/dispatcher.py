@@ -151,8 +151,11 @@ class Dispatcher:
             if point is None:
                 asked = asked.copy() if asked is designs else asked
                 point, asked[i] = self._unasked(design)
-            elif self._ready and design.tobytes() not in self._out:
-                self._ready = deque(d for d in self._ready if d.tobytes() != design.tobytes())
+            elif self._ready:  # no more copies may wait than are still out
+                key = design.tobytes()
+                waiting = [k for k, d in enumerate(self._ready) if d.tobytes() == key]
+                for k in reversed(waiting[len(self._out.get(key, ())) :]):
+                    del self._ready[k]
             points[i] = point
         number = gate.npoints
         told = Entries(np.arange(number, number + len(designs)), designs, raw, outcome)

@@ -87,6 +87,7 @@ class Generations(Source):
             learnt = gate.stop, gate.nit, gate.noise_kind, gate.noise.copy(), gate.ends.copy()
             pinned = [gate.best_point.copy(), gate.best_design.copy(), gate.best_values.copy()]
             is_pinned, ends_differ = gate.pinned and not gate.confirmed, gate.ends_differ
+            is_free = not (gate.pinned or gate.confirmed)
             names = (*LINEAR_MODEL, *("design", "residuals") * is_pinned) * bool(gate.fit.rows)
             fit = {name: getattr(gate.fit, name).copy() for name in names}
         finally:
@@ -95,8 +96,8 @@ class Generations(Source):
         gate.ends_differ |= ends_differ
         for name, array in fit.items():
             getattr(gate.fit, name)[:] = array
-        if is_pinned:
-            gate.pinned = True
+        if is_pinned or (is_free and gate.pinned and not gate.confirmed):  # or it has let go
+            gate.pinned = is_pinned
             gate.best_point[:], gate.best_design[:], gate.best_values[:] = pinned
         if gate.noise_kind == RANDOM:
             hold_back_repeats(gate)

@@ -1,6 +1,7 @@
 """What every evaluator is, and what it does about an exception in the user's code."""
 
 import math
+import subprocess
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -20,6 +21,12 @@ def summary(error: BaseException) -> str:
         text = str(error)
     except Exception:
         text = ""
+    if isinstance(error, subprocess.CalledProcessError) and error.stderr:  # which has the cause
+        said = error.stderr
+        lines = (said.decode(errors="replace") if isinstance(said, bytes) else str(said)).split(
+            "\n"
+        )
+        text += "".join([f" {line.strip()}" for line in lines if line.strip()][-1:])
     return type(error).__name__ + (text and f": {text}")
 
 

@@ -11,9 +11,11 @@ from ..kernels.engine.gate import Gate
 from ..kernels.engine.space import Space
 from ..kernels.methods import auto, auto_async
 from ..kernels.searches import parts
+from ..kernels.searches.handover import MOST_FOR_MODELS
 from ..kernels.searches.portfolio import (
     COVARIANCE_PART,
     DIFFERENTIAL_PART,
+    MODEL_PART,
     NEIGHBOURS_PART,
     NOISE_PART,
     SCAN_PART,
@@ -27,8 +29,9 @@ def part_address(part: Any, state: Any = auto.State) -> int:
     return c_address(part, *structs, types.int64, types.int64)
 
 
-def _usual_parts(space: Space) -> list[int]:
+def _usual_parts(space: Space, is_short: bool) -> list[int]:
     local = [SQP_PART] * (space.n_real > 0) + [NEIGHBOURS_PART] * (space.n_real < space.n)
+    local += [MODEL_PART] * (is_short and space.n <= MOST_FOR_MODELS)
     return [*local, COVARIANCE_PART, SCAN_PART, DIFFERENTIAL_PART, NOISE_PART]
 
 

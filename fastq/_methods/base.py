@@ -61,8 +61,8 @@ class Method(NamedTuple):
     #: For `call_part`: functions that compile a kernel `(int, gate, int, int) -> int` and give its
     #: address. A run that never calls a part does not pay for compiling it.
     parts: Sequence[Callable[[], int]] = ()
-    #: The space -> the parts that nearly every run calls, the slowest to compile first.
-    usual_parts: Callable[[Any], list[int]] = lambda space: []
+    #: (space, whether the budget is small) -> the parts that most runs call, the slowest first.
+    usual_parts: Callable[[Any, bool], list[int]] = lambda space, is_short: []
     #: Without one, the method keeps its generations and spare workers try points near the best.
     scheduler: Scheduler | None = None
 

@@ -13,5 +13,5 @@ LEAST_SQUARES = Method(
     least_squares.reserve,
     least_squares.advance,
     parts=[*AUTO.parts, partial(part_address, least_squares.explore, least_squares.State)],
-    usual_parts=lambda space: [len(AUTO.parts), *AUTO.usual_parts(space)],
+    usual_parts=lambda space, is_short: [len(AUTO.parts), *AUTO.usual_parts(space, False)],
 )

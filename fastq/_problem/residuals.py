@@ -34,7 +34,8 @@ class FitOutputs(Outputs):
         if size and array.size != size:
             if not is_failure(array, ()):
                 raise OutputError(
-                    f"fun must return {size:,} residuals each time; got {array.size:,}"
+                    f"fun must return {size:,} residuals each time; got {array.size:,}. "
+                    "Where the model fails, as an ODE solver may halfway, return NaN."
                 )
             out[:] = np.nan
         elif self.residuals.size:

@@ -60,6 +60,8 @@ def read_known(given: Any, model: Model, columns: Columns, maximizes: bool) -> K
     parts = [np.empty((0, domain.size + 1 + len(columns.tolerance)))]
     for source in sources:
         is_result = isinstance(source, Result)
+        if is_result:
+            _check_roles(source, columns)
         table = source.get("evaluations") if is_result else source
         if table is not None or not is_result:
             parts.append(read_table(as_columns(table), model, columns, is_result))
@@ -80,6 +82,19 @@ def read_known(given: Any, model: Model, columns: Columns, maximizes: bool) -> K
     values[~has_objectives | np.isnan(outputs).any(axis=1)] = np.inf
     known = Known.of(designs[inside], _with_violations(limits, values))
     return Known.of(known.designs, _with_violations(limits, known.values))  # those of the means
+
+
+def _check_roles(result: Result, columns: Columns) -> None:
+    """Its columns are matched by place, so a constraint must not have become an objective."""
+    kinds = ("fun", "g", "h")
+    if all(kind in result for kind in kinds):
+        then = [np.atleast_1d(result[kind]).shape[-1] for kind in kinds]
+        now = [len(columns.names(kind)) for kind in kinds]
+        if then != now and sum(then) == sum(now):
+            raise ValueError(
+                f"known must have as many objectives, inequalities and equalities as this run, "
+                f"{now}; got {then}. Pass its evaluations as a table, with the columns renamed."
+            )
 
 
 def _is_row(source: dict[str, Any]) -> bool:

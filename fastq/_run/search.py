@@ -63,7 +63,7 @@ class Search:
         model = evaluator.model
         self.domain, limits = model.domain, model.limits
         self.method = get_method(settings.method)
-        self.parts = Parts(settings.method, self.domain.space)
+        self.parts = Parts(settings.method, self.domain.space, settings.maxfev)
         self.columns = Columns(
             self.domain, limits.n_ineq, limits.tolerance, model.outputs.names, model.n_obj
         )

@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -13,6 +14,8 @@ from .._text.tables import format_table
 _ACTIVE = 1e-5  # of a constraint's usual size
 _MOST_LINES, _MOST_NAMES, _MOST_REASONS = 30, 12, 3
 _MOST_DESIGNS, _MOST_VARIABLES, _FRONT_DIGITS = 11, 8, 6
+_LONGEST_REASON = 200
+_NUMBER = re.compile(r"(?<![\w.])[-+]?\d[\d.]*(e[-+]?\d+)?")
 
 
 def is_front(result: Any) -> bool:
@@ -113,10 +116,24 @@ def findings(result: Any, first: int = 0, best: float | None = None, took: str =
     if result.get("nfailed"):
         lines.append(f"{result['nfailed']:,} failed")
         table = result.get("evaluations")
-        reasons = Counter(() if table is None else filter(None, table[table.dtype.names[-1]]))
-        for reason, count in reasons.most_common(_MOST_REASONS):
-            lines.append(f"  {count:,} with {reason.splitlines()[0][:200]}")
-    return [*lines, f"{result['nfev']:,} evaluations{took}. {result['message']}"]
+        lines += _reasons([] if table is None else list(filter(None, table[table.dtype.names[-1]])))
+    spent = f"{result['nfev']:,} evaluation{'s' * (result['nfev'] != 1)}"
+    return [*lines, f"{spent}{took}. {result['message']}"]
+
+
+def _reasons(reasons: list[str]) -> list[str]:
+    """Messages often quote the design, so those that differ only in their numbers are one."""
+    groups: dict[str, list[str]] = {}
+    for reason, count in Counter(reasons).items():
+        line = reason.splitlines()[0]
+        groups.setdefault(_NUMBER.sub("", line), []).extend([line] * count)
+    lines, ranked, half = [], sorted(groups.values(), key=len, reverse=True), _LONGEST_REASON // 2
+    for group in ranked[:_MOST_REASONS]:
+        text, word = group[0], "with" if len(set(group)) == 1 else "like"
+        text = text if len(text) <= _LONGEST_REASON else f"{text[:half]} ... {text[-half:]}"
+        lines.append(f"  {len(group):,} {word} {text}")
+    others = sum(map(len, ranked[_MOST_REASONS:]))
+    return lines + [f"  {others:,} for other reasons"] * (others > 0)
 
 
 def _few(rows: list[tuple[str, str]]) -> list[tuple[str, str]]:

@@ -17,6 +17,7 @@ from .._checks import shown
 from .._run.search import Search
 from ..kernels.numerics.losses import LOSSES
 
+_ADVICE = " To build on its evaluations, pass known=fastq.load(path) with a new file."
 _DEEPEST = 12  # containers can hold themselves
 
 
@@ -113,10 +114,30 @@ def check_same(saved: dict[str, Any], described: dict[str, Any], source: Any) ->
             now = {option: now.get(option) for option in then}
         if then != now and not (key == "name" and None in (then, now)):
             difference = f"it has {key} = {shown(then)}, and this run has {shown(now)}"
-            advice = " To build on its evaluations, pass known=fastq.load(path) with a new file."
             if key in ("args", "data"):
-                difference, advice = "the data in args have changed", ""
-            raise ValueError(
-                f"{source} is from another problem or method: {difference}. It was left as it is."
-                + (advice if key in ("bounds", "method", "options") else "")
-            )
+                difference = "the data in args have changed"
+            _refuse(source, difference, _ADVICE if key in ("bounds", "method", "options") else "")
+
+
+def plain_label(label: Any) -> Any:
+    """As JSON can hold it."""
+    label = label.item() if isinstance(label, np.generic) else label
+    return label if label is None or isinstance(label, (str, int, float)) else str(label)
+
+
+def check_labels(saved: list[list[Any]], given: list[tuple[Any, ...]], source: Any) -> None:
+    """A file has the numbers of labels, so they must be the same and in order. The text of an
+    object may differ between processes, so objects are refused only if they have changed places."""
+    for then, labels in zip(saved, given):
+        texts = list(map(repr, then))
+        for text, label in zip(texts, labels):
+            plain = plain_label(label)
+            is_object = isinstance(plain, str) and not isinstance(label, str)
+            if repr(plain) != text and (repr(plain) in texts or not is_object):
+                _refuse(source, f"it has the labels {shown(then)}, not {shown(labels)}", _ADVICE)
+
+
+def _refuse(source: Any, difference: str, advice: str) -> None:
+    raise ValueError(
+        f"{source} is from another problem or method: {difference}. It was left as it is.{advice}"
+    )

@@ -10,15 +10,9 @@ from .._problem.variables import Categorical
 from .._run.search import Search
 from ..kernels.engine.gate import RUNNING
 from ..kernels.engine.records import NUMBER
-from .identity import describe
+from .identity import describe, plain_label
 from .journal import Entries, Journal, NotKnownError
 from .stored import FRONT, Stored, layout
-
-
-def plain_label(label: Any) -> Any:
-    """As JSON can hold it."""
-    label = label.item() if isinstance(label, np.generic) else label
-    return label if label is None or isinstance(label, (str, int, float)) else str(label)
 
 
 class Replay:

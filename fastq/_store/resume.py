@@ -13,7 +13,7 @@ from ..kernels.engine import gate as stops
 from ..kernels.engine.answer import hold_back_repeats
 from ..kernels.engine.penalty import F
 from ..kernels.engine.records import NUMBER, REASON
-from .identity import check_same
+from .identity import check_labels, check_same
 from .journal import Entries
 from .replay import Replay
 from .residuals import residuals_by_number
@@ -34,6 +34,7 @@ class Resumption:
 
     def __init__(self, replay: Replay, stored: Stored, source: Any) -> None:
         check_same(stored.header["problem"], replay.problem, source)
+        check_labels(stored.header["labels"], replay.labels(), source)
         self.replay, self.search, self.source = replay, replay.search, source
         search, failures, limits = self.search, replay.journal.failures, replay.search.gate.limits
         failures.earlier = stored.header["first_error"]
@@ -74,7 +75,9 @@ class Resumption:
         is_unfinished = budget == latest.budget and is_cut_short
         if spent > 0 and budget <= spent and not is_unfinished:
             return stops.MAXFEV
-        return stops.MAXITER if spent > 0 and gate.maxiter <= latest.nit else stops.RUNNING
+        is_in_last = is_cut_short and gate.maxiter == latest.maxiter
+        is_over = spent > 0 and gate.maxiter <= latest.nit and not is_in_last
+        return stops.MAXITER if is_over else stops.RUNNING
 
     def end(self, stop: int) -> None:
         """Show the run as it ended."""
@@ -158,7 +161,8 @@ class Resumption:
 
     def _warn(self) -> None:
         warn(
-            f"{self.source} cannot be replayed exactly here; the search goes on from its best point"
+            f"{self.source} cannot be replayed exactly here, as after an upgrade, on another "
+            "processor, or if it ran asynchronously; the search goes on from its best point"
         )
 
     def _starts(self, saved: dict[str, np.ndarray]) -> list[tuple[np.ndarray, np.ndarray]]:

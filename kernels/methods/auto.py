@@ -12,7 +12,7 @@ from ..engine.advance import loop_of
 from ..engine.evaluation import evaluate
 from ..engine.gate import CONVERGED, Gate, halt
 from ..searches import opening, turns
-from ..searches.memo import recall_or_evaluate
+from ..searches.memo import key_of, recall_or_evaluate, remember
 from ..searches.portfolio import Portfolio, reserve
 from ..searches.schedule import COVARIANCE, DIFFERENTIAL, NOISE, RACE, RESTARTS, next_search
 
@@ -49,6 +49,8 @@ def step(state: State, gate: Gate) -> None:
         recall_or_evaluate(state.memo, gate, points, values)
     else:
         evaluate(gate, points, values)
+        for i in range(total if search == NOISE and gate.space.n_real > 0 else 0):
+            remember(state.memo, gate, key_of(gate, points[i]), values[i])
     turns.take_values(state, gate, search, total)
     first = count
     for k in range(len(lanes) if with_lanes else 0):

@@ -112,17 +112,18 @@ def _tell(
             if not (is_wanted and job.repeats):
                 is_wanted |= jobs.deliver(job, key, values[i])
         _notice(state, gate, points[i], values[i], is_wanted)
+    # Under noise a point becomes the answer only through its job, so at the end all are finished.
+    is_last = gate.pinned and gate.npoints >= gate.maxfev - gate.held_back
     for k in range(1, SEARCHES + scheduler.lanes_used):
         job = scheduler.jobs[k]
-        if job.is_open and job.next_row == job.count:
+        if job.is_open and (job.next_row == job.count or is_last):
             patience = (
                 _POPULATION_PATIENCE
                 if 4 * job.missing <= job.count and POLISH < k < NOISE
                 else _PATIENCE
             )
-            if job.missing > 0 and scheduler.out.told - job.handed_at > patience * (
-                scheduler.workers + 2
-            ):
+            is_late = scheduler.out.told - job.handed_at > patience * (scheduler.workers + 2)
+            if is_late or is_last:
                 jobs.give_up_rest(job)
             if job.missing == 0:
                 _finish(scheduler, state, gate, k)
@@ -170,16 +171,16 @@ def _add_to_sample(
     scheduler: Scheduler, state: Portfolio, gate: Gate, point: Vector, values: Vector
 ) -> None:
     """The sample is whichever points come in first. Several workers do not wait for all of it."""
-    job, size = scheduler.jobs[0], len(state.sample)
+    rows, size = state.incumbent.values, len(state.sample)
     copy(point, state.sample[scheduler.sampled])
-    copy(values, job.values[scheduler.sampled])
+    copy(values, rows[scheduler.sampled])
     scheduler.sampled += 1
     enough = max(_SAMPLE_ROUNDS * scheduler.workers, gate.n + 4, len(gate.start), gate.n_known)
     if scheduler.sampled >= (min(size, enough) if scheduler.workers > 1 else size):
         for i in range(size):
             copy(state.sample[i % scheduler.sampled], state.sample[i])
             copy(state.sample[i], state.incumbent.points[i])
-            copy(job.values[i % scheduler.sampled], state.incumbent.values[i])
+            copy(rows[i % scheduler.sampled], rows[i])
         opening.absorb(state, gate)
 
 

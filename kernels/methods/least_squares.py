@@ -40,6 +40,7 @@ from . import auto
 
 _HEAD_START = 6, 20  # descents, before the other searches get a turn; the second while all agree
 _FEW_MISSES = 3
+_BLIND_DRAWS = 40  # that bring no residuals, before the other searches are asked
 _SHARE = 0.15, 0.3  # of those searches: with real variables only, and with discrete ones too
 _MOST_SHARE = 0.85  # where descents find no way down
 _MOSTLY = 0.75  # the share of descents that must fail for an open range to be given to them
@@ -51,6 +52,7 @@ class State(Struct):
     parallel: int
     lanes: Lanes
     portfolio: Portfolio
+    sampled: int
     is_sampled: bool
     credit: float  # evaluations that it is owed
     shown: Vector  # the values of the last point that went from the one to the other
@@ -118,16 +120,24 @@ def _share(state: State, gate: Gate) -> float:
 
 @kernel
 def _sample(state: State, gate: Gate) -> None:
-    """The other starts; or with none, a few points to choose the first from."""
-    points, values = state.lanes.points, state.lanes.values
-    count = len(gate.start) - 1 if gate.has_x0 else starts.first_draws(gate)
+    """The other starts; or with none, a few points to choose the first from.
+
+    A run can be saved only after a step that brought residuals, so until then steps are short.
+    """
+    points, values, first = state.lanes.points, state.lanes.values, state.sampled
+    given = len(gate.start) - 1 if gate.has_x0 else 0
+    total = given if gate.has_x0 else starts.first_draws(gate)
+    count = max(0, total - first)
+    if gate.limits.n_residuals == 0:
+        total, count = max(total, _BLIND_DRAWS), max(1, state.parallel)
     for i in range(count):
-        if gate.has_x0:
-            copy(gate.start[1 + i], points[i])
+        if first + i < given:
+            copy(gate.start[1 + first + i], points[i])
         else:
             starts.draw(state.lanes.starts, gate, points[i])
     evaluate(gate, points[:count], values[:count])
-    state.is_sampled = True
+    state.sampled += count
+    state.is_sampled = state.sampled >= total
 
 
 @kernel(from_c=True)

@@ -21,7 +21,7 @@ _FIRST_REACH = 0.02  # of a polish, so that it stays in the basin that was offer
 # applies if the last descent stalled.
 _SMALL = 1e-4, 1e-2
 _WORTH_CHECKING = 1e-7  # a relative gain since the last such descent
-_MOST_FOR_MODELS = 12  # variables; with more, SQP's n evaluations a step beat a model's n * n / 2
+MOST_FOR_MODELS = 12  # variables; with more, SQP's n evaluations a step beat a model's n * n / 2
 _FAST = 0.05  # SQP keeps the first descent while its predicted falls shrink by this, on average
 _BEFORE_SCAN = 20  # evaluations per variable: enough for SQP to solve an easy problem
 _LINES_PER_WIN, _EARLY_SWEEPS = 3, 3
@@ -70,7 +70,7 @@ def _try_scan_early(state: Portfolio, gate: Gate) -> None:
     """With many variables one descent costs as much as a sweep, which solves a separable problem.
     So the scan is tried early, and keeps the turn while its lines keep finding better basins."""
     scan, accounts = state.scan, state.accounts
-    is_due = gate.n > _MOST_FOR_MODELS and accounts[RESTARTS].spent > _BEFORE_SCAN * gate.n
+    is_due = gate.n > MOST_FOR_MODELS and accounts[RESTARTS].spent > _BEFORE_SCAN * gate.n
     is_winning = _LINES_PER_WIN * (scan.wins + 2) > scan.lines and scan.sweeps < _EARLY_SWEEPS
     if is_due and is_winning and gate.width == C:
         accounts[SCAN].clock = min(accounts[SCAN].clock, accounts[RESTARTS].clock - 1.0)
@@ -118,7 +118,7 @@ def _consider_models(state: Portfolio, gate: Gate, search: int) -> None:
     """Begin a descent on models, if differences have shown themselves poor."""
     restarts, region, table = state.restarts, state.models.region, state.finalists
     is_noisy, is_first = gate.noise_kind != EXACT, region.runs == 0
-    is_small = gate.n <= _MOST_FOR_MODELS and not state.workspace.exact
+    is_small = gate.n <= MOST_FOR_MODELS and not state.workspace.exact
     task, is_wide = BEGIN, False
     if not can_afford(state.models, gate, _LEAST_FITS):
         return

@@ -59,7 +59,12 @@ def key_of(gate: Gate, point: Vector) -> int:
     points, designs = stack_matrix(1, gate.n), stack_matrix(1, len(gate.space.design))
     copy(point, points[0])
     decode(gate.space, gate.ends, not gate.ends_differ, points, designs)
-    design, key = designs[0], np.uint64(0)
+    return _key_of_design(designs[0])
+
+
+@kernel(inline=True)
+def _key_of_design(design: Vector) -> int:
+    key = np.uint64(0)
     for j in range(len(design)):
         key += word(bits_of_double(design[j]), j)
     return int(np.int64(key))
@@ -115,6 +120,8 @@ def recall_or_evaluate(memo: Memo, gate: Gate, points: Matrix, values: Matrix) -
         for i in range(len(points) if memo.designs else 0):
             remember(memo, gate, key_of(gate, points[i]), values[i])
         return
+    if gate.ends_differ and not gate.pinned:  # `try_bounds` may have found the best point
+        remember(memo, gate, _key_of_design(gate.best_design), gate.best_values)
     _make_room(memo, gate, len(points))
     known, fresh = memo.count, 0
     for i in range(len(points)):

@@ -101,7 +101,7 @@ def reserve(state: Portfolio, arena: Arena, gate: Gate) -> None:
     state.differential.size = (
         max(least, 4) if state.population else max(least, min(100, 16 + 4 * n))
     )
-    state.workspace.relaxes = not (state.polish_only or state.restarts.no_relaxation)
+    state.workspace.relaxes = not state.polish_only
     sqp.reserve_workspace(state.workspace, arena, gate)
     probes = 2 * min(len(state.workspace.axes), sqp.AXES_AT_ONCE)
     moves = neighbours.MOST_POINTS if n_real < n else 0

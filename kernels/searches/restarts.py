@@ -138,14 +138,15 @@ def absorb(
 def _relaxes(
     search: Restarts, lane: Lane, workspace: Workspace, incumbent: Incumbent, gate: Gate
 ) -> bool:
-    if len(workspace.axes) == gate.space.n_real:
+    if len(workspace.axes) == gate.space.n_real or search.no_relaxation:
         return False
     if lane.source != NEIGHBOUR or search.begun == 1:
         return search.begun == 1 or uniform(gate.stream) < _RELAXED_FRESH
     is_coarse = False
     for j in range(gate.n):
         is_coarse |= lane.descent.x[j] != incumbent.best[j] and not sqp.is_fine(gate.space, j)
-    return uniform(gate.stream) < _RELAXED_NEIGHBOURS[int(is_coarse)]
+    is_creeping = search.next_move == 1 and not lane.was_relaxed  # a single level has just won
+    return is_creeping or uniform(gate.stream) < _RELAXED_NEIGHBOURS[int(is_coarse)]
 
 
 @kernel

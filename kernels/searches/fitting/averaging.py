@@ -20,7 +20,7 @@ from ...engine.space import coordinate_of
 from ...numerics.random import uniform
 from ...numerics.vectors import add_scaled, clip, copy, dot, mix
 from .linearisation import publish
-from .model import build_model, choose_units, curvature_along
+from .model import build_model, choose_units, curvature_along, is_far_better
 from .probes import place_probes, take_probes, use_given, want_jacobian
 from .sizes import loss_noise, residual_noise
 from .state import AVERAGING, IDLE, Descent, Workspace, has_residuals
@@ -150,6 +150,8 @@ def announce(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     is_random = gate.noise_kind == RANDOM
     values = descent.values if is_random else descent.kept.values
     if values[V] > gate.best_values[V] and (gate.pinned or not is_random):
+        return
+    if is_far_better(descent, workspace, gate, gate.best_values, values):
         return
     pin_answer(gate, descent.x, values)
     residuals = descent.residuals if is_random else descent.kept.residuals

@@ -25,6 +25,7 @@ _BLOCKS_PER_POLL = 64
 _EFFECT = 0.1  # of the residuals: a variable near 0 may move until it changes them by so much
 _MOST_BENT = 100.0  # a unit is at most so many times the range over which the model is straight
 _BETTER = 0.5  # the secant term is used if it left less than this share of the last error
+_BEYOND_LUCK = 10.0  # standard deviations
 SAME = 1e-6  # relative: two minima whose values are so close are equally good
 
 
@@ -189,3 +190,12 @@ def gap_of(descent: Descent, workspace: Workspace, gate: Gate) -> float:
         return 0.0
     f = merit_of(descent, gate, f, descent.values) if descent.values[V] > 0.0 else f
     return f - best[F] * (1.0 + SAME) - SURE * loss_noise(descent, workspace, gate)
+
+
+@kernel
+def is_far_better(descent: Descent, workspace: Workspace, gate: Gate, a: Vector, b: Vector) -> bool:
+    """Whether value row `a` is feasible, and lower than `b` by more than any luck."""
+    for k in range(gate.limits.n_ineq):
+        if a[C + k] + margin_of(gate, k) > 0.0:
+            return False
+    return a[V] == 0.0 and a[F] < b[F] - _BEYOND_LUCK * loss_noise(descent, workspace, gate)

@@ -12,7 +12,8 @@ from numpy import inf
 from ...compiler.decorator import kernel
 from ...compiler.intrinsics import stack_vector
 from ...compiler.struct import Matrix, Vector
-from ...engine.answer import SURE
+from ...engine.answer import SURE, pin_answer
+from ...engine.fit import keep_residuals
 from ...engine.gate import Gate
 from ...engine.penalty import C, F, V, better, violation
 from ...numerics.losses import LINEAR
@@ -25,6 +26,7 @@ from .model import (
     curvature_along,
     gap_of,
     gradient_at,
+    is_far_better,
     is_pulled,
     loss_of,
     merit_of,
@@ -270,7 +272,11 @@ def stand_at(
     copy(values, descent.values)
     copy(residuals, descent.residuals)
     descent.loss = descent.merit = values[F]
-    if better(values, workspace.best_values) and not (workspace.averages and gate.pinned):
+    is_pinned = workspace.averages and gate.pinned
+    if is_pinned and is_far_better(descent, workspace, gate, values, gate.best_values):
+        pin_answer(gate, descent.x, values)  # the budget may end before this descent does
+        keep_residuals(gate.fit, gate.best_design, residuals, False)
+    if better(values, workspace.best_values) and not is_pinned:
         copy(descent.x, workspace.best)
         copy(values, workspace.best_values)
         descent.record = values[F]
