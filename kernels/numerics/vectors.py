@@ -136,9 +136,12 @@ def mean_row(matrix: Matrix, out: Vector) -> None:
         start += 3 * size
     for rest in range(start, len(numbers), size):
         add_scaled(1.0, numbers[rest:], sums[: len(numbers) - rest])
-    fill(out, 0.0)
-    for k in range(rows):
-        add_scaled(1.0 / len(matrix), sums[k * n :], out)
+    while rows > 1:
+        half = rows // 2
+        rows -= half
+        add_scaled(1.0, sums[rows * n :], sums[: half * n])
+    for j in range(n):
+        out[j] = sums[j] * (1.0 / len(matrix))
 
 
 @kernel(fast=True)

@@ -1,6 +1,9 @@
 """A swarm's memory: positions, personal bests, and the rule by which they are compared."""
 
+from numpy import inf
+
 from ..compiler.decorator import kernel
+from ..compiler.intrinsics import flat
 from ..compiler.struct import Arena, Matrix, Struct, Vector, claim
 from ..engine.evaluation import evaluate
 from ..engine.gate import Gate, include_start, share_spent
@@ -90,7 +93,10 @@ def update_bests(swarm: Swarm, gate: Gate, adapts: bool) -> None:
     So does an equal one if the leader is better, which lets a swarm leave a plateau. With `adapts`,
     the positions first set the adaptive penalty."""
     values, best_values = swarm.values, swarm.best_values
-    if swarm.penalty == FEASIBLE_FIRST or gate.width == C:
+    if gate.width == C:
+        _update_by_f(swarm)
+        return
+    if swarm.penalty == FEASIBLE_FIRST:
         leader = best_values[swarm.leader]
         for i in range(len(values)):
             new, old = values[i], best_values[i]
@@ -110,6 +116,18 @@ def update_bests(swarm: Swarm, gate: Gate, adapts: bool) -> None:
             best_scores[i] = scores[i]
         if best_scores[i] < best_scores[swarm.leader]:
             swarm.leader = i
+
+
+@kernel
+def _update_by_f(swarm: Swarm) -> None:
+    new, old, leader, lowest = flat(swarm.values), flat(swarm.best_values), 0, inf
+    for i in range(len(swarm.values)):
+        at = C * i + F
+        if new[at] <= old[at] and (new[at] < old[at] or old[C * swarm.leader + F] < old[at]):
+            keep(swarm, i)
+        if old[at] < lowest:
+            leader, lowest = i, old[at]
+    swarm.leader = leader
 
 
 @kernel
