@@ -133,3 +133,9 @@ def test_a_constraint_that_has_become_an_objective_is_refused():
     old = fastq.minimize(lambda x: (x[0], {"a": -x[0], "b": x[0]}), [(0, 1)], n_ineq=2, maxfev=5)
     with pytest.raises(ValueError, match=r"\[2, 1, 0\]; got \[1, 2, 0\]"):
         fastq.pareto(lambda x: ((x[0], x[0]), [-x[0]]), [(0, 1)], n_obj=2, n_ineq=1, known=old)
+
+
+def test_rows_beyond_the_reach_of_an_open_side_are_left_out():
+    known = {"x0": [np.inf, 1e300, 3.0], "fun": [-5, -4, 4]}
+    same = {"x0": [2.0], "known": known, "maxfev": 60, "rng": 0}
+    assert fastq.minimize(lambda x: (x[0] - 1) ** 2, [(0, np.inf)], **same).x == pytest.approx([1])

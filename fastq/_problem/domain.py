@@ -188,7 +188,7 @@ class Domain:
 
     def snapped(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The designs, with 3 * 0.1 read as the step 0.3, and which entries are in the domain."""
-        lower, upper = np.array([row[1:3] for row in self.axes.rows], dtype=float).T
+        lower, upper = self.axes.lower, self.axes.upper
         is_within, is_real = (lower <= designs) & (designs <= upper), self.is_real
         if all(is_real):
             return designs, is_within

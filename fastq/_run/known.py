@@ -71,6 +71,8 @@ def read_known(given: Any, model: Model, columns: Columns, maximizes: bool) -> K
             parts.append(best[~np.isin(new, listed)])
     rows = np.vstack(parts)
     designs, fits = domain.snapped(rows[:, : domain.size])
+    lowest, highest = domain.ends()  # an open side is searched only so far
+    fits &= (lowest <= designs) & (designs <= highest)
     inside = fits.all(axis=1)
     if len(rows) and not inside.any():
         worst = domain.columns[fits.sum(axis=0).argmin()]
