@@ -32,9 +32,7 @@ def test_ends_by_itself_at_the_optimum(name):
     problem = fastq.problems.get(name)
     results = [fastq.minimize(problem, rng=seed) for seed in range(10)]
     assert all(result.status == 0 and result.feasible for result in results)
-    # One run in some fifty leaves the spring in its second best design.
-    misses = sum(result.fun != pytest.approx(problem.best_f) for result in results)
-    assert misses <= (name == "coil_spring")
+    assert all(result.fun == pytest.approx(problem.best_f) for result in results)
 
 
 def test_a_shorter_run_is_the_beginning_of_a_longer_one():
