@@ -23,10 +23,9 @@ def summary(error: BaseException) -> str:
         text = ""
     if isinstance(error, subprocess.CalledProcessError) and error.stderr:  # which has the cause
         said = error.stderr
-        lines = (said.decode(errors="replace") if isinstance(said, bytes) else str(said)).split(
-            "\n"
-        )
-        text += "".join([f" {line.strip()}" for line in lines if line.strip()][-1:])
+        said = said.decode(errors="replace") if isinstance(said, bytes) else str(said)
+        if last_line := said.strip().rpartition("\n")[2].strip():
+            text += f" {last_line}"
     return type(error).__name__ + (text and f": {text}")
 
 

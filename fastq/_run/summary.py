@@ -123,16 +123,17 @@ def findings(result: Any, first: int = 0, best: float | None = None, took: str =
 
 def _reasons(reasons: list[str]) -> list[str]:
     """Messages often quote the design, so those that differ only in their numbers are one."""
-    groups: dict[str, list[str]] = {}
+    groups: dict[str, Counter[str]] = {}
     for reason, count in Counter(reasons).items():
         line = reason.splitlines()[0]
-        groups.setdefault(_NUMBER.sub("", line), []).extend([line] * count)
-    lines, ranked, half = [], sorted(groups.values(), key=len, reverse=True), _LONGEST_REASON // 2
+        groups.setdefault(_NUMBER.sub("", line), Counter())[line] += count
+    ranked = sorted(groups.values(), key=Counter.total, reverse=True)
+    lines, half = [], _LONGEST_REASON // 2
     for group in ranked[:_MOST_REASONS]:
-        text, word = group[0], "with" if len(set(group)) == 1 else "like"
+        text, word = next(iter(group)), "with" if len(group) == 1 else "like"
         text = text if len(text) <= _LONGEST_REASON else f"{text[:half]} ... {text[-half:]}"
-        lines.append(f"  {len(group):,} {word} {text}")
-    others = sum(map(len, ranked[_MOST_REASONS:]))
+        lines.append(f"  {group.total():,} {word} {text}")
+    others = sum(group.total() for group in ranked[_MOST_REASONS:])
     return lines + [f"  {others:,} for other reasons"] * (others > 0)
 
 

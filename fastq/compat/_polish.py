@@ -52,8 +52,8 @@ class _Allowance:
         self.f, self.violation = f, violation
         spent, share = self.searched.spent, _SHARE
         if abs(f) < _NEAR_ZERO * largest:
-            least, most = _SHARES_NEAR_ZERO
-            share = min(most, max(least, self.searched.left / spent))
+            low, high = _SHARES_NEAR_ZERO
+            share = min(high, max(low, self.searched.left / spent))
         if gate.npoints >= share * spent and not gains:
             gate.stop = gate.stop or CONVERGED
 

@@ -14,6 +14,12 @@ TILE_ROWS, TILE_BYTES = 4, 64  # the second of a row of b
 STRIP = 8
 
 
+def _lanes_at(builder: Any, array: Any, index: Any, kind: Any) -> Any:
+    """A pointer to the vector of this kind that begins at `array.flat[index]`."""
+    start = builder.gep(array_field(builder, array, "data"), [index])
+    return builder.bitcast(start, kind.as_pointer())
+
+
 @intrinsic
 def multiply_tile(
     _: Any, a: Any, steps: Any, b: Any, depth: Any, keep: Any, out: Any, corner: Any
@@ -32,19 +38,15 @@ def multiply_tile(
         top, left = cgutils.unpack_tuple(builder, corner)
         columns, lanes = 8 * TILE_BYTES // item.bitwidth, ir.IntType(32)
         wide = ir.VectorType(context.get_value_type(item), columns)
-        exact, width = (
-            ir.VectorType(ir.DoubleType(), columns),
-            array_field(builder, out, "shape", 1),
-        )
+        exact = ir.VectorType(ir.DoubleType(), columns)
+        width = array_field(builder, out, "shape", 1)
 
         def spread(number: Any, kind: Any) -> Any:
             first = builder.insert_element(kind(ir.Undefined), number, lanes(0))
             return builder.shuffle_vector(first, first, ir.VectorType(lanes, columns)(None))
 
         def stretch(array: Any, row: Any, kind: Any) -> Any:
-            at = builder.add(builder.mul(row, width), left)
-            start = builder.gep(array_field(builder, array, "data"), [at])
-            return builder.bitcast(start, kind.as_pointer())
+            return _lanes_at(builder, array, builder.add(builder.mul(row, width), left), kind)
 
         rows = [builder.add(top, WORD(i)) for i in range(TILE_ROWS)]
         sums = [cgutils.alloca_once_value(builder, wide(None)) for _ in rows]
@@ -71,10 +73,8 @@ def choose_four(_: Any, chooses_b: Any, a: Any, b: Any, out: Any, at: Any, j: An
 
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         four = ir.VectorType(WORD, 4)
-        starts = (array_field(builder, array, "data") for array in args[:4])
         *sources, target = (
-            builder.bitcast(builder.gep(start, [args[k]]), four.as_pointer())
-            for start, k in zip(starts, (4, 5, 5, 4))
+            _lanes_at(builder, array, args[k], four) for array, k in zip(args[:4], (4, 5, 5, 4))
         )
         flags, first, second = (builder.load(source, align=8) for source in sources)
         chosen = builder.select(builder.icmp_signed("<", flags, four(None)), second, first)
@@ -92,22 +92,18 @@ def scale_strip(_: Any, points: Any, left: Any, columns: Any, out: Any) -> Any:
     def lower(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         points, left, columns, out = args
         wide = ir.VectorType(ir.DoubleType(), STRIP)
-
-        def strip(array: Any, at: Any) -> Any:
-            start = builder.gep(array_field(builder, array, "data"), [at])
-            return builder.bitcast(start, wide.as_pointer())
-
         low, width, high, bottom, top = (
-            builder.load(strip(vector, left), align=8)
+            builder.load(_lanes_at(builder, vector, left, wide), align=8)
             for vector in cgutils.unpack_tuple(builder, columns)
         )
         rows, length = (array_field(builder, points, "shape", axis) for axis in (0, 1))
         with cgutils.for_range(builder, rows) as loop:
             at = builder.add(builder.mul(loop.index, length), left)
-            value = builder.fadd(low, builder.fmul(builder.load(strip(points, at), align=8), width))
+            u = builder.load(_lanes_at(builder, points, at, wide), align=8)
+            value = builder.fadd(low, builder.fmul(u, width))
             inside = builder.select(builder.fcmp_ordered(">", value, low), value, bottom)
             chosen = builder.select(builder.fcmp_ordered(">=", value, high), top, inside)
-            builder.store(chosen, strip(out, at), align=8)
+            builder.store(chosen, _lanes_at(builder, out, at, wide), align=8)
         return context.get_dummy_value()
 
     return types.void(points, types.int64, columns, out), lower
