@@ -42,6 +42,16 @@ def _compiling() -> Iterator[None]:
                 gc.enable()
 
 
+def _with_room(function: Callable[[Any], Any], argument: Any) -> Any:
+    """CPython keeps its frames in small chunks, and maps and unmaps one whenever a call crosses
+    the end of the last. The compiler's deep recursion would spend a tenth of its time on that.
+    This function's frame is so large that it gets a chunk with as much again to spare."""
+    return function(argument)
+
+
+_with_room.__code__ = _with_room.__code__.replace(co_stacksize=2**16)
+
+
 class Kernel(CPUDispatcher):
     """Adds the cache, and is pickled by name."""
 
@@ -59,7 +69,7 @@ class Kernel(CPUDispatcher):
         if not self._has_cache:
             self._cache, self._has_cache = self._own_cache, True
         with _compiling():
-            return super().compile(sig)
+            return _with_room(super().compile, sig)
 
 
 def find(module: str, name: str) -> Any:
