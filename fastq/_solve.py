@@ -9,7 +9,8 @@ from ._asking.asynchronous import Asynchronous
 from ._checks import as_path, flag, optional_callable, seed_from
 from ._lock import sole_use
 from ._problem.problem import Problem
-from ._run import recycling
+from ._run import parts, recycling
+from ._run.compiling import watching
 from ._run.driver import Saver, drive, open_search
 from ._run.result import Result
 from ._run.search import Search
@@ -36,24 +37,33 @@ def solve(
     path = None if checkpoint is None else as_path("checkpoint", checkpoint)
     with contextlib.nullcontext() if path is None else sole_use(path):
         stored = storage.read(path) if path is not None and path.exists() else None
-        if stored is None or x0 is not None:
-            problem = problem._around(x0)
-        if stored is not None:  # it goes on in the space that its own x0 gave it
-            problem, x0 = problem._with(), None
-            problem._domain = problem._domain.as_described(stored.header["problem"]["bounds"])
-            if problem._residuals is not None and not problem._residuals.size:
-                size = stored.header["problem"].get("n_residuals") or 1  # another kind is refused
-                problem = problem._as_fit(problem._residuals._replace(size=size))
-        settings = check_settings(problem._domain, x0=x0, record=record, **keywords)
+        try:
+            if stored is None or x0 is not None:
+                problem = watching(parts.start_early, problem._around, x0)
+            if stored is not None:
+                problem, x0 = _as_stored(problem, stored.header["problem"]), None
+            settings = check_settings(problem._domain, x0=x0, record=record, **keywords)
+            search = open_search(problem, settings, seed_from(rng), workers, on_error)
+        finally:
+            parts.dismiss_early()
         open_saver: Callable[[Search], Saver] | None = None
         if settings.asynchronous:
             open_saver = partial(Asynchronous, path=path, stored=stored, name=problem.name)
         elif path is not None:
             open_saver = partial(Checkpoint, path=path, stored=stored, name=problem.name)
-        search = open_search(problem, settings, seed_from(rng), workers, on_error)
         if problem._residuals is not None and not search.gate.limits.n_residuals:
             open_saver = None  # it has ended, and every point failed
         result = drive(search, callback, progress, open_saver)
         if search.memory is not None and open_saver is None:
             recycling.give_back(search.memory)
         return result
+
+
+def _as_stored(problem: Problem, described: dict[str, Any]) -> Problem:
+    """A stored run goes on in the space that its own x0 gave it."""
+    problem = problem._with()
+    problem._domain = problem._domain.as_described(described["bounds"])
+    if problem._residuals is None or problem._residuals.size:
+        return problem
+    size = described.get("n_residuals") or 1  # another kind is refused
+    return problem._as_fit(problem._residuals._replace(size=size))

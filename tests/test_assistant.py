@@ -8,6 +8,7 @@ import pytest
 
 import fastq
 from fastq._methods import auto
+from fastq._problem.problem import Problem
 from fastq._run import assistant
 from fastq._run.assistant import Assistant
 from fastq._run.search import Search
@@ -31,6 +32,12 @@ def assistants():
     return [c for c in children if c.is_running() and assistant._PROGRAM in c.cmdline()]
 
 
+def given(numbers):
+    helper = Assistant()
+    helper.give("auto", numbers)
+    return helper
+
+
 def wait_until(condition):
     for _ in range(6000):
         if condition():
@@ -40,7 +47,7 @@ def wait_until(condition):
 
 
 def test_it_delivers_and_ends_by_itself(tmp_path):
-    helper = Assistant("auto", [auto.SCAN_PART])
+    helper = given([auto.SCAN_PART])
     wait_until(lambda: not helper._left)
     assert list(helper.meanwhile(auto.SCAN_PART)) == []
     wait_until(lambda: not helper._feeder.is_alive())
@@ -50,26 +57,26 @@ def test_it_delivers_and_ends_by_itself(tmp_path):
 def test_the_rest_is_compiled_here_while_it_is_busy_and_all_if_it_is_stuck(monkeypatch):
     monkeypatch.setattr(assistant, "_PROGRAM", STUCK)
     monkeypatch.setattr(assistant, "_PATIENCE", 5)
-    helper = Assistant("auto", [0, 1, 2, 3])
+    helper = given([0, 1, 2, 3])
     wait_until(lambda: 0 not in helper._left)
     assert list(helper.meanwhile(2)) == list(helper.meanwhile(7)) == [] and assistants()
-    assert list(helper.meanwhile(0)) == [3, 1]
+    assert list(helper.meanwhile(0)) == [1, 3]
 
 
 @pytest.mark.parametrize("program", ["raise SystemExit(1)", "print('ready', flush=True); input()"])
 def test_nothing_waits_for_one_that_has_died(program, monkeypatch):
     monkeypatch.setattr(assistant, "_PROGRAM", program)
-    helper = Assistant("auto", [0, 1])
+    helper = given([0, 1])
     wait_until(lambda: not helper._feeder.is_alive())
     assert list(helper.meanwhile(0)) == list(helper.meanwhile(1)) == []
 
 
 def test_runs_that_share_a_cache_have_one_between_them(monkeypatch):
     monkeypatch.setattr(assistant, "_PROGRAM", STUCK)
-    first, second = Assistant("auto", [0]), Assistant("auto", [0])
+    first, second = given([0]), given([0])
     assert len(assistants()) == 1 and list(second.meanwhile(0)) == []
     first.dismiss()
-    third = Assistant("auto", [0])
+    third = given([0])
     assert len(assistants()) == 1
     third.dismiss()
 
@@ -87,7 +94,7 @@ def test_runs_that_share_a_cache_have_one_between_them(monkeypatch):
 )
 def test_there_is_none_where_it_cannot_help(owner, name, value, monkeypatch):
     monkeypatch.setattr(owner, name, value, raising=False)
-    helper = Assistant("auto", [0])
+    helper = given([0])
     assert helper._process is None and list(helper.meanwhile(0)) == []
     helper.dismiss()
 
@@ -109,3 +116,29 @@ def test_a_cold_run_has_one_until_it_is_interrupted(is_cold, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         fastq.minimize(fun, [(0, 1)])
     assert seen == [is_cold]
+
+
+@pytest.mark.parametrize(
+    ("keywords", "expected"), [({}, [1, 1]), ({"method": "qpso"}, [1, 0]), ({"maxfev": -1}, [])]
+)
+def test_one_that_started_early_serves_the_run_or_is_dismissed(keywords, expected, monkeypatch):
+    def compiling(function):
+        def wrapped(*args):
+            for listener in compile_listeners:
+                listener()
+            seen.append(len(assistants()))
+            return function(*args)
+
+        return wrapped
+
+    def fun(x):
+        seen.append(len(assistants()))
+        raise ValueError
+
+    seen = []
+    monkeypatch.setattr(assistant, "_PROGRAM", STUCK)
+    monkeypatch.setattr(Problem, "_around", compiling(Problem._around))
+    monkeypatch.setattr(Search, "_reserve", compiling(Search._reserve))
+    with pytest.raises(ValueError):
+        fastq.minimize(fun, [(0, 1.25)], **keywords)
+    assert seen == [1, *expected]

@@ -18,32 +18,41 @@ from .._evaluators.pools import worker_count
 from .._evaluators.worker import end_with
 from .._lock import InUseError, sole_use
 from .._methods import get_method
+from ..kernels.compiler.dispatcher import load_compiler
 from ..kernels.engine.gate import reserve_gate
 
-_PROGRAM = f"import sys; sys.path[:] = sys.argv[3:]; import {__name__} as a; a.serve()"
+_PROGRAM = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as a; a.serve()"
 _READY = b"ready\n"
 _WAIT_SECONDS = 0.02
 _PATIENCE = 3000  # waits, after which the process is taken to be stuck
 
 
 class Assistant:
-    """It takes the parts from the front of `numbers`, and ends when none is left."""
+    """It starts up at once, and ends when none is left of the parts that it is given."""
 
-    def __init__(self, method: str, numbers: Sequence[int]) -> None:
-        self._left, self._taken = deque(numbers), set[int]()
-        self._delivered = {number: threading.Event() for number in numbers}
+    def __init__(self) -> None:
+        self._left, self._taken = deque[int](), set[int]()
+        self._delivered: dict[int, threading.Event] = {}
+        self._method, self._is_given = "", threading.Event()
         self._owner, self._process = os.getpid(), None
         folder = _cache_folder()
         with contextlib.suppress(OSError, InUseError, RuntimeError), contextlib.ExitStack() as held:
-            if numbers and _can_help(folder):
+            if _can_help(folder):
                 held.enter_context(sole_use(folder / "assistant"))  # many workers share one
-                self._process = process = held.enter_context(_launch(method))
+                self._process = process = held.enter_context(_launch())
                 arguments = process, held.pop_all()
                 self._feeder = threading.Thread(target=self._feed, args=arguments, daemon=True)
                 self._feeder.start()
 
+    def give(self, method: str, numbers: Sequence[int]) -> None:
+        """Once. It takes these parts from the front."""
+        self._method, self._left = method, deque(numbers)
+        self._delivered = {number: threading.Event() for number in numbers}
+        self._is_given.set()
+
     def _feed(self, process: "subprocess.Popen[bytes]", held: contextlib.ExitStack) -> None:
         assert process.stdin and process.stdout
+        self._is_given.wait()
         try:
             with contextlib.suppress(IndexError, OSError), held:  # none is left, or it has died
                 number = None
@@ -52,7 +61,7 @@ class Assistant:
                         if number is not None:
                             self._delivered[number].set()
                         number = self._left.popleft()
-                        process.stdin.write(b"%d\n" % number)
+                        process.stdin.write(f"{self._method} {number}\n".encode())
         finally:
             for delivery in self._delivered.values():
                 delivery.set()
@@ -70,7 +79,7 @@ class Assistant:
             if self._delivered[number].wait(0.0 if self._left else _WAIT_SECONDS):
                 return
             try:
-                other = self._left.pop()
+                other = self._left.popleft()
             except IndexError:
                 continue
             self._taken.add(other)
@@ -80,12 +89,13 @@ class Assistant:
     def dismiss(self) -> None:
         if self._process is not None and os.getpid() == self._owner:
             self._process.kill()
+            self._is_given.set()
             if self._feeder.is_alive() and self._feeder is not threading.current_thread():
                 self._feeder.join(1.0)
 
 
 def _cache_folder() -> Path:
-    return Path(reserve_gate.stats.cache_path)  # type: ignore[attr-defined]
+    return Path(reserve_gate.cache_folder)  # type: ignore[attr-defined]
 
 
 def _can_help(cache: Path) -> bool:
@@ -96,9 +106,9 @@ def _can_help(cache: Path) -> bool:
     return (worker_count(-1) or 1) > 1
 
 
-def _launch(method: str) -> "subprocess.Popen[bytes]":
+def _launch() -> "subprocess.Popen[bytes]":
     return subprocess.Popen(
-        [sys.executable, "-c", _PROGRAM, method, str(os.getpid()), *map(str, sys.path)],
+        [sys.executable, "-c", _PROGRAM, str(os.getpid()), *map(str, sys.path)],
         bufsize=0,
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
@@ -109,10 +119,11 @@ def _launch(method: str) -> "subprocess.Popen[bytes]":
 
 def serve() -> None:
     """The other process."""
-    parts, parent = get_method(sys.argv[1]).parts, int(sys.argv[2])
-    threading.Thread(target=end_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=end_with, args=(int(sys.argv[1]),), daemon=True).start()
+    load_compiler()
     os.write(1, _READY)
     for line in sys.stdin:
-        parts[int(line)]()
+        method, number = line.split()
+        get_method(method).parts[int(number)]()
         os.write(1, _READY)
     os._exit(0)  # without a second of collecting the compiler's garbage

@@ -6,27 +6,27 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, TypeVar
 
 from numba.core import event
 
 from ..kernels.compiler.decorator import compile_listeners
+
+T = TypeVar("T")
 
 _COMPILING = "numba:compiler_lock"
 NOTICE = (
     "fastq: compiling kernels for this machine. This takes up to a minute, once; "
     "`fastq warmup` does it for every method."
 )
-#: Set while a method is laid out, to what must be called if that compiles. A long wait follows,
-#: which is also announced in logs and notebooks. The short ones are announced only at a terminal.
-before_long_wait: ContextVar[Callable[[], None] | None] = ContextVar("before_wait", default=None)
+_before_wait: ContextVar[Callable[[], None] | None] = ContextVar("before_wait", default=None)
 _is_said, _is_warming_up = threading.Event(), threading.Event()
 
 
 def _on_compilation() -> None:
     if _is_warming_up.is_set():
         return
-    prepare = before_long_wait.get()
+    prepare = _before_wait.get()
     with contextlib.suppress(AttributeError, ValueError, OSError):  # no stderr, or a closed one
         if not _is_said.is_set() and (prepare or sys.stderr.isatty()):
             _is_said.set()
@@ -34,6 +34,16 @@ def _on_compilation() -> None:
             sys.stderr.flush()
     if prepare:
         prepare()
+
+
+def watching(prepare: Callable[[], None] | None, work: Callable[..., T], *args: Any) -> T:
+    """`work(*args)`, which calls `prepare` if it has to compile. A long wait then follows, which is
+    also announced in logs and notebooks. The short ones are announced only at a terminal."""
+    token = _before_wait.set(prepare)
+    try:
+        return work(*args)
+    finally:
+        _before_wait.reset(token)
 
 
 @contextlib.contextmanager

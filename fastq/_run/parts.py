@@ -1,15 +1,34 @@
 """The parts of a method, which are loaded or compiled when a run first calls them."""
 
+import threading
 import weakref
 from collections.abc import Callable
 
 from .._methods import get_method
 from ..kernels.engine.space import Space
 from .assistant import Assistant
-from .compiling import as_compilation, before_long_wait
+from .compiling import as_compilation, watching
 
 _addresses: dict[tuple[str, int], int] = {}  # by method and part; machine code stays for good
 _SHORT = 500  # evaluations per variable
+
+_early: dict[int, Assistant] = {}  # by thread
+
+
+def start_early() -> None:
+    """The cache is cold. Have the second process start up, for the run about to be laid out."""
+    if threading.get_ident() not in _early:
+        _early[threading.get_ident()] = Assistant()
+
+
+def _take_early() -> Assistant | None:
+    return _early.pop(threading.get_ident(), None)
+
+
+def dismiss_early() -> None:
+    """If the run had no use for it."""
+    if (assistant := _take_early()) is not None:
+        assistant.dismiss()
 
 
 class Parts:
@@ -25,8 +44,10 @@ class Parts:
         """The cache is cold: have the parts that the run will probably call compiled elsewhere."""
         if self._assistant is None:
             usual = get_method(self._name).usual_parts(self._space, self._is_short)
-            self._assistant = Assistant(self._name, [k for k in usual if k not in self._asked])
-            self.dismiss = weakref.finalize(self, self._assistant.dismiss)
+            if numbers := [k for k in usual if k not in self._asked]:
+                self._assistant = _take_early() or Assistant()
+                self._assistant.give(self._name, numbers)
+                self.dismiss = weakref.finalize(self, self._assistant.dismiss)
 
     def address(self, number: int) -> int:
         self._asked.add(number)
@@ -41,8 +62,4 @@ class Parts:
                 for other in self._assistant.meanwhile(number):
                     method.parts[other]()
         is_usual = number in method.usual_parts(self._space, self._is_short)
-        token = before_long_wait.set(self.compile_ahead if is_usual else None)
-        try:
-            return method.parts[number]()
-        finally:
-            before_long_wait.reset(token)
+        return watching(self.compile_ahead if is_usual else None, method.parts[number])

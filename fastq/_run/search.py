@@ -30,7 +30,7 @@ from ..kernels.engine.gate import (
 from ..kernels.engine.link import EvaluatorLink, reserve_link
 from ..kernels.engine.lookup import index_rows
 from . import recycling
-from .compiling import before_long_wait
+from .compiling import watching
 from .fit import show_fit
 from .front import Candidates
 from .given import count_guides, give_known, give_starts
@@ -131,17 +131,16 @@ class Search:
             n_known=0 if known is None else count_guides(known) if guides < 0 else guides,
         )
         gate.stream.counter = self.seed
-        token = before_long_wait.set(self.parts.compile_ahead)
-        try:
-            self.allocate(gate, reserve_gate)
-            if starts:
-                give_starts(gate, starts)
-            if known is not None:
-                give_known(gate, self.domain, known)
-            state = self.method.state(settings.options, gate)
-            self.state = self.allocate(state, self.method.reserve, gate)
-        finally:
-            before_long_wait.reset(token)
+        watching(self.parts.compile_ahead, self._reserve, starts, known)
+
+    def _reserve(self, starts: list[tuple[np.ndarray, np.ndarray]], known: Known | None) -> None:
+        gate = self.allocate(self.gate, reserve_gate)
+        if starts:
+            give_starts(gate, starts)
+        if known is not None:
+            give_known(gate, self.domain, known)
+        state = self.method.state(self.settings.options, gate)
+        self.state = self.allocate(state, self.method.reserve, gate)
 
     def connect(self, known: Known | None) -> None:
         """Give the run a new link, through which `known` is recalled, and an empty table."""

@@ -8,7 +8,7 @@ from typing import Any
 
 from numba import config
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import CPUDispatcher
+from numba.core.registry import CPUDispatcher, cpu_target
 
 from .cache import KernelCache
 
@@ -42,6 +42,13 @@ def _compiling() -> Iterator[None]:
                 gc.enable()
 
 
+def load_compiler() -> None:
+    """Import what the first compilation would, which takes half a second."""
+    with _compiling():
+        cpu_target.typing_context.refresh()
+        cpu_target.target_context.refresh()
+
+
 def _with_room(function: Callable[[Any], Any], argument: Any) -> Any:
     """CPython keeps its frames in small chunks, and maps and unmaps one whenever a call crosses
     the end of the last. The compiler's deep recursion would spend a tenth of its time on that.
@@ -60,6 +67,10 @@ class Kernel(CPUDispatcher):
     def __init__(self, function: Any, options: dict[str, Any], **more: Any) -> None:
         super().__init__(py_func=function, locals={}, targetoptions=options, **more)
         self._own_cache = _AnnouncingCache(function, dict(options))
+
+    @property
+    def cache_folder(self) -> str:
+        return self._own_cache.cache_path
 
     def __reduce__(self) -> Any:
         """By name, like a function: numba would rebuild it without the cache."""

@@ -49,7 +49,6 @@ class _WholeKernel(compiler_machinery.LoweringPass):
             state.func_ir = typed_passes.PreLowerStripPhis()._strip_phi_nodes(state.func_ir)
             state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
             typed_passes.InlineOverloads().run_pass(state)
-            typed_passes.AnnotateTypes().run_pass(state)
             typed_passes.NativeLowering().run_pass(state)
         typed_passes.NoPythonBackend().run_pass(state)
         return True

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import binding
-from numba.core import codegen, compiler, types
+from numba.core import codegen, compiler, config, types
 from numba.core.registry import CPUDispatcher
 
 from .dispatcher import Kernel
@@ -71,6 +71,7 @@ class _CalleeLibrary(_Library):
             passes = binding.create_new_module_pass_manager()
             passes.add_sroa_pass()
             passes.add_simplify_cfg_pass()
+            passes.add_strip_non_debug_symbols_pass()  # names, which each later copy would rename
             passes.run(self._final_module, self._codegen._pass_builder())
         self._finalized = True
 
@@ -83,6 +84,8 @@ class _CalleeLibrary(_Library):
 
 
 class _EntryLibrary(_Library):
+    allocates: bool
+
     def finalize(self) -> None:
         self._link_callees(self._final_module, "internal")
         self._linking_libraries.clear()
@@ -92,9 +95,16 @@ class _EntryLibrary(_Library):
         """Once; numba's extra round serves to remove reference counting."""
         if _OLD_PASS_MANAGER:
             self._codegen._module_pass_manager().run(self._final_module)
-        else:
+        elif self.allocates:
             passes, builder = self._codegen._module_pass_manager()
             passes.run(self._final_module, builder)
+        else:
+            tuning = binding.create_pipeline_tuning_options()
+            tuning.speed_level, tuning.loop_vectorization = config.OPT, config.LOOP_VECTORIZE
+            tuning.slp_vectorization = config.SLP_VECTORIZE
+            tuning.loop_unrolling = False  # a fifth of LLVM's time, and our loops are short
+            builder = binding.create_pass_builder(self._codegen._tm, tuning)
+            builder.getModulePassManager().run(self._final_module, builder)
 
 
 class _Compiler(compiler.Compiler):
@@ -109,6 +119,7 @@ class _EntryCompiler(_Compiler):
         library = _EntryLibrary(target.codegen(), "kernel")
         library.enable_object_caching()
         super().__init__(typing, target, library, *rest)
+        library.allocates = self.state.flags.nrt
 
 
 class _CalleeCompiler(_Compiler):
@@ -147,7 +158,8 @@ class _Callee(CPUDispatcher):
         # With no machine code there is no entry point, which numba uses only as a key.
         key = object()
         self.targetctx.insert_user_function(key, cres.fndesc, [cres.library])
-        self.overloads[tuple(cres.signature.args)] = cres._replace(entry_point=key)
+        self.overloads[tuple(cres.signature.args)] = cres._replace(entry_point=key, metadata=None)
+        cres.fndesc.typemap = cres.fndesc.calltypes = None  # nobody reads them again
         gc.collect(0)  # its instructions, while they are in the processor's cache
 
     def _make_finalizer(self) -> Callable[[], None]:
