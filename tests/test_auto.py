@@ -7,6 +7,9 @@ from support import Recorder, assert_same_run
 import fastq
 from benchmarks import suites
 from fastq import Categorical, Integer
+from fastq._run.driver import drive, open_search
+from fastq._run.settings import check_settings
+from fastq.kernels.searches import schedule
 
 TASKS = [*suites.cec2006([*suites.CEC2006, "g22"]), *suites.designs(), *suites.large()]
 
@@ -152,3 +155,14 @@ def test_a_wide_discrete_variable_that_a_constraint_ties_to_a_real_one(count, ke
         fastq.minimize(fun, bounds, n_ineq=1, maxfev=120, rng=k, **keywords) for k in range(5)
     ]
     assert all(result.feasible and result.fun < 1602 for result in values)
+
+
+@pytest.mark.parametrize(("n", "drawn"), [(24, 13), (25, 7)])
+def test_the_covariance_search_alone_learns_an_ellipsoid_with_and_without_mirror_images(n, drawn):
+    axes = np.linalg.qr(np.random.default_rng(0).normal(size=(n, n)))[0] * np.logspace(0, 1.5, n)
+    problem = fastq.Problem(lambda x: np.sum(((x - 1) @ axes) ** 2), [(-5, 5)] * n)
+    settings = check_settings(problem._domain, maxfev=11_000, f_target=1e-8, noisy=False)
+    search = open_search(problem, settings, 0)
+    search.state.without = ~(1 << schedule.COVARIANCE)
+    assert drive(search).fun <= 1e-8
+    assert (search.state.covariance.size, search.state.covariance.drawn) == (13, drawn)

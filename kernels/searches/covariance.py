@@ -4,6 +4,9 @@ This is CMA-ES in the matrix-adaptation form of Beyer and Sendhoff (2017), which
 eigenvectors, with Hansen's (2016) constants and negative weights. Runs with a doubling population
 from random places take turns with small ones about the best point (Hansen 2009). Beyond
 `_MOST_FULL` variables the matrix is diagonal, so that the cost stays linear.
+
+On a plain landscape a large full matrix draws in mirrored pairs (Brockhoff et al. 2010), which
+halves the arithmetic and saves a tenth of the evaluations. On ridges they stall sooner.
 """
 
 import math
@@ -11,7 +14,7 @@ import math
 import numpy as np
 
 from ..compiler.decorator import kernel
-from ..compiler.intrinsics import flat
+from ..compiler.intrinsics import flat, stack_vector
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.gate import Gate
 from ..engine.penalty import F, V, better, rank_feasible_first
@@ -36,9 +39,11 @@ _HOPELESS = 1e-7, 3e-3
 class Covariance(Struct):
     only_sigma: float  # if set, every run is a small one of this size
     is_rugged: bool  # descents end far apart; the caller says
+    is_plain: bool  # they agree, and nothing but the bounds is in the way; likewise
     least: int  # the smallest population
     large: int  # that of the next large run
     size: int
+    drawn: int  # the points beyond so many are mirror images of the first
     runs: int  # finished
     wins: int  # large runs that ended better than any point known when they began
     to_beat: Vector
@@ -94,6 +99,8 @@ def _begin(search: Covariance, incumbent: Incumbent, gate: Gate) -> None:
     if search.is_large and search.is_rugged:
         search.large = min(max(search.large, _RUGGED_GROWTH * usual_size(n)), len(search.order))
     search.size = search.large if search.is_large else search.least
+    is_mirrored = search.is_plain and _MOST_EXACT < n <= _MOST_FULL
+    search.drawn = (search.size + 1) // 2 if is_mirrored else search.size
     for j in range(n):
         search.mean[j] = 0.1 + 0.8 * uniform(gate.stream) if search.is_large else incumbent.best[j]
         search.path[j] = 0.0
@@ -152,13 +159,14 @@ def _transform(search: Covariance, n: int, first: int, last: int) -> None:
 def propose(search: Covariance, incumbent: Incumbent, gate: Gate, points: Matrix) -> int:
     if search.generation == 0:
         _begin(search, incumbent, gate)
-    mean, sigma = search.mean, search.sigma
-    fill_normal(gate.stream, flat(search.z[: search.size]))
-    _transform(search, gate.n, 0, search.size)
+    mean, sigma, drawn = search.mean, search.sigma, search.drawn
+    fill_normal(gate.stream, flat(search.z[:drawn]))
+    _transform(search, gate.n, 0, drawn)
     for i in range(search.size):
-        move, point = search.moves[i], points[i]
+        move, point = search.moves[i if i < drawn else i - drawn], points[i]
+        step = sigma if i < drawn else -sigma
         for j in range(len(mean)):  # the box is tiled with its mirror images
-            u = mean[j] + sigma * move[j]
+            u = mean[j] + step * move[j]
             point[j] = abs(u - 2.0 * np.rint(0.5 * u))
     return search.size
 
@@ -166,22 +174,24 @@ def propose(search: Covariance, incumbent: Incumbent, gate: Gate, points: Matrix
 @kernel
 def _learn_shape(search: Covariance, n: int) -> None:
     """The rank-one and rank-mu updates, as one product. `moves` is overwritten."""
-    size, z, moves, shape, total = search.size, search.z, search.moves, search.shape, 0.0
-    copy(search.path, z[size])
-    _transform(search, n, size, size + 1)
-    scale(0.5 * search.one_rate, moves[size])
-    for rank in range(size):
-        i, weight = search.order[rank], search.weights[rank]
+    drawn, z, moves, shape, total = search.drawn, search.z, search.moves, search.shape, 0.0
+    copy(search.path, z[drawn])
+    _transform(search, n, drawn, drawn + 1)
+    scale(0.5 * search.one_rate, moves[drawn])
+    sums = stack_vector(drawn)  # of the weights of a draw and its image
+    fill(sums, 0.0)
+    for rank in range(search.size):
+        i, weight = search.order[rank] % drawn, search.weights[rank]
         total += weight
-        if weight < 0.0:
-            weight *= n / (dot(z[i][:n], z[i]) + 1e-30)
-        scale(0.5 * search.many_rate * weight, moves[i])
+        sums[i] += weight * (n / (dot(z[i][:n], z[i]) + 1e-30)) if weight < 0.0 else weight
+    for i in range(drawn):
+        scale(0.5 * search.many_rate * sums[i], moves[i])
     keep = 1.0 - 0.5 * (search.one_rate + search.many_rate * total)
     if n <= _MOST_FULL:
-        _add_product(keep, z, True, moves, n, size + 1, shape)
+        _add_product(keep, z, True, moves, n, drawn + 1, shape)
         return
     scale(keep, shape[0])
-    for i in range(size + 1):
+    for i in range(drawn + 1):
         for j in range(n):
             shape[0, j] += z[i, j] * moves[i, j]
 
@@ -194,10 +204,13 @@ def absorb(
     order, weights, rate = search.order[:size], search.weights, search.path_rate
     rank_feasible_first(values, order)
     scale(1.0 - rate, path)
+    mass, drawn = search.mass, search.drawn
+    if drawn < size:  # a pair cancels in the path, whose length must stay that of chance
+        mass = 1.0 / (1.0 / mass - (1.0 - 1.0 / mass) / (size - 1))
     for i in range(size // 2):
-        add_scaled(search.sigma * weights[i], search.moves[order[i]], search.mean)
-        share = math.sqrt(search.mass * rate * (2.0 - rate)) * weights[i]
-        add_scaled(share, search.z[order[i]], path)
+        row, weight = order[i] % drawn, weights[i] if order[i] < drawn else -weights[i]
+        add_scaled(search.sigma * weight, search.moves[row], search.mean)
+        add_scaled(math.sqrt(mass * rate * (2.0 - rate)) * weight, search.z[row], path)
     width = math.sqrt(dot(search.moves[0][:n], search.moves[0]) / n)
     _learn_shape(search, n)
 

@@ -12,7 +12,7 @@ from ..compiler.decorator import kernel
 from ..engine.answer import SURE, pin_answer
 from ..engine.bounds import AT_END
 from ..engine.gate import RANDOM, TARGET, Gate, halt
-from ..engine.penalty import F, V, better
+from ..engine.penalty import C, F, V, better
 from ..numerics.vectors import copy, distance
 from . import covariance, differential, finalists, neighbours, noise, restarts, scan, sqp
 from .incumbent import note_minimum, scaled_violation
@@ -71,6 +71,8 @@ def covariance_part(state: Portfolio, gate: Gate, task: int, count: int) -> int:
         if search.generation == 0:
             landscape = restarts.landscape(state.restarts, state.workspace.spread)
             search.is_rugged = landscape == restarts.RUGGED
+            is_free = gate.width == C and gate.space.n_real == gate.n
+            search.is_plain = is_free and landscape == restarts.PLAIN
             is_scattered = search.is_rugged and search.wins == 0 < search.runs
             favour(state.accounts, gate, landscape == restarts.RIDGED, is_scattered)
         return covariance.propose(search, incumbent, gate, incumbent.points)
