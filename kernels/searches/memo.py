@@ -7,7 +7,7 @@ soon after each other, and a small table is emptied whenever it is full.
 import numpy as np
 
 from ..compiler.decorator import kernel
-from ..compiler.intrinsics import bits_of_double, stack_matrix
+from ..compiler.intrinsics import bits_of_double, flat, stack_matrix
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.evaluation import evaluate
 from ..engine.gate import EXHAUSTED, RANDOM, SAID_NOISY, Gate, halt
@@ -17,6 +17,7 @@ from ..numerics.vectors import copy, fill
 
 _MOST_DESIGNS, _MOST_WORDS = 2**18, 2**22
 _RECENT_DESIGNS, _RECENT_WORDS = 2**12, 2**16
+_AT_ONCE = 4  # designs that are decoded, on the stack
 _PATIENCE = 2000  # batches in a row with nothing new, after which one is evaluated all the same
 
 
@@ -70,7 +71,7 @@ def _key_of_design(design: Vector) -> int:
     return int(np.int64(key))
 
 
-@kernel
+@kernel(inline=True)
 def _slot_of(memo: Memo, key: int) -> int:
     """The slot that holds the key, or would."""
     mask = len(memo.slots) - 1
@@ -93,11 +94,11 @@ def _make_room(memo: Memo, gate: Gate, count: int) -> None:
         memo.count = 0
 
 
-@kernel
-def _add_key(memo: Memo, key: int) -> bool:
+@kernel(inline=True)
+def _add_key(memo: Memo, slot: int, key: int) -> bool:
     has_room = memo.count < len(memo.keys)
     if has_room:
-        memo.slots[_slot_of(memo, key)], memo.keys[memo.count] = 1 + memo.count, key
+        memo.slots[slot], memo.keys[memo.count] = 1 + memo.count, key
         memo.count += 1
     return has_room
 
@@ -106,7 +107,7 @@ def _add_key(memo: Memo, key: int) -> bool:
 def remember(memo: Memo, gate: Gate, key: int, values: Vector) -> None:
     if row_of(memo, key) < 0:
         _make_room(memo, gate, 1)
-        if _add_key(memo, key):
+        if _add_key(memo, _slot_of(memo, key), key):
             copy(values, memo.values[memo.count - 1])
 
 
@@ -124,23 +125,31 @@ def recall_or_evaluate(memo: Memo, gate: Gate, points: Matrix, values: Matrix) -
         remember(memo, gate, _key_of_design(gate.best_design), gate.best_values)
     _make_room(memo, gate, len(points))
     known, fresh = memo.count, 0
+    designs = stack_matrix(min(len(points), _AT_ONCE), len(gate.space.design))
     for i in range(len(points)):
-        key = key_of(gate, points[i])
-        row = row_of(memo, key)
+        if i % _AT_ONCE == 0:
+            decode(gate.space, gate.ends, not gate.ends_differ, points[i : i + _AT_ONCE], designs)
+        key = _key_of_design(designs[i % _AT_ONCE])
+        slot = _slot_of(memo, key)
+        row = memo.slots[slot] - 1
         if row < 0:
             row = known + fresh
-            copy(points[i], memo.fresh[fresh])
             fresh += 1
-            _add_key(memo, key)
+            _add_key(memo, slot, key)
         memo.source[i] = row
     memo.idle = 0 if fresh else memo.idle + 1
     before = gate.npoints
-    evaluate(gate, memo.fresh[:fresh], memo.fresh_values[:fresh])
-    for row in range(known, memo.count):
-        copy(memo.fresh_values[row - known], memo.values[row])
-    for i in range(len(points)):
+    all_new = fresh == len(points)
+    if not all_new:
+        for i in range(len(points) - 1, -1, -1):  # so that a design keeps its first point
+            if memo.source[i] >= known:
+                copy(points[i], memo.fresh[memo.source[i] - known])
+    found = values if all_new else memo.fresh_values
+    evaluate(gate, points if all_new else memo.fresh[:fresh], found)
+    copy(flat(found[: memo.count - known]), flat(memo.values[known:]))
+    for i in range(0 if all_new else len(points)):
         row = memo.source[i]
-        copy(memo.values[row] if row < known else memo.fresh_values[row - known], values[i])
+        copy(memo.values[row] if row < known else found[row - known], values[i])
     if 0 < memo.designs == memo.count and gate.npoints - before == fresh:
         halt(gate, EXHAUSTED)
 

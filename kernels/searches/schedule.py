@@ -102,7 +102,7 @@ def next_search(accounts: Many[Account], passed: int) -> int:
     return chosen
 
 
-@kernel
+@kernel(inline=True)
 def set_awake(accounts: Many[Account], search: int, awake: bool) -> None:
     """A search that wakes is the next to run, and has saved nothing up while it slept."""
     account = accounts[search]
@@ -126,7 +126,7 @@ def charge(
     account.idle = 0 if gain > 0.0 else account.idle + cost
     account.spent += cost
     is_gaining = leads = account.idle <= _PATIENCE * unit
-    for k in range(SEARCHES):
+    for k in range(SEARCHES if is_gaining else 0):
         other = accounts[k]
         if other.idle <= _PATIENCE * unit and not other.asleep:
             leads &= other.gain * account.cost <= account.gain * other.cost
