@@ -40,6 +40,17 @@ def test_our_own_rounding_is_no_violation(bounds, limit, best):
     assert (result.x.tolist(), result.maxcv, problem.evaluate(best)[1].max()) == (best, 0, 0)
 
 
+def test_a_real_variable_with_open_bounds_gets_no_allowance_for_rounding():
+    bounds, limit = (
+        [Stepped(0, 1, 0.1), (None, None), (None, None)],
+        LinearConstraint([1, 1, -1], ub=0),
+    )
+    problem = fastq.Problem(lambda x: np.sum((x - [1, 1, 0]) ** 2), bounds, constraints=limit)
+    result = fastq.minimize(problem, x0=[0, 0, 1], maxfev=3000, rng=0)
+    assert result.feasible and -1e-6 < result.x @ [1, 1, -1] <= 1e-15
+    assert result.g[0] == pytest.approx(result.x @ [1, 1, -1], abs=1e-15)
+
+
 def test_nothing_else_passes_as_rounding():
     def miss(bounds, limit, x):
         return fastq.Problem(np.sum, bounds, constraints=limit).evaluate(x)[1][0]

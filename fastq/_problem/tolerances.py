@@ -32,6 +32,9 @@ def fit_tolerances(
         counts[columns] = np.count_nonzero(matrix, axis=1)
         changes = np.abs(matrix) * spacing
         rounds = ((changes > 0) & ((matrix % 1 != 0) | has_decimals)).any(axis=1)
+        # On an open side the terms have no size, and a real variable would use the whole allowance.
+        has_real = matrix[:, (spacing == 0) & (domain.axes.lower < domain.axes.upper)].any(axis=1)
+        rounds &= ~(has_real & np.isinf(cancelling[columns]))
         steps[columns] = np.where(rounds, changes.min(1, where=changes > 0, initial=np.inf), 0.0)
 
     source, targets = limits.source, np.abs(limits.shift)
