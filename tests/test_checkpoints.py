@@ -434,3 +434,11 @@ def test_an_interruption_in_the_last_iteration(method, maxiter, file):
     with pytest.raises(KeyboardInterrupt):
         fastq.minimize(fun, **same, checkpoint=file)
     assert_same_run(fastq.minimize(fun, **same, checkpoint=file), whole)
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_an_ended_run_in_which_every_point_failed_says_that_it_is_old(asynchronous, file):
+    same = {"maxfev": 20, "checkpoint": file, "rng": 0, "asynchronous": asynchronous}
+    fastq.minimize(lambda x: np.nan, [(0, 1)], **same)
+    with pytest.warns(UserWarning, match="every point failed.*remove the file"):
+        assert not fastq.minimize(np.sum, [(0, 1)], **same).success

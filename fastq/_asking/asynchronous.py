@@ -39,7 +39,7 @@ class Asynchronous:
             saved = Resumption(replay, stored, path)
             rows, stop = saved.rows, saved.ending()
             if stop != RUNNING and not (stored.header.get("dispatch") or {}).get("repeats_due"):
-                saved.end(stop)
+                saved.show(stop)
                 return
             if stored.header.get("dispatch"):
                 self._dispatcher = Dispatcher.resumed(saved, goes_on=True)

@@ -37,7 +37,7 @@ class Checkpoint:
         replay, stop = self.replay, saved.ending()
         if stop != stops.RUNNING:
             self._is_over = True
-            saved.end(stop)
+            saved.show(stop)
             return
         is_exact = saved.go_on()
         if not is_exact or not _can_be_added_to(saved):

@@ -87,6 +87,15 @@ class Resumption:
             self.search.candidates.hold(candidates_of(self.stored, self.search.columns))
         self.replay.mark()
 
+    def show(self, stop: int) -> None:
+        """As `end`, for a caller who expects `fun` to be called."""
+        self.end(stop)
+        if self.latest.nfailed == self.latest.npoints > 0:
+            warn(
+                f"{self.source} holds a run that has ended, and in which every point failed, so "
+                "nothing was evaluated now. If you have mended the function, remove the file"
+            )
+
     def has_news(self) -> bool:
         """Whether `known=` has designs that the saved run has not met."""
         if self._given is None:
