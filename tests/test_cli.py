@@ -2,6 +2,7 @@
 
 import csv
 import json
+import subprocess
 import sys
 
 import numpy as np
@@ -151,3 +152,13 @@ def test_every_cell_of_a_paper_runs(paper):
         cells = [cell._replace(keywords=cell.keywords | {"maxfev": 50}) for cell in table.cells]
         rows = rerun(table._replace(cells=cells), 1, 1, False)
         assert len(rows) == len(cells) and ("ours, shifted" in rows[0]) == (paper == "iqs-qpso")
+
+
+def test_a_file_that_the_model_leaves_open_is_flushed(tmp_path):
+    (tmp_path / "logged.py").write_text(
+        "import fastq\nlog = open('log.txt', 'w')\n"
+        "p = fastq.Problem(lambda x: log.write('call\\n') * x[0], [(0, 1)])"
+    )
+    command = [sys.executable, "-m", "fastq", "solve", "logged.py:p", "--maxfev", "5"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    assert (tmp_path / "log.txt").read_text() == "call\n" * 5

@@ -1,8 +1,6 @@
 """The command line. Each command is a module with `configure(parser)` and `run(arguments)`."""
 
 import argparse
-import atexit
-import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -29,7 +27,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name, module in _COMMANDS.items():
         module.configure(commands.add_parser(name, help=module.__doc__, description=module.__doc__))
     arguments = parser.parse_args(argv)
-    atexit.register(gc.freeze)  # or Python ends with a search for garbage in all of numba and SciPy
     try:
         status = _COMMANDS[arguments.command].run(arguments)
         sys.stdout.flush()

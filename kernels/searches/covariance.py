@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from ..compiler.decorator import kernel
-from ..compiler.intrinsics import flat, stack_vector
+from ..compiler.intrinsics import flat
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.gate import Gate
 from ..engine.penalty import F, V, better, rank_feasible_first
@@ -65,6 +65,7 @@ class Covariance(Struct):
     z: Matrix  # this and `moves` have a spare row for the path, and like `shape` are `padded`
     moves: Matrix  # z @ shape
     weights: Vector  # by rank
+    sums: Vector  # of the weights of each draw and its image
     order: Indices
     best: Vector
     best_values: Vector
@@ -86,6 +87,7 @@ def reserve_covariance(search: Covariance, arena: Arena, gate: Gate, most: int) 
     search.z = claim(arena, rows, columns)
     search.moves = claim(arena, rows, columns)
     search.weights = claim(arena, most)
+    search.sums = claim(arena, most)
     search.order = claim(arena, most)
     search.to_beat = claim(arena, gate.width)
     search.best = claim(arena, n)
@@ -178,7 +180,7 @@ def _learn_shape(search: Covariance, n: int) -> None:
     copy(search.path, z[drawn])
     _transform(search, n, drawn, drawn + 1)
     scale(0.5 * search.one_rate, moves[drawn])
-    sums = stack_vector(drawn)  # of the weights of a draw and its image
+    sums = search.sums[:drawn]
     fill(sums, 0.0)
     for rank in range(search.size):
         i, weight = search.order[rank] % drawn, search.weights[rank]
