@@ -10,6 +10,8 @@ from typing import Any
 
 from numba.core import compiler_machinery, ir_utils, ssa, targetconfig, typed_passes, untyped_passes
 
+from .rewrites import branch_directly, choose_in_place
+
 _shared_flags: dict[str, Any] = {}
 
 
@@ -38,6 +40,9 @@ class _WholeKernel(compiler_machinery.LoweringPass):
     def run_pass(self, state: Any) -> bool:
         untyped_passes.TranslateByteCode().run_pass(state)
         untyped_passes.FixupArgs().run_pass(state)
+        for block in state.func_ir.blocks.values():
+            choose_in_place(block)
+            branch_directly(block)
         state.func_ir = ssa.reconstruct_ssa(state.func_ir)
         state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
         # numba compiles `min`, `int` and their like anew for each kind of caller, and finds its

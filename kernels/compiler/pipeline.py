@@ -70,6 +70,7 @@ class _CalleeLibrary(_Library):
         else:
             passes = binding.create_new_module_pass_manager()
             passes.add_sroa_pass()
+            passes.add_instruction_combine_pass()
             passes.add_simplify_cfg_pass()
             passes.add_strip_non_debug_symbols_pass()  # names, which each later copy would rename
             passes.run(self._final_module, self._codegen._pass_builder())

@@ -26,6 +26,7 @@ _INSIDE = (
     "compiler.Compiler",
     "compiler.CompileResult.entry_point",
     "compiler.Flags.no_compile",
+    "ir.Block.find_insts",
     "ir_utils.build_definitions",
     "registry.CPUDispatcher._make_finalizer",
     "registry.CPUDispatcher._numba_type_",
