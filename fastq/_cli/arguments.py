@@ -1,9 +1,7 @@
 """Arguments that several commands share."""
 
 import argparse
-import atexit
 import contextlib
-import gc
 import runpy
 import sys
 from collections.abc import Iterator
@@ -45,16 +43,12 @@ def limits(arguments: argparse.Namespace) -> dict[str, float | None]:
 def find_problem(text: str) -> Problem:
     file, _, name = text.rpartition(":")
     if not file and not text.endswith(".py"):
-        # Python ends with a search for garbage in all of numba and SciPy, which takes up to a
-        # second. Only a user's file needs it, to close what that has left open.
-        atexit.register(gc.freeze)
         with usage_errors():
             return problems.get(text)
     if not file:
         raise UsageError(f"say which problem in the file: {text}:name")
     if not Path(file).is_file():
         raise UsageError(f"there is no file {file}")
-    atexit.unregister(gc.freeze)
     sys.path.insert(0, str(Path(file).resolve().parent))  # as when Python runs it
     with contextlib.redirect_stdout(sys.stderr):
         found = runpy.run_path(file)

@@ -2,7 +2,9 @@
 
 import argparse
 import ast
+import atexit
 import contextlib
+import gc
 import sys
 import time
 from typing import Any
@@ -75,6 +77,10 @@ def _explain_numbers(result: Result) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     problem, status = find_problem(arguments.problem), 0
+    if ":" not in arguments.problem:
+        # Python ends with a search for garbage in all of numba and SciPy, which takes up to a
+        # second. Only a user's file needs it, to close what that has left open.
+        atexit.register(gc.freeze)
     keywords: dict[str, Any] = {key: getattr(arguments, key) for key in _PASSED_ON}
     keywords |= limits(arguments)
     keywords |= {"options": dict(arguments.option), "rng": arguments.seed}
