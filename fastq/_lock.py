@@ -38,7 +38,7 @@ def _take(name: Path, path: Path) -> sqlite3.Connection | None:
     while True:
         lock = None
         try:
-            lock = sqlite3.connect(name, 0, isolation_level=None, check_same_thread=False)
+            lock = sqlite3.connect(name, timeout=0, isolation_level=None, check_same_thread=False)
             opened = name.stat()
             lock.execute("PRAGMA journal_mode = OFF")
             lock.execute("BEGIN EXCLUSIVE")

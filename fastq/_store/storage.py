@@ -101,7 +101,9 @@ def put_arrays(database: sqlite3.Connection, arrays: Mapping[str, np.ndarray]) -
 
 
 def connect(path: Path) -> sqlite3.Connection:
-    return sqlite3.connect(path, _BUSY_SECONDS, isolation_level=None, check_same_thread=False)
+    return sqlite3.connect(
+        path, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
+    )
 
 
 def write(path: Path, stored: Stored) -> None:
