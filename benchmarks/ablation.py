@@ -13,7 +13,7 @@ from fastq._checks import seed_from
 from fastq._run.driver import drive, open_search
 from fastq._run.settings import check_settings
 from fastq._text.tables import format_table
-from fastq.kernels.searches import schedule
+from fastq.kernels.auto import schedule
 
 from . import coco, suites
 from .suites import FIRST_SEED, Task

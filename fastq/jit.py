@@ -13,11 +13,11 @@ from . import _minimize
 from ._checks import MAX_CONSTRAINTS, MAX_VARIABLES, as_args, real_array, shown, whole_number
 from ._methods.auto import AUTO, part_address
 from .kernels import standalone
+from .kernels.auto import method as auto
 from .kernels.compiler.adapter import Adapter, adapt, late_bound, refresh_typing
 from .kernels.compiler.arguments import stack_keeper
 from .kernels.compiler.decorator import c_address
 from .kernels.compiler.intrinsics import address_of, call_address, constant_address
-from .kernels.methods import auto
 
 __all__ = ["minimize"]
 

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from .auto import method as auto
+from .auto.parts import PARTS
 from .compiler.decorator import kernel
 from .compiler.intrinsics import call_address, free, stack_indices, vector_at, zeroed_memory
 from .compiler.struct import Arena, Vector
@@ -14,10 +16,8 @@ from .engine.limits import EQ_TOL, Limits, reserve_limits
 from .engine.link import CRASHED, EvaluatorLink, reserve_link
 from .engine.penalty import F, V
 from .engine.space import REAL, STEPPED, Space
-from .methods import auto
 from .numerics.random import word
 from .numerics.vectors import copy
-from .searches.parts import PARTS
 
 #: What `solve` returns.
 SOLVED, BAD_BOUNDS, NO_INTEGER, NO_MEMORY, RAISED = range(5)

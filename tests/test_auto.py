@@ -9,7 +9,7 @@ from benchmarks import suites
 from fastq import Categorical, Integer
 from fastq._run.driver import drive, open_search
 from fastq._run.settings import check_settings
-from fastq.kernels.searches import schedule
+from fastq.kernels.auto import schedule
 
 TASKS = [*suites.cec2006([*suites.CEC2006, "g22"]), *suites.designs(), *suites.large()]
 

@@ -13,9 +13,9 @@ from processes import python
 
 import fastq
 from fastq.kernels import standalone
+from fastq.kernels.auto import method as auto
 from fastq.kernels.compiler.decorator import kernel
 from fastq.kernels.compiler.intrinsics import clock
-from fastq.kernels.methods import auto
 
 ROOT = Path(__file__).resolve().parents[1]
 

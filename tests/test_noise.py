@@ -13,7 +13,7 @@ from support import METHODS, Recorder, assert_same_run
 
 import fastq
 from fastq import Categorical, Discrete, Integer, Stepped
-from fastq.kernels.searches.digits import last_digit
+from fastq.kernels.noise.digits import last_digit
 
 SEEDS = range(3)
 ROUNDED, JITTER, RANDOM = "are rounded", "numerical noise", "random noise"

@@ -11,10 +11,10 @@ from fastq._run.driver import open_search
 from fastq._run.settings import check_settings
 from fastq.kernels.compiler.threads import Team
 from fastq.kernels.engine import penalty
-from fastq.kernels.methods import pso
 from fastq.kernels.numerics import vectors
 from fastq.kernels.numerics.random import Stream
 from fastq.kernels.operators import candidates, complexes, genes, latin_square
+from fastq.kernels.papers import pso
 
 RNG = np.random.default_rng
 

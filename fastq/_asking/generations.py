@@ -110,7 +110,7 @@ class Generations(Source):
         self._share_budget()
         search = self._search
         if self._unasked and search.gate.started:
-            from ..kernels.methods.pareto import admit_all
+            from ..kernels.pareto.method import admit_all
 
             points, values = map(np.array, np.split(np.array(self._unasked), [search.gate.n], 1))
             admit_all(search.state, search.gate, points, values, 0.0)

@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from ..kernels.compiler.decorator import c_address
-from ..kernels.engine.gate import Gate
-from ..kernels.engine.space import Space
-from ..kernels.methods import auto, auto_async
-from ..kernels.searches import parts
-from ..kernels.searches.handover import MOST_FOR_MODELS
-from ..kernels.searches.portfolio import (
+from ..kernels.auto import asynchronous as auto_async
+from ..kernels.auto import method as auto
+from ..kernels.auto import parts
+from ..kernels.auto.rules import MOST_FOR_MODELS
+from ..kernels.auto.state import (
     COVARIANCE_PART,
     DIFFERENTIAL_PART,
     MODEL_PART,
@@ -21,6 +19,9 @@ from ..kernels.searches.portfolio import (
     SCAN_PART,
     SQP_PART,
 )
+from ..kernels.compiler.decorator import c_address
+from ..kernels.engine.gate import Gate
+from ..kernels.engine.space import Space
 from .base import Method, Scheduler, population, whole
 
 

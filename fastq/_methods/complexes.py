@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..kernels.engine.gate import Gate
-from ..kernels.methods import shuffled
+from ..kernels.papers import shuffled
 from .base import Method, population, real, whole
 
 _COMPLEXES = whole(2, 1, 1000)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..kernels.engine.gate import Gate
-from ..kernels.methods import lsqea
+from ..kernels.papers import lsqea
 from .base import Method, population, real
 
 _OPTIONS = {

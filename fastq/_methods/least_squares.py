@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ..kernels.methods import least_squares
+from ..kernels.fit import method as least_squares
 from .auto import AUTO, part_address
 from .base import Method, whole
 

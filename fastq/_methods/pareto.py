@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..kernels.compiler.struct import allocate
-from ..kernels.methods import pareto
-from ..kernels.searches.fronts.archive import Archive, reserve_archive
-from ..kernels.searches.fronts.selection import choose, gather
+from ..kernels.pareto import method as pareto
+from ..kernels.pareto.archive import Archive, reserve_archive
+from ..kernels.pareto.selection import choose, gather
 from .base import Method, whole
 
 MAX_SIZE = 1_000_000

@@ -5,7 +5,7 @@ from typing import Any
 
 from .._checks import warn
 from ..kernels.engine.gate import Gate
-from ..kernels.methods import qnso
+from ..kernels.papers import qnso
 from .base import Method, population, real, whole
 from .swarms import schedule
 

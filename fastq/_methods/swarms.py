@@ -4,8 +4,8 @@ from typing import Any
 
 from .._checks import warn
 from ..kernels.engine.gate import Gate
-from ..kernels.methods import iqs_qpso, pso, qpso
 from ..kernels.operators import swarm
+from ..kernels.papers import iqs_qpso, pso, qpso
 from .base import Method, Option, choice, population, real, switch
 
 _PENALTIES = {

@@ -13,10 +13,10 @@ from .._problem.outputs import OutputError, numbers
 from .._problem.problem import Problem
 from .._run.driver import drive, open_search
 from .._run.settings import check_settings
+from ..kernels.auto.schedule import RACE
 from ..kernels.engine.gate import CALLBACK, EXHAUSTED, MAXITER
 from ..kernels.engine.penalty import F
 from ..kernels.numerics.vectors import multiply
-from ..kernels.searches.schedule import RACE
 from . import _arguments, _polish
 from ._generations import Generations
 from ._objective import Mapped, Objective, by_column

@@ -1,1 +1,1 @@
-"""What `methods/auto.py` is made of. Each search has a `propose` and an `absorb`."""
+"""The searches of the default method; `auto.registry` lists them."""

@@ -13,10 +13,10 @@ from ..compiler.struct import Matrix, Vector
 from ..engine.gate import Gate
 from ..engine.penalty import C, F, V
 from ..engine.space import centre_levels, centred, level_at
+from ..local import sqp
+from ..local.sqp import Descent, Workspace
 from ..numerics.vectors import copy
-from . import sqp
 from .incumbent import Incumbent, scaled_violation
-from .sqp import Descent, Workspace
 
 _SHORT_STEPS = 2
 _REFIT_REACH = 0.05

@@ -14,14 +14,15 @@ from ..engine.answer import SURE
 from ..engine.gate import Gate
 from ..engine.penalty import F, V, better
 from ..engine.space import centre_levels, level_at
+from ..local import sqp
+from ..local.scales import least_size, share_by_decade, spread_by_decade
+from ..local.sqp import Descent, Workspace
 from ..numerics.random import below, uniform
 from ..numerics.vectors import copy, distance, mean_row
 from ..operators.quantum import quantum_move
-from . import relaxation, sqp
+from . import relaxation
 from .incumbent import OTHER_BASIN, Incumbent
 from .neighbours import Moves, apply_move, list_moves, reserve_moves
-from .scales import least_size, share_by_decade, spread_by_decade
-from .sqp import Descent, Workspace
 
 _PARTICLES = 6
 _MOST_MINIMA = 24

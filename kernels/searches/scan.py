@@ -16,9 +16,9 @@ from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.gate import Gate
 from ..engine.penalty import C, F, V, better
 from ..engine.space import CATEGORICAL
+from ..local.dips import vertex
 from ..numerics.random import fill_permutation, uniform
 from ..numerics.vectors import copy, sort_order
-from .dips import vertex
 from .incumbent import Incumbent, offer
 
 MOST_SAMPLES = 128

@@ -1,0 +1,334 @@
+"""The default method for workers that never wait: ask for any number of points, and tell any.
+
+Each search has one job, its batch, and goes on when that is in. A free worker gets, in this order:
+
+1. what the leading descent needs, and then what it will probably need next (`sqp.ahead`);
+2. a point of the search whose turn it is, or of the next if that one is waiting. The restarts
+   never wait, since they open another lane;
+3. a random point.
+
+A job does not wait for ever: an evaluation that hangs counts as failed until it comes back.
+"""
+
+from numpy import inf
+
+from ..compiler.decorator import kernel
+from ..compiler.struct import Arena, Many, Matrix, Struct, Vector, claim, claim_many
+from ..engine.answer import hold_back_repeats
+from ..engine.bounds import release_bounds
+from ..engine.gate import EXHAUSTED, MAXITER, RANDOM, RUNNING, SAID_NOISY, Gate, halt
+from ..engine.memo import key_of, propose_unseen, remember
+from ..local import sqp
+from ..local.sqp import Descent
+from ..local.sqp.ahead import guess
+from ..numerics.random import normal, uniform
+from ..numerics.vectors import copy, reflect
+from ..searches.restarts import Lane
+from . import jobs, opening, turns
+from .jobs import Job, Outstanding, hand_out_if_new
+from .schedule import DIFFERENTIAL, NOISE, POLISH, RACE, RESTARTS, SEARCHES, UNSEEN, next_search
+from .state import Portfolio
+
+_MOST_LANES, _LANE_WORDS = 128, 2**20
+_MOST_IDLE_TURNS = 200  # whose points are all known, for one point to hand out
+_RANDOM_TRIES = 50
+_REACH, _REACH_SPAN = 0.3, 0.03  # of a random point near the best: at most, and down to this share
+_SAMPLE_ROUNDS = 2
+# A job is given up after so many values for each worker have come in since it went out. A
+# population that is nearly all in can spare the rest much sooner than a descent its one point.
+_PATIENCE, _POPULATION_PATIENCE = 30, 4
+_PLENTY = 4  # workers for each point of a gradient, at which every descent looks ahead
+
+
+class Scheduler(Struct):
+    workers: int  # the most designs that have been out at once
+    is_prepared: bool
+    sampled: int  # rows of the first sample that have values
+    lanes_used: int
+    out: Outstanding
+    # One for each search, where that of the restarts is the first sample's; then for each lane.
+    jobs: Many[Job]
+    lanes: Many[Lane]  # beyond the state's own
+    ghost: Descent
+    point: Vector
+
+
+@kernel
+def reserve(scheduler: Scheduler, arena: Arena, state: Portfolio, gate: Gate) -> None:
+    n, own = len(state.workspace.axes), len(state.restarts.lanes)
+    lanes = min(_MOST_LANES, _LANE_WORDS // (3 * (gate.n + gate.width) * (n + 8))) if own else 0
+    jobs.reserve_outstanding(scheduler.out, arena)
+    claim_many(arena, scheduler.jobs, SEARCHES + own + lanes)
+    for k in range(len(scheduler.jobs)):
+        is_descent = k == POLISH or k >= SEARCHES
+        rows = max(1, 2 * min(n, sqp.AXES_AT_ONCE)) if is_descent else gate.batch
+        jobs.reserve_job(scheduler.jobs[k], arena, gate, rows)
+    claim_many(arena, scheduler.lanes, lanes)
+    for k in range(lanes):
+        sqp.reserve_descent(scheduler.lanes[k].descent, arena, gate, state.workspace)
+    sqp.reserve_descent(scheduler.ghost, arena, gate, state.workspace)
+    scheduler.point = claim(arena, gate.n)
+
+
+@kernel
+def exchange(
+    scheduler: Scheduler, state: Portfolio, gate: Gate, points: Matrix, values: Matrix
+) -> int:
+    """Take the `values` of `points`; or with no values, write new points and return how many.
+
+    It is one kernel because the two share most of their code.
+    """
+    _prepare(scheduler, state, gate)
+    if len(values) > 0:
+        _tell(scheduler, state, gate, points, values)
+        return 0
+    _suit_workers(scheduler, state, gate, scheduler.out.count + len(points))
+    for i in range(len(points)):
+        if not _ask_one(scheduler, state, gate, points[i]):
+            return i
+    return len(points)
+
+
+@kernel
+def _tell(
+    scheduler: Scheduler, state: Portfolio, gate: Gate, points: Matrix, values: Matrix
+) -> None:
+    for i in range(len(points)):
+        key, is_wanted = jobs.take_back(scheduler.out, gate, points[i]), False
+        remember(state.memo, gate, key, values[i])
+        if not state.has_opened:
+            _add_to_sample(scheduler, state, gate, points[i], values[i])
+            continue
+        for k in range(1, SEARCHES + scheduler.lanes_used):
+            job = scheduler.jobs[k]
+            if not (is_wanted and job.repeats):
+                is_wanted |= jobs.deliver(job, key, values[i])
+        _notice(state, gate, points[i], values[i], is_wanted)
+    # Under noise a point becomes the answer only through its job, so at the end all are finished.
+    is_last = gate.pinned and gate.npoints >= gate.maxfev - gate.held_back
+    for k in range(1, SEARCHES + scheduler.lanes_used):
+        job = scheduler.jobs[k]
+        if job.is_open and (job.next_row == job.count or is_last):
+            patience = (
+                _POPULATION_PATIENCE
+                if 4 * job.missing <= job.count and POLISH < k < NOISE
+                else _PATIENCE
+            )
+            is_late = scheduler.out.told - job.handed_at > patience * (scheduler.workers + 2)
+            if is_late or is_last:
+                jobs.give_up_rest(job)
+            if job.missing == 0:
+                _finish(scheduler, state, gate, k)
+    if 0 < state.memo.designs == state.memo.count and gate.noise_kind != RANDOM:
+        halt(gate, EXHAUSTED)
+
+
+@kernel
+def _prepare(scheduler: Scheduler, state: Portfolio, gate: Gate) -> None:
+    if scheduler.is_prepared:
+        return
+    scheduler.is_prepared = True
+    if not state.has_opened:
+        if gate.noisy == SAID_NOISY:
+            hold_back_repeats(gate)
+        count = opening.propose(state, gate)
+        jobs.open_job(scheduler.jobs[0], state.incumbent.points[:count], False)
+    for i in range(gate.n_known):
+        point, values = gate.known_points[i], gate.known_values[i]
+        remember(state.memo, gate, key_of(gate, point), values)
+        if 2 * scheduler.sampled < len(state.sample) - 1 and not state.has_opened:
+            _add_to_sample(scheduler, state, gate, point, values)
+
+
+@kernel
+def _suit_workers(scheduler: Scheduler, state: Portfolio, gate: Gate, workers: int) -> None:
+    """Many workers call for large populations, since a generation takes no longer."""
+    workers = scheduler.workers = max(scheduler.workers, workers)
+    gradient, workspace = len(state.workspace.axes) + 1, state.workspace
+    workspace.on_ladder, workspace.takes_first = workers > 2, 2 < workers < _PLENTY * gradient
+    state.models.region.least_batch = min(workers // 2, gate.n * gate.n)
+    covariance, differential = state.covariance, state.differential
+    if covariance.generation == 0:
+        covariance.large = max(covariance.large, min(workers // 4, len(covariance.order)))
+    if (
+        differential.generation == 0
+        and differential.runs == 0
+        and not scheduler.jobs[DIFFERENTIAL].is_open
+    ):
+        differential.size = max(differential.size, min(workers // 4, len(differential.values)))
+
+
+@kernel
+def _add_to_sample(
+    scheduler: Scheduler, state: Portfolio, gate: Gate, point: Vector, values: Vector
+) -> None:
+    """The sample is whichever points come in first. Several workers do not wait for all of it."""
+    rows, size = state.incumbent.values, len(state.sample)
+    copy(point, state.sample[scheduler.sampled])
+    copy(values, rows[scheduler.sampled])
+    scheduler.sampled += 1
+    enough = max(_SAMPLE_ROUNDS * scheduler.workers, gate.n + 4, len(gate.start), gate.n_known)
+    if scheduler.sampled >= (min(size, enough) if scheduler.workers > 1 else size):
+        for i in range(size):
+            copy(state.sample[i % scheduler.sampled], state.sample[i])
+            copy(state.sample[i], state.incumbent.points[i])
+            copy(rows[i % scheduler.sampled], rows[i])
+        opening.absorb(state, gate)
+
+
+@kernel
+def _notice(state: Portfolio, gate: Gate, point: Vector, values: Vector, is_wanted: bool) -> None:
+    """A point that no job waits for may be the best all the same."""
+    incumbent = state.incumbent
+    if not is_wanted:
+        copy(point, incumbent.points[0])
+        copy(values, incumbent.values[0])
+        turns.take_values(state, gate, UNSEEN, 1)
+
+
+@kernel
+def _lane(scheduler: Scheduler, state: Portfolio, k: int) -> Lane:
+    own = state.restarts.lanes
+    return (
+        own[k - SEARCHES] if k - SEARCHES < len(own) else scheduler.lanes[k - SEARCHES - len(own)]
+    )
+
+
+@kernel
+def _descent(scheduler: Scheduler, state: Portfolio, k: int) -> Descent:
+    return state.polish if k == POLISH else _lane(scheduler, state, k).descent
+
+
+@kernel
+def _is_outdated(job: Job, state: Portfolio, k: int) -> bool:
+    """Whether the polish has been given other work since this job of its own went out."""
+    return k == POLISH and (job.serial != state.polish.serial or state.polish.phase == sqp.IDLE)
+
+
+@kernel
+def _finish(scheduler: Scheduler, state: Portfolio, gate: Gate, k: int) -> None:
+    job, incumbent, search = scheduler.jobs[k], state.incumbent, k if k < SEARCHES else RESTARTS
+    points, values = incumbent.points[: job.count], incumbent.values[: job.count]
+    for i in range(job.count):
+        copy(job.points[i], points[i])
+        copy(job.values[i], values[i])
+    job.is_open = False
+    turns.take_values(state, gate, search, job.count)
+    if search == RESTARTS:
+        turns.absorb_in_lane(state, gate, _lane(scheduler, state, k), 0)
+    elif not _is_outdated(job, state, k):
+        turns.absorb(state, gate, search, job.count)
+    release_bounds(gate, False)
+    turns.end_turn(state, gate, search, job.count)
+    if gate.nit >= gate.maxiter:
+        halt(gate, MAXITER)
+
+
+@kernel
+def _ask_one(scheduler: Scheduler, state: Portfolio, gate: Gate, to: Vector) -> bool:
+    for _ in range(_MOST_IDLE_TURNS if state.has_opened else 0):
+        if gate.stop != RUNNING:
+            return False
+        before = gate.nit
+        if _ask_searches(scheduler, state, gate, to):
+            return True
+        if gate.nit == before:
+            break
+    if gate.stop != RUNNING:
+        return False
+    if not state.has_opened and jobs.next_of(
+        scheduler.jobs[0], scheduler.out, state.memo, gate, to
+    ):
+        return True
+    return _ask_at_random(scheduler, state, gate, to)
+
+
+@kernel
+def _ask_searches(scheduler: Scheduler, state: Portfolio, gate: Gate, to: Vector) -> bool:
+    """False if all are waiting, or if one has just had a turn with no evaluation."""
+    before, passed = gate.nit, 0
+    plenty = _PLENTY * (len(state.workspace.axes) + 1)
+    leader = _leader(scheduler, state) if scheduler.workers > 1 else -1
+    if leader >= 0 and _serve(scheduler, state, gate, leader, scheduler.workers, to):
+        return True
+    while gate.nit == before:
+        search = next_search(state.accounts, passed)
+        if search < 0:
+            return False
+        passed |= 1 << search
+        ahead = plenty // _PLENTY - 1 if scheduler.workers >= plenty else 0
+        first, last = (
+            (SEARCHES, len(scheduler.jobs)) if search == RESTARTS else (search, search + 1)
+        )
+        for k in range(first, last):
+            scheduler.lanes_used = max(scheduler.lanes_used, k + 1 - SEARCHES)
+            if _serve(scheduler, state, gate, k, ahead, to):
+                return True
+            if gate.nit > before:
+                break
+    return False
+
+
+@kernel
+def _leader(scheduler: Scheduler, state: Portfolio) -> int:
+    """The job of the first descent while it lasts, and then of one that may beat the best point."""
+    leader, lowest = -1, state.workspace.incumbent_f
+    lowest -= 1e-9 * abs(lowest) if lowest < inf else 0.0
+    for k in range(SEARCHES - 1, SEARCHES + scheduler.lanes_used):
+        job = k if k >= SEARCHES else POLISH
+        descent = _descent(scheduler, state, job)
+        if descent.phase != sqp.IDLE:
+            if k == SEARCHES and descent.serial <= 2 and descent.stage == 0:
+                return job
+            hope = descent.merit - descent.predicted
+            if descent.iteration > 0 and not descent.restoring and hope < lowest:
+                leader, lowest = job, hope
+    return leader
+
+
+@kernel
+def _serve(
+    scheduler: Scheduler, state: Portfolio, gate: Gate, k: int, ahead: int, to: Vector
+) -> bool:
+    """A point of job k, opened if need be; or for a descent, one of its first `ahead` guesses."""
+    job, room, is_descent = scheduler.jobs[k], state.incumbent.points, k == POLISH or k >= SEARCHES
+    if not job.is_open or _is_outdated(job, state, k):
+        if k >= SEARCHES:
+            count = turns.propose_in_lane(state, gate, _lane(scheduler, state, k), 0)
+        else:
+            count = turns.propose(state, gate, k)
+        jobs.open_job(job, room[:count], k == NOISE or k == RACE or gate.noise_kind == RANDOM)
+        job.serial = state.polish.serial
+    if jobs.next_of(job, scheduler.out, state.memo, gate, to):
+        return True
+    if job.missing == 0:
+        _finish(scheduler, state, gate, k)
+        return False
+    while is_descent and job.guessed < ahead and not job.repeats:
+        descent, job.guessed = _descent(scheduler, state, k), job.guessed + 1
+        if not guess(
+            descent, state.workspace, scheduler.ghost, job.guessed - 1, room, scheduler.point
+        ):
+            job.guessed = ahead
+        elif hand_out_if_new(scheduler.out, state.memo, gate, scheduler.point, to):
+            return True
+    return False
+
+
+@kernel
+def _ask_at_random(scheduler: Scheduler, state: Portfolio, gate: Gate, to: Vector) -> bool:
+    """Anywhere, or near the best point; false only if a finite space has no design left."""
+    point, room, memo = scheduler.point, state.incumbent.points, state.memo
+    for attempt in range(_RANDOM_TRIES):
+        is_near = state.has_opened and attempt < _RANDOM_TRIES // 2 and uniform(gate.stream) < 0.5
+        reach = _REACH * _REACH_SPAN ** uniform(gate.stream)
+        for j in range(gate.n):
+            near = reflect(state.incumbent.best[j] + reach * normal(gate.stream))
+            point[j] = near if is_near else uniform(gate.stream)
+        if hand_out_if_new(scheduler.out, memo, gate, point, to):
+            return True
+    while propose_unseen(memo, gate, room[:1]) > 0:
+        if hand_out_if_new(scheduler.out, memo, gate, room[0], to):
+            return True
+    copy(point, to)
+    return memo.designs == 0 or gate.noise_kind == RANDOM or gate.noisy == SAID_NOISY

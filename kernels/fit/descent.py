@@ -1,0 +1,165 @@
+"""A Gauss-Newton descent in a trust region.
+
+It evaluates nothing itself: `propose` writes the points that it wants and `absorb` takes their
+values, so several can share a batch. An iteration is the `probes` for a Jacobian, a `model`, and
+the `trials` of a `step`.
+"""
+
+import math
+
+from numpy import inf, nan
+
+from ..compiler.decorator import kernel
+from ..compiler.struct import Matrix
+from ..engine.gate import ABORTED, RUNNING, Gate
+from ..engine.lookup import are_equal
+from ..engine.penalty import F, V
+from ..numerics.losses import LINEAR
+from ..numerics.vectors import copy, distance, fill
+from .draws import MOST_NUDGES, nudge
+from .linearisation import is_best_model, publish
+from .model import SAME, build_model, choose_units, gap_of, learn_secant, narrow_loss
+from .probes import place_probes, take_probes, use_given, want_jacobian, wants_more
+from .sizes import loss_noise, position_at
+from .state import IDLE, PROBES, STALLED, START, TRIAL, WALLS, Descent, Workspace, has_residuals
+from .trials import find_walls, judge, stand_at, try_radius
+
+_FIRST_RADIUS, _NEAR_RADIUS = 0.5, 0.1
+_HOME = 1e-2  # a scaled distance from the best point
+_HOPELESS = 0.05  # of the gap to the best point: all that a full step promises
+_SLOW_STEPS = 3, 8  # in a row: of one that trails, and of the leader
+_MOST_STEPS, _STEPS_EACH = 100, 20  # and for each variable; then others get a turn
+
+
+@kernel
+def begin(descent: Descent, workspace: Workspace, gate: Gate) -> None:
+    """Start from `descent.x`, which must be evaluated unless it is the best point."""
+    descent.phase, descent.iteration, descent.rounds = START, 0, 0
+    descent.slow_steps = descent.failures = descent.nudges = 0
+    descent.is_final = descent.is_unfinished = descent.has_returned = False
+    descent.has_step = descent.uses_secant = descent.looks_rounded = False
+    descent.rejections = 0
+    descent.radius, descent.caution = _NEAR_RADIUS if descent.is_near else _FIRST_RADIUS, 1.0
+    descent.loss_scale = 0.0 if descent.is_near or gate.limits.loss == LINEAR else inf
+    descent.record = nan
+    fill(descent.values, inf)
+    fill(descent.lengths, nan)
+    copy(workspace.straight, descent.straight)
+    fill(descent.walls[0], -inf)
+    fill(descent.walls[1], inf)
+    fill(descent.penalties, 0.0)
+    fill(descent.multipliers, 0.0)
+    for j in range(gate.n):
+        fill(descent.secant[j], 0.0)
+    is_best = gate.best_values[F] < inf and distance(descent.x, gate.best_point) == 0.0
+    if is_best and are_equal(gate.fit.design, gate.best_design) and not gate.pinned:
+        stand_at(descent, workspace, gate, gate.best_values, gate.fit.residuals)
+
+
+@kernel
+def propose(descent: Descent, gate: Gate, points: Matrix) -> int:
+    """Write the next points to the first rows of `points`, and return how many."""
+    if descent.phase == PROBES:
+        return place_probes(descent, gate, points)
+    if descent.phase != WALLS:
+        copy(descent.x if descent.phase == START else descent.target, points[0])
+        return 1
+    count = 0
+    for j in range(gate.n):
+        if descent.target[j] != descent.x[j]:
+            copy(descent.x, points[count])
+            points[count, j] = descent.target[j]
+            count += 1
+    return count
+
+
+@kernel
+def absorb(
+    descent: Descent,
+    workspace: Workspace,
+    gate: Gate,
+    points: Matrix,
+    values: Matrix,
+    residuals: Matrix,
+) -> None:
+    """Take the values of what `propose` wrote."""
+    if descent.phase == TRIAL:
+        judge(descent, workspace, gate, values[0], residuals[0])
+    elif descent.phase == WALLS:
+        find_walls(descent, workspace, gate, points, values)
+    elif descent.phase == PROBES:
+        take_probes(descent, workspace, gate, points, values, residuals, 1.0)
+        if not wants_more(descent, workspace, gate):
+            use_given(descent, workspace, gate)
+            is_whole = len(points) > 0 and has_residuals(residuals[-1]) and gate.stop != ABORTED
+            if gate.stop == RUNNING or (is_whole and not gate.limits.has_jacobian):
+                _aim(descent, workspace, gate)
+    elif has_residuals(residuals[0]) and values[0, V] < inf:
+        stand_at(descent, workspace, gate, values[0], residuals[0])
+    elif values[0, F] < inf and descent.nudges < MOST_NUDGES:  # it was known, but not its residuals
+        descent.nudges += 1
+        nudge(gate, descent.x)
+    else:
+        descent.phase = IDLE
+
+
+@kernel
+def _aim(descent: Descent, workspace: Workspace, gate: Gate) -> None:
+    """Choose the step at a new Jacobian, or end the descent."""
+    scale_before = descent.loss_scale
+    narrow_loss(descent, gate)
+    choose_units(descent, gate)
+    build_model(descent, workspace, gate)
+    is_clean = workspace.noise == 0.0 or descent.predicted > 1e2 * loss_noise(
+        descent, workspace, gate
+    )
+    descent.uses_secant = False
+    if descent.has_step and descent.loss_scale == scale_before and is_clean:
+        learn_secant(descent, workspace)
+    descent.has_step, descent.kept.merit = False, inf
+    descent.rejections = descent.nudges = 0
+    if not (workspace.averages and gate.pinned) and is_best_model(descent, workspace, gate):
+        publish(descent, workspace, gate)
+    try_radius(descent, workspace, gate)
+    if descent.phase == TRIAL and descent.loss_scale == gate.limits.loss_scale:
+        _end_if_vain(descent, workspace, gate)
+
+
+@kernel
+def _end_if_vain(descent: Descent, workspace: Workspace, gate: Gate) -> None:
+    """End a descent that is bound for the best point, or for a worse one, or is crawling."""
+    gap = gap_of(descent, workspace, gate)
+    is_free_step = descent.damping == 0.0 and not descent.is_restoring
+    descent.has_returned = (
+        is_free_step and not descent.is_final and _is_returning(descent, workspace, gate)
+    )
+    is_beaten = is_free_step and descent.predicted < _HOPELESS * gap
+    is_crawling = descent.slow_steps >= _SLOW_STEPS[int(gap <= 0.0)]
+    is_crawling |= descent.iteration > _MOST_STEPS + _STEPS_EACH * gate.n
+    if descent.has_returned or is_beaten:
+        descent.phase = IDLE
+    elif is_crawling:
+        descent.phase, descent.is_unfinished = STALLED, True
+
+
+@kernel
+def _is_returning(descent: Descent, workspace: Workspace, gate: Gate) -> bool:
+    """Whether it is bound for the best point, or for one just as good."""
+    f, away = workspace.best_values[F], 0.0
+    if workspace.best_values[V] > 0.0 or descent.values[F] <= f or descent.record == f:
+        return False
+    for j in range(gate.n):
+        gap = abs(position_at(gate, j, workspace.best[j]) - descent.position[j])
+        away = max(away, gap / descent.units[j] if gap == 0.0 or gate.space.levels[j] == 0 else inf)
+    excess, at_end = descent.merit - f, descent.merit - descent.predicted - f
+    is_level = excess < math.sqrt(SAME) * f and abs(at_end) < SAME * f
+    return away > 0.0 and (is_level or (away < _HOME and at_end > -0.1 * excess))
+
+
+@kernel
+def go_on(descent: Descent, workspace: Workspace, gate: Gate, is_final: bool) -> None:
+    """After a stall: with central differences, or with a new estimate of the noise."""
+    descent.is_final, descent.has_step, descent.slow_steps = is_final, False, 0
+    descent.holds |= is_final
+    descent.radius = max(descent.radius, _NEAR_RADIUS)
+    want_jacobian(descent, workspace, gate)

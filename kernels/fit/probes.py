@@ -1,0 +1,239 @@
+"""A descent's Jacobian, from the user or by differences.
+
+Each spacing balances the noise in the residuals against their curvature (Moré and Wild 2012). It
+follows from the last slope along its axis, and a slope that shows it to be far out is made again.
+"""
+
+import math
+
+from numpy import inf
+
+from ..compiler.decorator import kernel
+from ..compiler.struct import Matrix, Vector
+from ..engine.derivatives import given_derivatives, given_jacobian
+from ..engine.gate import Gate
+from ..engine.penalty import C, V
+from ..engine.space import coordinate_of, slope
+from ..numerics.vectors import clip, copy, dot, fill
+from .sizes import is_free, length_of_residuals, next_level, position_at, residual_noise, size_of
+from .state import PROBES, USUALLY_STRAIGHT, Descent, Workspace, has_residuals
+
+_WIDEST = 1e-3, 0.2  # of a variable's size: for exact values, and for noisy ones
+_POOR = 0.03  # the relative error of a forward difference at which central ones take over
+_FAR_OUT = 10.0
+_LEAST_STRAIGHT = 1e-10
+_MOST_PASSES = 4
+_CLEAR = 8.0  # times the noise: a second difference so large, thrice its own noise, is curvature
+_UNMOVED = 0.3  # of the residuals: where a probe leaves so many as they were, they may be rounded
+_FINEST = 1e-14  # of the coordinate: some units in its last place
+
+
+@kernel
+def want_jacobian(descent: Descent, workspace: Workspace, gate: Gate) -> None:
+    """At a point whose values and residuals have just been set."""
+    limits, is_given = gate.limits, gate.limits.has_jacobian
+    for row in range(1, len(limits.derivative_given)):
+        is_given &= limits.derivative_given[row] != 0
+    descent.phase, descent.passes = PROBES, 0
+    for j in range(gate.n):
+        descent.position[j] = position_at(gate, j, descent.x[j])
+    _measure_size(descent)
+    noise = residual_noise(descent, workspace)
+    for j in range(gate.n):
+        descent.wanted[j] = 0
+        if gate.space.levels[j] > 0:
+            descent.wanted[j] = is_free(descent, gate, j)
+        elif not is_given:
+            descent.spacings[j], descent.wanted[j] = _spacing(descent, workspace, gate, j, noise)
+
+
+@kernel
+def _measure_size(descent: Descent) -> None:
+    descent.size = length_of_residuals(descent)
+    for j in range(len(descent.x)):
+        term = descent.lengths[j] * abs(descent.position[j])
+        descent.size = term if descent.size < term < inf else descent.size
+
+
+@kernel
+def _spacing(
+    descent: Descent, workspace: Workspace, gate: Gate, j: int, noise: float
+) -> tuple[float, int]:
+    """With the number of probes: 1 for a forward difference, 2 for a central one."""
+    size = size_of(descent, gate, j, USUALLY_STRAIGHT * descent.size)
+    reach, length = descent.straight[j] * size, descent.lengths[j]
+    change = reach * length
+    if length != length:
+        change = descent.straight[j] * max(descent.size, workspace.noisy_size)
+    roughness = max(noise / change, workspace.roughness) if change > 0.0 else inf
+    is_noisy = workspace.noise > 0.0 or workspace.roughness > 0.0
+    widest = _WIDEST[int(is_noisy)] * size
+    if descent.is_final or (is_noisy and roughness > _POOR * _POOR):
+        return min(widest, reach * (3.0 * roughness) ** (1 / 3)), 2
+    return min(widest, 2.0 * reach * math.sqrt(roughness)), 1
+
+
+@kernel
+def place_probes(descent: Descent, gate: Gate, points: Matrix) -> int:
+    """Write the probes that are wanted, and return how many."""
+    space, count = gate.space, 0
+    for j in range(gate.n):
+        u, value, h = descent.x[j], descent.position[j], descent.spacings[j]
+        below = value - max(space.lower[j], descent.walls[0, j])
+        above = min(space.upper[j], descent.walls[1, j]) - value
+        inward = h if below < above else -h
+        for side in range(descent.wanted[j]):
+            copy(descent.x, points[count])
+            if space.levels[j] > 0:
+                points[count, j] = next_level(gate, j, u)
+            else:
+                move = inward if side == 0 else -inward if min(below, above) > h else 2.0 * inward
+                to, least = coordinate_of(space, j, value + move), (1 + side) * _FINEST * u
+                points[count, j] = (
+                    to if abs(to - u) > least else clip(u + math.copysign(least, move))
+                )
+            count += 1
+    return count
+
+
+@kernel
+def take_probes(
+    descent: Descent,
+    workspace: Workspace,
+    gate: Gate,
+    points: Matrix,
+    values: Matrix,
+    residuals: Matrix,
+    share: float,
+) -> None:
+    """Move the model's slopes by this `share` of the way to those that the probes show."""
+    a, noise = 0, residual_noise(descent, workspace)
+    for j in range(gate.n):
+        if descent.wanted[j] == 0:
+            if not is_free(descent, gate, j):
+                _clear_axis(descent, j)
+            continue
+        b = a + descent.wanted[j] - 1
+        to_a = position_at(gate, j, points[a, j]) - descent.position[j]
+        to_b = position_at(gate, j, points[b, j]) - descent.position[j]
+        has_a, has_b = has_residuals(residuals[a]), has_residuals(residuals[b])
+        of_a, of_b = _coefficients(to_a * has_a, to_b * has_b)
+        descent.sides[j] = int(of_a != 0.0) + int(of_b != 0.0)
+        if descent.sides[j] > 0:
+            first, second = residuals[a if has_a else b], residuals[b if has_b else a]
+            bend = _blend(descent, j, first, of_a, second, of_b, to_a / to_b, share)
+            if descent.sides[j] == 2:
+                _note_curvature(descent, gate, j, bend, abs(to_a * (to_a - to_b)), noise)
+        elif share == 1.0:
+            _clear_axis(descent, j)
+        has_a, has_b = has_a and values[a, V] < inf, has_b and values[b, V] < inf
+        of_a, of_b = _coefficients(to_a * has_a, to_b * has_b)
+        for k in range(len(descent.normals) if has_a or has_b else 0):
+            centre = descent.values[C + k]
+            found = of_a * (values[a, C + k] - centre) if has_a else 0.0
+            found += of_b * (values[b, C + k] - centre) if has_b else 0.0
+            found = found if abs(found) < inf else 0.0
+            descent.normals[k, j] = (1.0 - share) * descent.normals[k, j] + share * found
+        a = b + 1
+    _measure_size(descent)
+
+
+@kernel
+def _coefficients(to_a: float, to_b: float) -> tuple[float, float]:
+    """What multiplies the changes at two offsets to give the slope of their parabola. An offset
+    of 0 is left out."""
+    if to_a != 0.0 and to_b != 0.0 and to_a != to_b:
+        return to_b / (to_a * (to_b - to_a)), to_a / (to_b * (to_a - to_b))
+    if to_a != 0.0:
+        return 1.0 / to_a, 0.0
+    return 0.0, 1.0 / to_b if to_b != 0.0 else 0.0
+
+
+@kernel(fast=True)
+def _blend(
+    descent: Descent,
+    j: int,
+    a: Vector,
+    of_a: float,
+    b: Vector,
+    of_b: float,
+    offsets: float,
+    share: float,
+) -> float:
+    """`offsets` is their ratio. Returns the length of what is not linear in the two changes."""
+    row, centre, squares, unmoved = descent.jacobian[j], descent.residuals, 0.0, 0
+    for i in range(len(row)):
+        first, second = a[i] - centre[i], b[i] - centre[i]
+        row[i] = (1.0 - share) * row[i] + share * (of_a * first + of_b * second)
+        squares += (first - offsets * second) * (first - offsets * second)
+        unmoved += first == 0.0
+    descent.looks_rounded |= unmoved > _UNMOVED * len(row)
+    _measure_axis(descent, j)
+    return math.sqrt(squares)
+
+
+@kernel
+def _measure_axis(descent: Descent, j: int) -> None:
+    descent.lengths[j] = math.sqrt(dot(descent.jacobian[j], descent.jacobian[j]))
+    if not descent.lengths[j] < inf:
+        _clear_axis(descent, j)
+
+
+@kernel
+def _clear_axis(descent: Descent, j: int) -> None:
+    fill(descent.jacobian[j], 0.0)
+    descent.lengths[j] = 0.0
+    for k in range(len(descent.normals)):
+        descent.normals[k, j] = 0.0
+
+
+@kernel
+def _note_curvature(
+    descent: Descent, gate: Gate, j: int, bend: float, span: float, noise: float
+) -> None:
+    """The second derivative is `2 bend / span`; one that noise hides is at most so large."""
+    reach = descent.lengths[j] * span / (2.0 * max(bend, _CLEAR * noise))
+    straight = reach / size_of(descent, gate, j, USUALLY_STRAIGHT * descent.size)
+    least = max(1e-3 * descent.straight[j], _LEAST_STRAIGHT)  # one wild probe may mislead
+    if not bend > _CLEAR * noise:
+        least = max(descent.straight[j], min(USUALLY_STRAIGHT, _FAR_OUT * descent.straight[j]))
+    descent.straight[j] = min(1.0, max(least, straight))
+
+
+@kernel
+def wants_more(descent: Descent, workspace: Workspace, gate: Gate) -> bool:
+    """After `take_probes`: ask again along the axes where a probe failed or was badly spaced."""
+    descent.passes += 1
+    noise, wants = residual_noise(descent, workspace), False
+    for j in range(gate.n):
+        had, descent.wanted[j] = descent.wanted[j], 0
+        if had == 0 or gate.space.levels[j] > 0 or descent.passes == _MOST_PASSES:
+            continue
+        used = descent.spacings[j]
+        spacing, sides = _spacing(descent, workspace, gate, j, noise)
+        is_drowned = descent.lengths[j] * used * _POOR < noise and spacing > 3.0 * used
+        is_far_out = not spacing / _FAR_OUT < used < spacing * _FAR_OUT
+        if descent.sides[j] == 0:  # the other side may not fail, or a nearer point
+            descent.spacings[j], descent.wanted[j] = used * (1.0 if had == 1 else 0.3), 2
+        elif is_drowned or (is_far_out and sides == 2):
+            descent.spacings[j], descent.wanted[j] = spacing, sides
+        wants |= descent.wanted[j] > 0
+    return wants
+
+
+@kernel
+def use_given(descent: Descent, workspace: Workspace, gate: Gate) -> None:
+    """Overwrite the slopes that the user gives."""
+    limits, space = gate.limits, gate.space
+    if limits.has_jacobian:
+        given_jacobian(gate, descent.x, descent.jacobian)
+        for j in range(gate.n):
+            _measure_axis(descent, j)
+        _measure_size(descent)
+    if limits.has_derivatives and len(descent.normals) > 0:
+        given_derivatives(gate, descent.x, workspace.given)
+        for j in range(gate.n):
+            per_unit = slope(space, j, gate.link.designs[0])
+            for k in range(len(descent.normals) if per_unit != 0.0 else 0):
+                if limits.derivative_given[1 + k]:
+                    descent.normals[k, j] = workspace.given[1 + k, j] / per_unit

@@ -1,0 +1,227 @@
+"""A descent's step: Levenberg and Marquardt's, inside the subproblem of `active_set`.
+
+The damping is chosen so that the step has the length of the trust region (Moré 1978). Discrete
+variables move as real ones would, and are then rounded and held while the others make up for it.
+"""
+
+import math
+
+from numpy import inf
+
+from ..compiler.decorator import kernel
+from ..compiler.intrinsics import stack_vector
+from ..compiler.struct import Matrix
+from ..engine.gate import Gate
+from ..engine.penalty import C
+from ..engine.space import LOGARITHMIC, coordinate_of
+from ..numerics.cholesky import add_columns, factorise, invert_lower
+from ..numerics.vectors import EPSILON, add_scaled, combine_rows, copy, dot, fill
+from ..operators.active_set import solve_warm
+from ..operators.subproblem import pose_constraint, watch
+from .model import apply_hessian, apply_secant, curvature_along, margin_of, merit_of, penalty_of
+from .sizes import is_free, position_at
+from .state import Descent, Workspace
+
+_CAP = 1e6  # of a multiplier, in units where the gradients have length 1
+# Of the Hessian's diagonal: what is lost in rounding its factor, and in rounding itself.
+_RIDGE = 1e-24, 1e-14
+_MOST_SOLUTIONS = 10
+_CLOSE_ENOUGH = 0.15  # to the radius
+_REACH = 2.0  # radii, along any axis
+_PUSH = 0.02  # of its miss: a correction aims so far inside a constraint
+
+
+@kernel
+def find_step(descent: Descent, workspace: Workspace, gate: Gate) -> None:
+    """Set `step`, `target` and `damping` for the present radius."""
+    gradient = workspace.spare
+    copy(descent.gradient, gradient)
+    add_scaled(1.0, descent.bend, gradient)
+    low, high = 0.0, max(math.sqrt(dot(gradient, gradient)), 1e-300) / descent.radius
+    descent.damping = 0.0
+    for _ in range(_MOST_SOLUTIONS):
+        _solve(descent, workspace, gate, False, False)
+        step, damping = descent.step, descent.damping
+        length = math.sqrt(dot(step, step))
+        excess = length / descent.radius - 1.0
+        if abs(excess) < _CLOSE_ENOUGH or (damping == 0.0 and excess < 0.0) or damping == high:
+            break
+        low, high = (damping, high) if not excess < 0.0 else (low, damping)
+        combine_rows(step, workspace.factor, gradient)
+        damping += excess * length * length / dot(gradient, gradient)
+        descent.damping = (
+            damping if low < damping < high else max(1e-3 * high, math.sqrt(low * high))
+        )
+    repeat_step(descent, workspace, gate)
+    if descent.is_restoring:  # down the violation's slope, and not into a corner of the reach
+        descent.damping = _CAP * _force(descent) / descent.radius
+        repeat_step(descent, workspace, gate)
+        descent.is_restoring = True
+
+
+@kernel
+def repeat_step(descent: Descent, workspace: Workspace, gate: Gate) -> None:
+    """The same with the present damping, after `bend` or `bends` have changed."""
+    _solve(descent, workspace, gate, True, False)
+    if gate.space.n_real < gate.n and not descent.holds:
+        _solve(descent, workspace, gate, True, True)
+    for j in range(gate.n):
+        u, value, move = descent.x[j], descent.position[j], descent.step[j] * descent.units[j]
+        down, up = _room(descent, gate, j, False)
+        to = value * math.exp(move / value) if _moves_by_ratio(descent, gate, j) else value + move
+        to = -inf if move <= down * (1.0 - 1e-14) else inf if move >= up * (1.0 - 1e-14) else to
+        descent.target[j] = coordinate_of(gate.space, j, to) if move != 0.0 else u
+
+
+@kernel(inline=True)
+def _moves_by_ratio(descent: Descent, gate: Gate, j: int) -> bool:
+    """A variable that keeps its sign moves by factors, which straightens the valleys of products
+    and powers; but it would bend constraints."""
+    space, has_own_size = gate.space, descent.units[j] <= abs(descent.position[j])
+    keeps_sign = space.lower[j] > 0.0 or space.upper[j] < 0.0
+    is_wanted = (has_own_size and gate.width == C) or space.kind[j] == LOGARITHMIC
+    return is_wanted and keeps_sign and space.levels[j] == 0
+
+
+@kernel
+def _room(descent: Descent, gate: Gate, j: int, heeds_walls: bool) -> tuple[float, float]:
+    """The moves that reach its bounds. A wall is approached by halves."""
+    value, low, high = descent.position[j], gate.ends[0, j], gate.ends[1, j]
+    if heeds_walls:
+        low = max(low, 0.5 * (value + descent.walls[0, j]))
+        high = min(high, 0.5 * (value + descent.walls[1, j]))
+    if _moves_by_ratio(descent, gate, j):
+        low, high = value * math.log(low / value), value * math.log(high / value)
+    else:
+        low, high = low - value, high - value
+    return min(0.0, low), max(0.0, high)
+
+
+@kernel
+def _solve(descent: Descent, workspace: Workspace, gate: Gate, is_last: bool, rounds: bool) -> None:
+    """If it `rounds`, the discrete variables get the values nearest to those of the last step."""
+    problem, origin, units = workspace.subproblem, workspace.origin, descent.units
+    # Only a step that has to meet constraints, or that corrects one, can want to go much farther.
+    reach = _REACH * descent.radius if is_last or len(descent.normals) > 0 else inf
+    fill(origin, 0.0)
+    for j in range(gate.n):
+        down, up = _room(descent, gate, j, True)
+        problem.lower[j], problem.upper[j] = max(-reach, down / units[j]), min(reach, up / units[j])
+        if not is_free(descent, gate, j) or (rounds and gate.space.levels[j] > 0):
+            problem.lower[j] = problem.upper[j] = 0.0
+        if rounds and gate.space.levels[j] > 0 and is_free(descent, gate, j):
+            to = coordinate_of(gate.space, j, descent.position[j] + descent.step[j] * units[j])
+            origin[j] = (position_at(gate, j, to) - descent.position[j]) / units[j]
+    _factor(descent, workspace)
+    apply_hessian(descent, origin, problem.gradient)
+    add_scaled(1.0, descent.gradient, problem.gradient)
+    add_scaled(1.0, descent.bend, problem.gradient)
+    _pose_constraints(descent, workspace, gate, _CAP * _force(descent))
+    watch(problem, gate, True)
+    descent.is_restoring = solve_warm(problem, workspace.factor) > 0
+    for j in range(gate.n):
+        descent.step[j] = origin[j] + problem.step[j] if abs(problem.step[j]) < inf else 0.0
+
+
+@kernel
+def _force(descent: Descent) -> float:
+    """The largest gradient of the model in the trust region, roughly."""
+    force = math.sqrt(dot(descent.gradient, descent.gradient))
+    for row in descent.root:
+        force = max(force, dot(row, row) * descent.radius)
+    return force if force > 0.0 else 1.0
+
+
+@kernel
+def _factor(descent: Descent, workspace: Workspace) -> None:
+    """Set `workspace.factor` from the damped Hessian."""
+    damped, factor, root, n = workspace.damped, workspace.factor, descent.root, len(descent.x)
+    least = descent.damping + _force(descent) * _RIDGE[1] ** (1 if len(descent.normals) else 2)
+    descent.uses_secant = descent.uses_secant and _factorise_with_secant(descent, damped, least)
+    if not descent.uses_secant:
+        for j in range(n):
+            copy(root[j], damped[j])
+            fill(factor[j], 0.0)
+            factor[j, j] = math.sqrt(least + _RIDGE[0] * dot(root[j], root[j]))
+        add_columns(damped, factor, n)
+    invert_lower(damped, factor)
+
+
+@kernel
+def _factorise_with_secant(descent: Descent, out: Matrix, damping: float) -> bool:
+    """False if the sum is not safely positive definite."""
+    root, units, is_definite = descent.root, descent.units, True
+    for j in range(len(root)):
+        for k in range(j + 1):
+            out[j, k] = dot(root[j], root[k]) + descent.secant[j, k] * units[j] * units[k]
+        out[j, j] += damping
+    factorise(out)
+    for j in range(len(root)):
+        is_definite &= out[j, j] ** 2 > 0.1 * damping + _RIDGE[1] * dot(root[j], root[j])
+    return is_definite
+
+
+@kernel
+def _pose_constraints(descent: Descent, workspace: Workspace, gate: Gate, force: float) -> None:
+    problem, limits, m = workspace.subproblem, gate.limits, len(descent.normals)
+    for k in range(m):
+        normal, terms, probe = problem.normals[k], 0.0, 0.0
+        for j in range(gate.n):
+            slope = descent.normals[k, j]
+            normal[j] = slope * descent.units[j]
+            terms += abs(slope) * (abs(descent.position[j]) + 1e-3 * descent.units[j])
+            probe = max(probe, abs(slope) * descent.spacings[j])
+        margin = margin_of(gate, k) + _PUSH * descent.misses[k] + 4.0 * EPSILON * terms
+        if limits.keep_feasible[k] and not descent.is_final:  # leave room for the probes
+            margin += 1.5 * probe
+        value = descent.values[C + k] + descent.bends[k] + dot(normal, workspace.origin)
+        margin += _PUSH * limits.tolerance[k]
+        pose_constraint(problem, k, k >= limits.n_ineq, value, margin, limits.tolerance[k], force)
+
+
+@kernel
+def weigh_step(descent: Descent, workspace: Workspace, gate: Gate) -> None:
+    """After `find_step`: set the multipliers, the penalties, the merit and its predicted fall."""
+    problem, m = workspace.subproblem, len(descent.normals)
+    keeps = not descent.was_restoring  # the penalties of restoration are far too large
+    descent.was_restoring = descent.is_restoring
+    for k in range(m):
+        multiplier = problem.multipliers[k]
+        descent.multipliers[k] = 0.0 if descent.is_restoring else multiplier
+        descent.penalties[k] = max(2.0 * abs(multiplier), 0.1 * descent.penalties[k] * keeps)
+        if descent.is_restoring:
+            descent.penalties[k] = problem.caps[k]
+    descent.merit = merit_of(descent, gate, descent.loss, descent.values)
+    descent.predicted = predicted_fall(descent, gate)
+
+
+@kernel
+def predicted_fall(descent: Descent, gate: Gate) -> float:
+    """Of the merit over `step`, with no bends."""
+    step = descent.step
+    fall = -dot(descent.gradient, step) - 0.5 * curvature_along(descent, step)
+    for k in range(len(descent.normals)):
+        value = descent.values[C + k]
+        fall += penalty_of(descent, gate, k, value)
+        fall -= penalty_of(descent, gate, k, value + change_in(descent, k))
+    if descent.uses_secant:
+        bent = stack_vector(gate.n)
+        apply_secant(descent, step, bent)
+        fall -= 0.5 * dot(step, bent)
+    return fall
+
+
+@kernel
+def change_in(descent: Descent, k: int) -> float:
+    """Of constraint k over `step`, by the linear model."""
+    change = 0.0
+    for j in range(len(descent.step)):
+        change += descent.normals[k, j] * descent.units[j] * descent.step[j]
+    return change
+
+
+@kernel
+def clear_bends(descent: Descent) -> None:
+    fill(descent.bend, 0.0)
+    fill(descent.bends, 0.0)
+    fill(descent.misses, 0.0)

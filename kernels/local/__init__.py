@@ -1,0 +1,1 @@
+"""Local descents, and what they share."""

@@ -1,1 +1,0 @@
-"""One module per algorithm, each with a state, `reserve`, `start` and `step`."""

@@ -1,0 +1,1 @@
+"""Measuring noise, and choosing among noisy designs."""

@@ -1,0 +1,300 @@
+"""A global search along all the axes through one point, for rugged and kinked objectives.
+
+Along some axes the objectives trade off, and the samples there only spread the front. Along the
+others they rise and fall together: there the deepest dips of their sum are refined, and the best
+places on all those axes are then tried at once. The axes share their batches, since the point stays
+where it is for a whole sweep.
+"""
+
+from numpy import inf
+
+from ..compiler.decorator import kernel
+from ..compiler.intrinsics import stack_vector
+from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
+from ..engine.gate import Gate
+from ..engine.penalty import V
+from ..engine.space import CATEGORICAL, centred
+from ..local.dips import kink, vertex
+from ..numerics.random import uniform
+from ..numerics.vectors import clip, copy, distance, fill, lowest
+from .archive import Archive, column_of, has_objectives, scaled_sum
+from .niches import Niches, good_niche, has_constraints
+from .parents import lonely_member
+
+READY, SAMPLE, REFINE, LAST = range(4)
+
+_AXES_AT_ONCE = 48
+_BASES = 8  # points that compete for a sweep
+_FIRST_SAMPLES, _SAMPLES = 8, 14
+_SECTION = 0.2  # of the wider half of a dip, tried where a parabola fails
+_WINDOWS = 1.0, 0.3, 0.1, 1.0, 0.2, 0.03  # of the box, sweep by sweep: the best dips are close
+_DIPS, _WIDE_ROUNDS, _ROUNDS = 3, 3, 9  # after the wide rounds, only the deepest dip is refined
+_ROOM = 5 + _SAMPLES + _DIPS * _WIDE_ROUNDS + _ROUNDS
+_TRADE = 0.05  # an axis trades off if the lesser of gains and losses is this share of the greater
+_CLOSE = 1e-3  # of the box: nearer than any window's samples
+_NEGLIGIBLE = 1e-6  # a gain, in units of the front
+
+
+class Lines(Struct):
+    phase: int
+    sweeps: int  # finished
+    round: int
+    first_axis: int
+    ignores_constraints: bool
+    base: Vector
+    base_values: Vector
+    weights: Vector  # the archive's, when the sweep began
+    combined: Vector  # the last point that joined the lines' best places
+    has_best: bool
+    best: Vector  # of those
+    best_values: Vector
+    trades: Indices  # for each coordinate: whether the objectives traded off along it
+    precision: Vector  # and how closely the last sweep found its best place
+    counts: Indices  # for each line: its samples, in order of place
+    places: Matrix
+    heights: Matrix
+    line_of: Indices  # for each point of the batch; -1 for a combined one
+
+
+@kernel
+def most_points(gate: Gate) -> int:
+    return min(gate.n, _AXES_AT_ONCE) * (_SAMPLES + 4) + 1
+
+
+@kernel
+def reserve_lines(lines: Lines, arena: Arena, gate: Gate) -> None:
+    count = min(gate.n, _AXES_AT_ONCE)
+    lines.base = claim(arena, gate.n)
+    lines.base_values = claim(arena, gate.width)
+    lines.weights = claim(arena, 1 + gate.limits.n_further)
+    lines.combined = claim(arena, gate.n)
+    lines.precision = claim(arena, gate.n)
+    lines.best = claim(arena, gate.n)
+    lines.best_values = claim(arena, gate.width)
+    lines.trades = claim(arena, gate.n)
+    lines.counts = claim(arena, count)
+    lines.places = claim(arena, count, _ROOM)
+    lines.heights = claim(arena, count, _ROOM)
+    lines.line_of = claim(arena, most_points(gate))
+
+
+@kernel
+def begin(lines: Lines, archive: Archive, niches: Niches, gate: Gate) -> None:
+    """Start a sweep through a good point. With constraints, every other one ignores them."""
+    ignores_constraints = has_constraints(gate) and lines.sweeps % 2 == 0
+    if ignores_constraints or archive.count == 0:
+        i = good_niche(niches, archive, gate.stream, int(ignores_constraints), _BASES)
+        point, row = niches.points[i], niches.values[i]
+    else:
+        i = lonely_member(archive, gate.stream)
+        for _ in range(_BASES // 2):
+            other = lonely_member(archive, gate.stream)
+            if scaled_sum(archive, archive.values[other]) < scaled_sum(archive, archive.values[i]):
+                i = other
+        point, row = archive.points[i], archive.values[i]
+    copy(point, lines.base)
+    copy(point, lines.combined)
+    copy(row, lines.base_values)
+    copy(archive.weights, lines.weights)
+    lines.phase, lines.round, lines.ignores_constraints = SAMPLE, 0, ignores_constraints
+    for line in range(len(lines.counts)):
+        lines.counts[line] = 0
+        _note(lines, line, point[_axis(lines, line)], _height(lines, row))
+
+
+@kernel
+def propose(lines: Lines, gate: Gate, points: Matrix) -> int:
+    count = 0
+    for line in range(len(lines.counts)):
+        if lines.phase == SAMPLE:
+            count = _sample(lines, gate, line, points, count)
+        elif lines.round < _ROUNDS and not lines.trades[_axis(lines, line)]:
+            count = _refine(lines, gate, line, points, count)
+    if count == 0:
+        lines.phase = LAST
+    return count + _combine(lines, points[count], count)
+
+
+@kernel
+def _combine(lines: Lines, point: Vector, row: int) -> bool:
+    """Write the best place on every line into one point. False if that is nothing new."""
+    copy(lines.base, point)
+    for line in range(len(lines.counts)):
+        axis, heights = _axis(lines, line), lines.heights[line][: lines.counts[line]]
+        i = lowest(heights)
+        if heights[i] < _height(lines, lines.base_values) and not lines.trades[axis]:
+            point[axis] = lines.places[line, i]
+    is_new = distance(point, lines.combined) > 0.0
+    copy(point, lines.combined)
+    lines.line_of[row] = -1
+    return is_new
+
+
+@kernel
+def absorb(lines: Lines, points: Matrix, values: Matrix) -> None:
+    for i in range(len(points)):
+        line, height = lines.line_of[i], _height(lines, values[i])
+        if line >= 0:
+            _note(lines, line, points[i, _axis(lines, line)], height)
+        elif height < _height(lines, lines.best_values):
+            copy(points[i], lines.best)
+            copy(values[i], lines.best_values)
+    if lines.phase == SAMPLE:
+        copy(lines.base, lines.best)
+        copy(lines.base_values, lines.best_values)
+        _find_trades(lines, values)
+        lines.phase, lines.has_best = REFINE, True
+    elif lines.phase == REFINE:
+        lines.round += 1
+    else:
+        for line in range(len(lines.counts)):
+            lines.precision[_axis(lines, line)] = _precision(lines, line)
+        lines.first_axis = _axis(lines, len(lines.counts))
+        lines.phase, lines.sweeps = READY, lines.sweeps + 1
+
+
+@kernel
+def _precision(lines: Lines, line: int) -> float:
+    """From the line's best sample to the nearest other; 0 if the line gained nothing."""
+    size = lines.counts[line]
+    places, i = lines.places[line], lowest(lines.heights[line][:size])
+    if not lines.heights[line, i] < _height(lines, lines.base_values) - _NEGLIGIBLE:
+        return 0.0
+    left = places[i] - places[i - 1] if i > 0 else 1.0
+    return min(left, places[i + 1] - places[i] if i + 1 < size else 1.0)
+
+
+@kernel(inline=True)
+def _axis(lines: Lines, line: int) -> int:
+    return (lines.first_axis + line) % len(lines.base)
+
+
+@kernel
+def _seeks_feasibility(lines: Lines) -> bool:
+    has_values = has_objectives(lines.base_values, len(lines.weights))
+    return not has_values or (lines.base_values[V] > 0.0 and not lines.ignores_constraints)
+
+
+@kernel
+def _height(lines: Lines, row: Vector) -> float:
+    if _seeks_feasibility(lines):
+        return row[V]
+    is_barred = row[V] > 0.0 and not lines.ignores_constraints
+    if is_barred or not has_objectives(row, len(lines.weights)):
+        return inf
+    total = 0.0
+    for k in range(len(lines.weights)):
+        total += (row[column_of(k)] - lines.base_values[column_of(k)]) * lines.weights[k]
+    return total
+
+
+@kernel
+def _find_trades(lines: Lines, values: Matrix) -> None:
+    """From the first batch of a sweep. Each objective is measured by its largest change there."""
+    n_obj, base = len(lines.weights), lines.base_values
+    largest = stack_vector(n_obj)
+    lesser, greater = stack_vector(len(lines.counts)), stack_vector(len(lines.counts))
+    fill(largest, 1e-300)
+    fill(lesser, 0.0)
+    fill(greater, 0.0)
+    for is_second in range(0 if _seeks_feasibility(lines) else 2):
+        for i in range(len(values)):
+            gain = loss = 0.0
+            for k in range(n_obj if has_objectives(values[i], n_obj) else 0):
+                change = values[i, column_of(k)] - base[column_of(k)]
+                largest[k] = max(largest[k], abs(change))
+                gain += max(0.0, -change) / largest[k]
+                loss += max(0.0, change) / largest[k]
+            lesser[lines.line_of[i]] += is_second * min(gain, loss)
+            greater[lines.line_of[i]] += is_second * max(gain, loss)
+    for line in range(len(lines.counts)):
+        lines.trades[_axis(lines, line)] = lesser[line] > _TRADE * greater[line]
+
+
+@kernel
+def gain_of(lines: Lines) -> float:
+    """How far the last sweep came, in the sum of the objectives or in violation."""
+    return _height(lines, lines.base_values) - _height(lines, lines.best_values)
+
+
+@kernel
+def _note(lines: Lines, line: int, place: float, height: float) -> None:
+    places, heights, i = lines.places[line], lines.heights[line], lines.counts[line]
+    while i > 0 and places[i - 1] > place:
+        places[i], heights[i] = places[i - 1], heights[i - 1]
+        i -= 1
+    places[i], heights[i] = place, height
+    lines.counts[line] += 1
+
+
+@kernel
+def _add(lines: Lines, gate: Gate, line: int, place: float, points: Matrix, count: int) -> int:
+    """Put a point into the batch, unless the line has it already. Returns the new count."""
+    axis = _axis(lines, line)
+    space, place = gate.space, clip(place)
+    if space.levels[axis] > 0:
+        place = centred(space, axis, place)
+    for known in lines.places[line][: lines.counts[line]]:
+        if known == place:
+            return count
+    for i in range(count - 1, -1, -1):
+        if lines.line_of[i] != line:
+            break
+        if points[i, axis] == place:
+            return count
+    copy(lines.base, points[count])
+    points[count, axis], lines.line_of[count] = place, line
+    return count + 1
+
+
+@kernel
+def _sample(lines: Lines, gate: Gate, line: int, points: Matrix, count: int) -> int:
+    axis, samples = _axis(lines, line), _SAMPLES if lines.sweeps > 0 else _FIRST_SAMPLES
+    width = _WINDOWS[lines.sweeps * len(lines.counts) // gate.n % len(_WINDOWS)]
+    if gate.space.levels[axis] > 0:
+        width = min(1.0, max(width, samples / gate.space.levels[axis]))
+    low = min(max(0.0, lines.base[axis] - 0.5 * width), 1.0 - width)
+    if low == 0.0:
+        count = _add(lines, gate, line, 0.0, points, count)
+    near = lines.precision[axis]  # a cusp takes several sweeps, each from where the last ended
+    if 0.0 < near < _CLOSE:
+        count = _add(lines, gate, line, lines.base[axis] - near, points, count)
+        count = _add(lines, gate, line, lines.base[axis] + near, points, count)
+    shift = uniform(gate.stream)
+    for i in range(samples):  # a little unevenly, so as not to keep step with a ripple
+        offset = i + 0.6 * shift + 0.4 * uniform(gate.stream)
+        count = _add(lines, gate, line, low + width * offset / samples, points, count)
+    return _add(lines, gate, line, 1.0, points, count) if low == 1.0 - width else count
+
+
+@kernel
+def _refine(lines: Lines, gate: Gate, line: int, points: Matrix, count: int) -> int:
+    if gate.space.kind[_axis(lines, line)] == CATEGORICAL:
+        return count
+    size = lines.counts[line]
+    places, heights, depths = (
+        lines.places[line][:size],
+        lines.heights[line][:size],
+        stack_vector(size),
+    )
+    for i in range(size):
+        left, right = heights[max(0, i - 1)], heights[min(size - 1, i + 1)]
+        is_dip = heights[i] <= min(left, right) and heights[i] < max(left, right)
+        depths[i] = heights[i] if is_dip else inf
+    record = heights[lowest(heights)]
+    for _ in range(_DIPS if lines.round < _WIDE_ROUNDS else 1):
+        i = lowest(depths)
+        if depths[i] == inf:
+            break
+        depths[i] = inf
+        if i == 0 or i == size - 1:  # the bottom may be just short of the end
+            if lines.round == 0:
+                inner = places[1 if i == 0 else i - 1]
+                count = _add(lines, gate, line, 0.8 * places[i] + 0.2 * inner, points, count)
+            continue
+        place, bottom = kink(places, heights, i)
+        if lines.round == 0 or bottom < record - _NEGLIGIBLE:
+            if lines.round % 2 == 0 or bottom == -inf:
+                place = vertex(places[i - 1 :], heights[i - 1 :], _SECTION)
+            count = _add(lines, gate, line, place, points, count)
+    return count

@@ -1,0 +1,313 @@
+"""Several objectives: three searches that feed one archive of non-dominated designs.
+
+After a well-spread sample, each step gives a batch to one of
+
+- `descents`: SQP, which takes a few points all the way to a smooth front and finds its ends;
+- `lines`: a search along every axis, which does the same for rugged or kinked objectives;
+- `offspring`: an evolutionary search, which spreads what those found and needs no smoothness.
+
+The first two get evaluations as long as they add to the archive. Every evaluated point is offered
+to it at once, so `selection.choose` can take the answer from it at any time. No schedule depends on
+the budget: a shorter run is the beginning of a longer one.
+"""
+
+import math
+
+from numpy import inf, nan
+
+from ..compiler.decorator import kernel
+from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
+from ..engine.advance import loop_of
+from ..engine.evaluation import evaluate
+from ..engine.gate import CONVERGED, SAID_EXACT, Gate, decode_points, halt
+from ..engine.memo import Memo, propose_unseen, recall_or_evaluate, reserve_memo
+from ..engine.penalty import V
+from ..numerics.vectors import copy, distance, sort_order
+from ..operators.cvt import fill_halton
+from . import descents, lines, offspring, pressing, repair, smoothness
+from .archive import (
+    Archive,
+    compare,
+    has_objectives,
+    insert,
+    place_of_least,
+    reserve_archive,
+    room_for,
+    scaled_sum,
+)
+from .descents import Descents
+from .lines import Lines
+from .niches import Niches, offer_to_niches, open_niches, reserve_niches
+from .offspring import Offspring
+from .pressing import Pressing
+from .progress import Progress, has_settled, reserve_progress
+from .repair import Repair
+from .shares import (
+    DESCENTS,
+    LINES,
+    OFFSPRING,
+    Shares,
+    charge,
+    next_search,
+    open_shares,
+    reserve_shares,
+)
+from .units import rescale, set_first_units
+from .variation import snap
+from .wide import least_reach, spread_if_wide
+
+_LEAST_SAMPLE, _MOST_SAMPLE = 20, 60
+_LEAST_BATCH, _BATCH_GROWTH, _MOST_BATCH = 4, 0.7, 48  # see `_batch_size`
+_FAR_BETTER = 2.0  # a share, beside 1 for the offspring
+_RENEWALS = 16  # in a batch
+_MOST_IDLE = 1000  # steps that find no new design, after which a run ends whatever its budget
+_FILLING = 0.4, 0.1  # the credit of a descent, and of a line, for a point that only fills a gap
+_MOST_GAIN = 0.3  # of one point, in units of the front
+_TWIN, _TWIN_GAP = 1e-6, 1e-4  # a point so near a member is one of its probes, and no new design
+_REPAIR_SPACINGS = 1e-6, 1e-3, 2e-2  # for each verdict of `smoothness`
+
+
+class State(Struct):
+    size: int  # of the answer
+    parallel: int  # the least number of points in a batch
+    idle: int  # steps in a row that found no new design
+    rescaled: int  # evaluations when the archive's units were last looked at
+    points: Matrix
+    values: Matrix
+    single: Matrix  # one point
+    heights: Vector
+    order: Indices
+    shares: Shares
+    archive: Archive
+    niches: Niches
+    memo: Memo
+    descents: Descents
+    lines: Lines
+    offspring: Offspring
+    repair: Repair
+    pressing: Pressing
+    progress: Progress
+
+
+@kernel
+def _sample_size(state: State, gate: Gate) -> int:
+    size = min(_MOST_SAMPLE, max(_LEAST_SAMPLE, 2 * gate.n))
+    return max(size, state.parallel, len(gate.start)) + gate.n_known
+
+
+@kernel
+def reserve(state: State, arena: Arena, gate: Gate) -> None:
+    n_obj, sample = 1 + gate.limits.n_further, _sample_size(state, gate)
+    children = max(2 * _MOST_BATCH, state.parallel)
+    others = max(descents.most_points(gate), lines.most_points(gate))
+    others += _RENEWALS + repair.most_probes(gate)
+    gate.batch = max(sample + smoothness.TEST_POINTS, others + children)
+    state.points = claim(arena, gate.batch, gate.n)
+    state.values = claim(arena, gate.batch, gate.width)
+    state.single = claim(arena, 1, gate.n)
+    state.heights = claim(arena, sample)
+    state.order = claim(arena, sample)
+    variables = len(gate.space.design)
+    reserve_archive(state.archive, arena, state.size, n_obj, gate.n, variables, gate.width)
+    reserve_shares(state.shares, arena)
+    reserve_niches(state.niches, arena, gate)
+    reserve_memo(state.memo, arena, gate)
+    descents.reserve_descents(state.descents, arena, gate)
+    lines.reserve_lines(state.lines, arena, gate)
+    offspring.reserve_offspring(state.offspring, arena, gate, children)
+    repair.reserve_repair(state.repair, arena, gate)
+    pressing.reserve_pressing(state.pressing, arena, gate)
+    reserve_progress(state.progress, arena, gate, room_for(state.size, n_obj))
+
+
+@kernel
+def start(state: State, gate: Gate) -> None:
+    """Evaluate the starts, the known points and a sample, and see whether SQP can be used."""
+    archive, size, starts = state.archive, len(state.order), len(gate.start)
+    points, values = state.points[:size], state.values[:size]
+    offspring.open_offspring(state.offspring, gate)
+    fill_halton(gate.stream, points[starts + gate.n_known :])
+    for i in range(size):
+        if i < starts + gate.n_known:
+            copy(gate.start[i] if i < starts else gate.known_points[i - starts], points[i])
+        else:
+            spread_if_wide(gate, points[i])
+        if i >= starts + gate.n_known or (i == 0 and not gate.has_x0):
+            snap(gate, points[i])
+    _evaluate(state, gate, points, values)
+    set_first_units(archive, values, state.heights, state.order)
+    open_niches(state.niches, gate.stream, points, values)
+    admit_all(state, gate, points, values, 0.0)
+
+    for i in range(size):
+        is_usable = has_objectives(values[i], len(archive.ideal))
+        state.heights[i] = scaled_sum(archive, values[i]) if is_usable else inf
+    sort_order(values[:, V], state.heights, state.order)
+    first = 0 if gate.has_x0 and state.heights[0] < inf else state.order[0]
+    descents.offer(state.descents, points[first], values[first], False)
+    verdict = _test_smoothness(state, gate)
+    descents.open_descents(state.descents, gate, verdict == smoothness.WIDE)
+    repair.open_repair(state.repair, gate, _REPAIR_SPACINGS[verdict])
+    rescale(archive, True)
+
+    open_shares(state.shares, gate.n, verdict != smoothness.NONE, gate.limits.n_eq > 0)
+
+
+@kernel
+def step(state: State, gate: Gate) -> None:
+    archive, points, values = state.archive, state.points, state.values
+    search, before = next_search(state.shares), gate.npoints
+    size = _batch_size(state, gate, search)
+
+    # The batch: the search's own points, members to renew, probes for repairs, and children.
+    own = _propose(state, gate, search)
+    renewed = own + pressing.propose_renewals(
+        state.pressing, archive, gate, points[own:][:_RENEWALS]
+    )
+    probed = renewed + (repair.place_probes(state.repair, points[renewed:]) if own < size else 0)
+    total = probed + max(0, size - own)
+    if total > probed:
+        children = points[probed:total]
+        offspring.breed(
+            state.offspring, archive, state.niches, state.lines, state.repair, gate, children
+        )
+    _evaluate(state, gate, points[:total], values[:total])
+
+    if search == DESCENTS:
+        descents.absorb(state.descents, archive, gate, points[:own], values[:own])
+    elif search == LINES:
+        lines.absorb(state.lines, points[:own], values[:own])
+    for i in range(own, renewed):
+        pressing.settle_renewal(archive, gate, points[i], values[i])
+    if probed > renewed:
+        repair.store_jacobian(state.repair, points[renewed:probed], values[renewed:probed])
+    gain = admit_all(state, gate, points[:own], values[:own], _FILLING[int(search == LINES)])
+    admit_all(state, gate, points[own:probed], values[own:probed], 0.0)
+    for child in range(total - probed):
+        origin, violation = state.offspring.origins[child], state.offspring.before[child]
+        gap = _admit(state, gate, points[probed + child], values[probed + child], origin, violation)
+        offspring.credit(state.offspring, child, gap, archive.dominated)
+    if state.memo.designs > 0 and 2 * (gate.npoints - before) < total:
+        count = propose_unseen(state.memo, gate, points[:size])  # few designs are left
+        _evaluate(state, gate, points[:count], values[:count])
+        admit_all(state, gate, points[:count], values[:count], 0.0)
+
+    _charge(state, gate, search, own, total - own, gain)
+    if gate.npoints - state.rescaled >= archive.count // 2:
+        state.rescaled = gate.npoints
+        rescale(archive, True)
+    pressing.open_pressed_bounds(state.pressing, archive, gate)
+    gate.nit += 1
+    state.idle = state.idle + 1 if gate.npoints == before else 0
+    if state.idle > _MOST_IDLE or (gate.open_ended and has_settled(state.progress, archive, gate)):
+        halt(gate, CONVERGED)
+
+
+@kernel
+def _batch_size(state: State, gate: Gate, search: int) -> int:
+    """Children fill a batch up to this size, since a call of Python costs as much as many points.
+
+    It grows as the root of the evaluations, and is smaller where children would hold up a search
+    that does far better than they do.
+    """
+    size = min(_MOST_BATCH, _LEAST_BATCH + int(_BATCH_GROWTH * math.sqrt(gate.npoints)))
+    if search == OFFSPRING:
+        size *= 2
+    elif search == DESCENTS and gate.limits.n_eq > 0:
+        size //= 4
+    elif search == LINES and state.shares.shares[LINES] > _FAR_BETTER:
+        size //= 2
+    return max(state.parallel, size)
+
+
+@kernel
+def _propose(state: State, gate: Gate, search: int) -> int:
+    if search == DESCENTS:
+        return descents.propose(state.descents, state.archive, state.niches, gate, state.points)
+    if search == LINES:
+        if state.lines.phase == lines.READY:
+            lines.begin(state.lines, state.archive, state.niches, gate)
+        return lines.propose(state.lines, gate, state.points)
+    return 0
+
+
+@kernel
+def _charge(state: State, gate: Gate, search: int, own: int, others: int, gain: float) -> None:
+    """Account for a batch, and pass on to SQP what a sweep of lines has found."""
+    sweep, has_front = state.lines, state.archive.count > 0
+    has_swept = search == LINES and sweep.phase == lines.READY
+    if has_swept and lines.gain_of(sweep) > 0.0:
+        descents.offer(state.descents, sweep.best, sweep.best_values, not has_front)
+    usual = offspring.gain_rate(state.offspring) if has_front else nan
+    if search != OFFSPRING:
+        is_due = has_swept if search == LINES else descents.can_be_judged(state.descents)
+        charge(state.shares, search, gate.n, own, gain, is_due, usual)
+    state.shares.clocks[OFFSPRING] += others
+
+
+@kernel
+def _evaluate(state: State, gate: Gate, points: Matrix, values: Matrix) -> None:
+    gate.held_back = 0  # there is no one best point to evaluate again at the end
+    if gate.space.n_real == 0:
+        recall_or_evaluate(state.memo, gate, points, values)
+    else:
+        evaluate(gate, points, values)
+
+
+@kernel
+def admit_all(state: State, gate: Gate, points: Matrix, values: Matrix, filling: float) -> float:
+    """Take in points that have just passed the gate, overwriting the link's first design.
+
+    Returns their gain: each one's gap, times `filling` plus the members that it dominates.
+    """
+    gain = 0.0
+    for i in range(len(points)):
+        offspring.remember(state.offspring, points[i])
+        gap = _admit(state, gate, points[i], values[i], offspring.REPAIR, inf)
+        gain += gap * (filling + state.archive.dominated)
+    return gain
+
+
+@kernel
+def _admit(
+    state: State, gate: Gate, point: Vector, row: Vector, origin: int, violation: float
+) -> float:
+    """Offer an evaluated point to all that keep points. Returns what it adds to the archive."""
+    archive = state.archive
+    if not has_objectives(row, len(archive.ideal)):
+        return 0.0
+    offer_to_niches(state.niches, archive, point, row)
+    gap = math.sqrt(compare(archive, row))
+    if gap == 0.0:
+        return 0.0
+    if row[V] > 0.0:
+        repair.offer_for_repair(state.repair, point, row, gap, origin, violation)
+        return 0.0
+    if archive.dominated == 0 and gap < _TWIN_GAP:
+        nearest = place_of_least(archive.behind[: archive.count])
+        if distance(archive.points[nearest], point) < _TWIN * least_reach(gate.space, point):
+            return 0.0
+    copy(point, state.single[0])
+    decode_points(gate, state.single, 0)
+    insert(archive, point, gate.link.designs[0], row)
+    return min(gap, _MOST_GAIN)
+
+
+@kernel
+def _test_smoothness(state: State, gate: Gate) -> int:
+    """At the best point of the sample, and if it fails there, at the next: it may be on a kink."""
+    if gate.space.n_real == 0 or gate.noisy == SAID_EXACT:
+        return smoothness.NARROW if gate.space.n_real > 0 else smoothness.NONE
+    verdict, first = smoothness.NONE, len(state.order)
+    points = state.points[first : first + smoothness.TEST_POINTS]
+    values = state.values[first : first + smoothness.TEST_POINTS]
+    for base in state.order[:2]:
+        if verdict != smoothness.NARROW:
+            smoothness.place_test(gate, state.points[base], points)
+            evaluate(gate, points, values)
+            admit_all(state, gate, points, values, 0.0)
+            verdict = min(verdict, smoothness.read_test(gate, state.values[base], values))
+    return verdict
+
+
+advance = loop_of(start, step)

@@ -1,0 +1,215 @@
+"""The evolutionary search: it fills the front, and moves it where derivatives cannot.
+
+Each child comes from one of a few operators, drawn in proportion to what each has lately added to
+the archive for an evaluation. A child that was evaluated before is mutated until it is new.
+"""
+
+import numpy as np
+from numpy import inf
+
+from ..compiler.decorator import kernel
+from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
+from ..engine.gate import Gate
+from ..engine.penalty import V
+from ..numerics.random import below, uniform, word
+from ..numerics.vectors import copy, distance, dot, scale
+from .archive import Archive
+from .lines import Lines
+from .niches import Niches, good_niche, near_niche
+from .parents import lonely_member, members_across, near_member
+from .repair import Repair, push_member, repair_next
+from .variation import cross, mutate, shift, snap
+
+# From members of the archive: across a hole; between or beyond neighbours; by a difference of
+# neighbours; by crossover; by mutation; with the coordinates that the last sweep found best.
+BRIDGE, BLEND, DIFFERENCE, CROSS, MUTATE, TRANSPLANT = range(6)
+# From the niches; and steps onto the constraints, from inside or from outside.
+NICHE_CROSS, NICHE_DIFFERENCE, PUSH, REPAIR, _OPERATORS = range(6, 11)
+
+_LEAST_ODDS = 0.035  # of an operator, beside 1 for all of them by merit
+_MEMORY = 0.85  # of gains and costs, from one batch to the next
+_SEEN = 2**15, 2**12  # places in the table of recent points: in a finite space, and in another
+_MOST_RETRIES = 12
+
+
+class Offspring(Struct):
+    gains: Vector  # of each operator
+    costs: Vector
+    odds: Vector  # cumulative
+    operators: Indices  # for each child: what made it
+    origins: Indices  # what made it before any repair
+    before: Vector  # its violation before the repair, or inf
+    salt: Vector
+    seen: Indices
+
+
+@kernel
+def reserve_offspring(offspring: Offspring, arena: Arena, gate: Gate, most: int) -> None:
+    offspring.gains = claim(arena, _OPERATORS)
+    offspring.costs = claim(arena, _OPERATORS)
+    offspring.odds = claim(arena, _OPERATORS)
+    offspring.operators = claim(arena, most)
+    offspring.origins = claim(arena, most)
+    offspring.before = claim(arena, most)
+    offspring.salt = claim(arena, gate.n)
+    offspring.seen = claim(arena, _SEEN[int(gate.space.n_real > 0)])
+
+
+@kernel
+def open_offspring(offspring: Offspring, gate: Gate) -> None:
+    for j in range(gate.n):
+        offspring.salt[j] = 1.0 + uniform(gate.stream)
+
+
+@kernel
+def remember(offspring: Offspring, point: Vector) -> bool:
+    """Note a point; false if it was noted before."""
+    key = int(np.int64(word(int(dot(point, offspring.salt) * 2.0**44), 1))) | 1
+    place = (key >> 1) & (len(offspring.seen) - 1)
+    is_new, offspring.seen[place] = offspring.seen[place] != key, key
+    return is_new
+
+
+@kernel
+def gain_rate(offspring: Offspring) -> float:
+    """What a child has lately added to the archive."""
+    gain = cost = 0.0
+    for operator in range(_OPERATORS):
+        gain, cost = gain + offspring.gains[operator], cost + offspring.costs[operator]
+    return gain / max(cost, 1.0)
+
+
+@kernel
+def credit(offspring: Offspring, child: int, gap: float, dominated: int) -> None:
+    gain = gap * (1 + min(dominated, 2))  # moving the front counts for more than filling it
+    operator, origin = offspring.operators[child], offspring.origins[child]
+    offspring.costs[operator] += 1.0
+    offspring.gains[operator] += gain
+    if origin != operator:
+        offspring.gains[origin] += 0.5 * gain
+
+
+@kernel
+def breed(
+    offspring: Offspring,
+    archive: Archive,
+    niches: Niches,
+    lines: Lines,
+    repair: Repair,
+    gate: Gate,
+    children: Matrix,
+) -> None:
+    _set_odds(offspring)
+    for i in range(len(children)):
+        child, operator = children[i], _draw(offspring, gate, _OPERATORS)
+        place = repair_next(repair, gate, child) if operator == REPAIR else -1
+        if place >= 0 and remember(offspring, child):
+            offspring.operators[i], offspring.origins[i] = REPAIR, repair.origins[place]
+            offspring.before[i] = repair.values[place, V]
+            continue
+        if operator == REPAIR or (operator == PUSH and min(repair.taken, archive.count) == 0):
+            operator = _draw(offspring, gate, PUSH)
+        if operator == TRANSPLANT and not lines.has_best:
+            operator = MUTATE
+        if archive.count < (1 if operator >= MUTATE else 3) and operator < NICHE_CROSS:
+            operator = NICHE_CROSS + below(gate.stream, 2)
+        if operator == PUSH:
+            push_member(repair, archive, gate, child)
+        elif operator >= NICHE_CROSS:
+            _from_niches(operator, niches, archive, gate, child)
+        else:
+            _from_archive(operator, archive, lines, gate, child)
+        for _ in range(_MOST_RETRIES):
+            snap(gate, child)
+            if remember(offspring, child):
+                break
+            mutate(gate, child)
+        snap(gate, child)
+        offspring.operators[i], offspring.origins[i], offspring.before[i] = operator, operator, inf
+
+
+@kernel
+def _set_odds(offspring: Offspring) -> None:
+    odds, total, running = offspring.odds, 0.0, 0.0
+    for operator in range(_OPERATORS):
+        odds[operator] = offspring.gains[operator] / (offspring.costs[operator] + 1.0)
+        total += odds[operator]
+    for operator in range(_OPERATORS):
+        running += _LEAST_ODDS + (odds[operator] / total if total > 0.0 else 0.0)
+        odds[operator] = running
+    scale(_MEMORY, offspring.gains)
+    scale(_MEMORY, offspring.costs)
+
+
+@kernel
+def _draw(offspring: Offspring, gate: Gate, among: int) -> int:
+    ticket, operator = uniform(gate.stream) * offspring.odds[among - 1], 0
+    while operator < among - 1 and offspring.odds[operator] <= ticket:
+        operator += 1
+    return operator
+
+
+@kernel
+def _from_archive(operator: int, archive: Archive, lines: Lines, gate: Gate, child: Vector) -> None:
+    stream, points = gate.stream, archive.points
+    if operator == BRIDGE:
+        parent, mate = members_across(archive, stream)
+        copy(points[parent], child)
+        shift(gate, 0.15 + 0.7 * uniform(stream), points[mate], points[parent], 1.0, child)
+        return
+    parent = lonely_member(archive, stream)
+    copy(points[parent], child)
+    if operator == MUTATE:
+        mutate(gate, child)
+        while uniform(stream) < 0.3:
+            mutate(gate, child)
+        return
+    if operator == TRANSPLANT:
+        rate = uniform(stream) - 0.3
+        for j in range(gate.n):
+            if not lines.trades[j]:
+                child[j] = lines.best[j]
+            elif uniform(stream) < 2.0 * rate:
+                child[j] = 1.1 * uniform(stream) - 0.05  # so that the bounds have their turn
+        return
+    tries = max(3, archive.count >> (1 + below(stream, 3 if operator == BLEND else 6)))
+    mate = near_member(archive, stream, parent, tries, parent)
+    if operator == BLEND:  # far apart designs can have the same values, and do not blend
+        other = near_member(archive, stream, parent, tries, mate)
+        mate = (
+            other if distance(points[other], child) < 0.5 * distance(points[mate], child) else mate
+        )
+    if operator == CROSS:
+        cross(gate, points[mate], child)
+        if uniform(stream) < 0.3:
+            mutate(gate, child)
+    elif operator == BLEND:
+        way = 0.25 + 0.5 * uniform(stream) if uniform(stream) < 0.7 else -1.5 * uniform(stream)
+        shift(gate, way, points[mate], points[parent], 1.0, child)
+    else:
+        other = near_member(archive, stream, parent, tries, mate)
+        _add_difference(gate, points[mate], points[other], child)
+
+
+@kernel
+def _from_niches(
+    operator: int, niches: Niches, archive: Archive, gate: Gate, child: Vector
+) -> None:
+    stream, points = gate.stream, niches.points
+    layer = int(len(points) > niches.size and uniform(stream) < 0.3)
+    parent, tries = good_niche(niches, archive, stream, layer, 2), 1 << below(stream, 4)
+    mate = near_niche(niches, stream, parent, tries)
+    copy(points[parent], child)
+    if operator == NICHE_CROSS:
+        cross(gate, points[mate], child)
+    else:
+        other = near_niche(niches, stream, mate, tries)
+        _add_difference(gate, points[mate], points[other], child)
+    if uniform(stream) < 0.5:
+        mutate(gate, child)
+
+
+@kernel
+def _add_difference(gate: Gate, a: Vector, b: Vector, child: Vector) -> None:
+    rate = 1.0 if uniform(gate.stream) < 0.6 else 0.3
+    shift(gate, 0.3 + 0.7 * uniform(gate.stream), a, b, rate, child)

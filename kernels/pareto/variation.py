@@ -1,0 +1,67 @@
+"""Ways to make a point from others, for every kind of variable."""
+
+from ..compiler.decorator import kernel
+from ..compiler.struct import Vector
+from ..engine.gate import Gate
+from ..engine.space import CATEGORICAL, centre_at, centre_levels, level_at
+from ..numerics.random import below, normal, uniform
+from ..numerics.vectors import clip
+from .wide import reach
+
+_ROUNDING = 1e-14  # a coordinate so near an end was meant to be on it
+_RESET = 0.25  # the share of mutations that forget the old value
+_WIDEST, _DECADES = 0.4, 2.5  # of the others' steps
+_BY_SIZE = 0.75  # the share of the steps of a small variable that follow its size
+_SPREAD = 0.06  # of a crossed gene, over the parents' distance: as SBX with an index of 15
+
+
+@kernel
+def shift(gate: Gate, factor: float, a: Vector, b: Vector, rate: float, child: Vector) -> None:
+    """child += factor * (a - b), in this share of the coordinates. A label is a's or stays."""
+    kind = gate.space.kind
+    for j in range(len(child)):
+        if rate < 1.0 and uniform(gate.stream) >= rate:
+            continue
+        if kind[j] != CATEGORICAL:
+            child[j] += factor * (a[j] - b[j])
+        elif a[j] != b[j] and uniform(gate.stream) < 0.5 * abs(factor):
+            child[j] = a[j]
+
+
+@kernel
+def cross(gate: Gate, mate: Vector, child: Vector) -> None:
+    """Half of the genes go to near either parent's (Deb and Agrawal 1995)."""
+    for j in range(len(child)):
+        draw = uniform(gate.stream)
+        if draw < 0.6 and mate[j] != child[j]:
+            spread = 0.0 if gate.space.kind[j] == CATEGORICAL else _SPREAD * (mate[j] - child[j])
+            child[j] = (mate[j] if draw < 0.35 else child[j]) + spread * normal(gate.stream)
+
+
+@kernel
+def mutate(gate: Gate, child: Vector) -> None:
+    """Change one coordinate, by a step of any size."""
+    stream, j = gate.stream, below(gate.stream, gate.n)
+    levels = gate.space.levels[j]
+    if gate.space.kind[j] == CATEGORICAL or uniform(stream) < _RESET:
+        child[j] = uniform(stream)
+        return
+    step = _WIDEST * 10.0 ** (-_DECADES * uniform(stream)) * normal(stream)
+    if levels == 0:
+        near = reach(gate.space, j, child[j])
+        child[j] += step * (near if near < 1.0 and uniform(stream) < _BY_SIZE else 1.0)
+        return
+    level = level_at(gate.space, j, child[j])
+    moved = level_at(gate.space, j, clip(child[j] + step))
+    if moved == level:
+        moved = min(levels - 1, max(0, level + (1 if step > 0.0 else -1)))
+    child[j] = centre_at(gate.space, j, moved)
+
+
+@kernel
+def snap(gate: Gate, point: Vector) -> None:
+    """Into the cube, and a discrete coordinate to the middle of its interval."""
+    for j in range(len(point)):
+        u = point[j]
+        point[j] = 1.0 if u > 1.0 - _ROUNDING else u if u > _ROUNDING else 0.0
+    centre_levels(gate.space, point)

@@ -1,0 +1,37 @@
+"""Ranges far wider than the front, such as (0, 1e9): starts by decade, and steps by size."""
+
+from ..compiler.decorator import kernel
+from ..compiler.struct import Vector
+from ..engine.gate import Gate
+from ..engine.space import CHARTED, REAL, Space
+from ..local.scales import share_by_decade, size_at, spread_by_decade, usual_size
+from ..numerics.random import uniform
+
+_SMALL = 1e-3  # of a range: its usual size must be below this, and the variable's size too
+_WIDE = 0.1  # the share of starts by decade from which a space counts as wide
+_SIZES = 10.0  # a small variable is treated as if its range were so many times its size
+
+
+@kernel
+def reach(space: Space, j: int, u: float) -> float:
+    """The share of its range that steps of coordinate j are measured by; nearly always 1."""
+    if not (space.kind[j] == CHARTED or (space.kind[j] == REAL and usual_size(space, j) < _SMALL)):
+        return 1.0
+    size = size_at(space, j, u)
+    return _SIZES * size if size < _SMALL else 1.0
+
+
+@kernel
+def least_reach(space: Space, point: Vector) -> float:
+    least = 1.0
+    for j in range(space.n):
+        least = min(least, reach(space, j, point[j]))
+    return least
+
+
+@kernel
+def spread_if_wide(gate: Gate, point: Vector) -> None:
+    """Move some uniform points to where each decade is as likely as another."""
+    share = share_by_decade(gate.space)
+    if share > _WIDE and uniform(gate.stream) < share:
+        spread_by_decade(gate.space, gate.stream, point)
