@@ -7,18 +7,18 @@ import importlib
 from typing import Any
 
 from . import _checkout  # noqa: F401  (first: it may have to find the kernels)
-from ._flow import flow
-from ._least_squares import least_squares
-from ._load import load
-from ._many import minimize_many
-from ._minimize import maximize, minimize
-from ._optimizer import Optimizer
-from ._pareto import pareto
+from ._api.flow import flow
+from ._api.least_squares import least_squares
+from ._api.load import load
+from ._api.many import minimize_many
+from ._api.minimize import maximize, minimize
+from ._api.optimizer import Optimizer
+from ._api.pareto import pareto
+from ._api.scipy_method import scipy_method
 from ._pickles import register_old_modules
 from ._problem.problem import Problem
 from ._problem.variables import Categorical, Discrete, Integer, Real, Stepped
-from ._run.result import Result
-from ._scipy_method import scipy_method
+from ._result.result import Result
 
 __version__ = "0.1.0"
 

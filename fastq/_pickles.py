@@ -4,8 +4,9 @@ import sys
 from types import ModuleType
 from typing import Any
 
+from ._api import flow, least_squares, load, many, minimize, optimizer, pareto, scipy_method
 from ._problem import constraints, domain, native, variables
-from ._run import result
+from ._result import named, result
 from .kernels.compiler import decorator
 
 
@@ -26,7 +27,16 @@ _MOVED = {
     "_constraints": constraints,
     "_domain": domain,
     "_evaluators.native": native,
-    "_result": result,
+    "_flow": flow,
+    "_least_squares": least_squares,
+    "_load": load,
+    "_many": many,
+    "_minimize": minimize,
+    "_optimizer": optimizer,
+    "_pareto": pareto,
+    "_run.named": named,
+    "_run.result": result,
+    "_scipy_method": scipy_method,
     "_variables": variables,
     "kernels.bench": _holding("Limits"),
     "kernels.compile": decorator,

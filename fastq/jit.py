@@ -9,7 +9,7 @@ from numba import types
 from numba.core.errors import TypingError
 from numba.extending import is_jitted, overload
 
-from . import _minimize
+from ._api import minimize as _minimize
 from ._checks import MAX_CONSTRAINTS, MAX_VARIABLES, as_args, real_array, shown, whole_number
 from ._methods.auto import AUTO, part_address
 from .kernels import standalone

@@ -11,13 +11,14 @@ try:
 except ImportError as error:
     raise ImportError("fastq.plot needs matplotlib, which the extra `plot` installs") from error
 
-from . import _run_plots, problems
+from . import problems
 from ._checks import one_of, real_array, shown, whole_number
-from ._plot_front import front
 from ._problem.problem import Problem
 from ._problem.variables import Real
-from ._run.result import Result
-from ._run.summary import is_front
+from ._result import plots
+from ._result.front_plot import front
+from ._result.result import Result
+from ._result.summary import is_front
 from .study import Study
 
 __all__ = ["convergence", "evaluations", "front", "landscape"]
@@ -50,7 +51,7 @@ def convergence(
     """
     if isinstance(study, Result):
         _refuse_front(study)
-        _run_plots.draw_convergence(study, ax := _axes(ax))
+        plots.draw_convergence(study, ax := _axes(ax))
         return ax
     if not isinstance(study, Study):
         raise TypeError(f"study must be a Result or come from fastq.study.run; got {shown(study)}")
@@ -86,16 +87,16 @@ def evaluations(
     if not isinstance(result, Result):
         raise TypeError(f"result must be a Result; got {shown(result)}")
     _refuse_front(result)
-    names = _run_plots.variables_of(result, variables)
+    names = plots.variables_of(result, variables)
     if ax is None:
-        rows, columns = _run_plots.grid_shape(len(names))
+        rows, columns = plots.grid_shape(len(names))
         size = max(4.8, 3.4 * columns), 2.7 * rows + 0.5
-        axes = _run_plots.grid_of(pyplot.figure(figsize=size, layout="constrained"), len(names))
+        axes = plots.grid_of(pyplot.figure(figsize=size, layout="constrained"), len(names))
     elif len(axes := list(np.ravel(ax))) < len(names):
         raise ValueError(f"ax must have axes for each of {shown(names)}; got {len(axes)}")
-    _run_plots.draw_evaluations(result, names, axes)
+    plots.draw_evaluations(result, names, axes)
     if ax is None:
-        _run_plots.add_legend(axes[0].figure, axes[0])
+        plots.add_legend(axes[0].figure, axes[0])
     return axes[0] if isinstance(variables, str) else np.array(axes[: len(names)], dtype=object)
 
 

@@ -20,12 +20,12 @@ from . import problems as library
 from ._checks import as_path, flag, real_number, seed_from, shown, whole_number
 from ._evaluators.base import Failures
 from ._problem.problem import Problem
+from ._result.result import Result
 from ._run.driver import open_search
-from ._run.result import Result
 from ._run.search import Search
 from ._run.settings import SETTING_KEYS, Settings, check_settings
 from ._run.sweep import Runner, sweep
-from ._text.spreadsheet import write_csv
+from ._tables.spreadsheet import write_csv
 from ._text.strict_json import to_json
 from ._text.tables import format_table
 

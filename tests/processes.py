@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-from fastq._run.compiling import NOTICE
+from fastq._compile.notices import NOTICE
 
 
 def python(script, cwd=None, **variables):

@@ -7,10 +7,10 @@ import psutil
 import pytest
 
 import fastq
+from fastq._compile import assistant
+from fastq._compile.assistant import Assistant
 from fastq._methods import auto
 from fastq._problem.problem import Problem
-from fastq._run import assistant
-from fastq._run.assistant import Assistant
 from fastq._run.search import Search
 from fastq.kernels.compiler.decorator import compile_listeners
 

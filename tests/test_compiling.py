@@ -9,7 +9,8 @@ from numba.core.compiler_lock import global_compiler_lock
 
 import fastq
 from fastq._cli import main
-from fastq._run import compiling, recycling
+from fastq._compile import notices as compiling
+from fastq._run import recycling
 from fastq._run.search import Search
 from fastq.kernels.compiler.decorator import compile_listeners
 

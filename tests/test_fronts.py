@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from scipy.optimize import LinearConstraint
 
 import fastq
-from fastq import _solve
+from fastq._api import solve as _solve
 from fastq._methods.pareto import select_front
 from fastq._run.driver import drive
 from fastq.plot import front as draw_front

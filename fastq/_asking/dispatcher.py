@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._run.front import Rows
+from .._result.front import Rows
 from .._store.journal import Entries
 from .._store.replay import Replay
 from .._store.resume import Resumption, reopen

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._run.fit import LINEAR_MODEL
+from .._result.fit import LINEAR_MODEL
 from .._store.journal import Entries
 from .._store.replay import Replay
 from .._store.resume import Resumption

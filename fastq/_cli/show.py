@@ -4,9 +4,9 @@ import argparse
 from importlib import import_module
 from pathlib import Path
 
-from .._load import load
-from .._run.summary import is_front
-from .._text.spreadsheet import write_csv
+from .._api.load import load
+from .._result.summary import is_front
+from .._tables.spreadsheet import write_csv
 from .arguments import UsageError, usage_errors
 
 _ROWS_AT_ONCE = 10_000
@@ -36,9 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
                 write_csv(out, table.dtype.names, rows)
         if arguments.plot:
             import_module("..plot", __package__)  # it says what to install, if that is missing
-            from .. import _plot_front, _run_plots
+            from .._result import front_plot, plots
 
-            (_plot_front if is_front(result) else _run_plots).overview(result).savefig(
-                arguments.plot
-            )
+            (front_plot if is_front(result) else plots).overview(result).savefig(arguments.plot)
     return 0

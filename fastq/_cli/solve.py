@@ -9,11 +9,12 @@ import sys
 import time
 from typing import Any
 
-from .._load import load
+from .._api.load import load
+from .._api.solve import solve
+from .._compile.notices import timing_compilation
 from .._methods import method_name
-from .._run.compiling import timing_compilation
-from .._run.result import Result
-from .._run.summary import (
+from .._result.result import Result
+from .._result.summary import (
     constraint_states,
     design_lines,
     design_rows,
@@ -21,7 +22,6 @@ from .._run.summary import (
     front_lines,
     is_front,
 )
-from .._solve import solve
 from .._text.strict_json import to_json
 from .arguments import PROBLEM_HELP, add_limits, find_problem, limits, usage_errors
 

@@ -12,19 +12,19 @@ import numpy as np
 from scipy.optimize import LinearConstraint
 
 from .. import problems
+from .._api.least_squares import least_squares
+from .._api.load import load
+from .._api.minimize import minimize
+from .._api.optimizer import Optimizer
+from .._api.pareto import pareto
+from .._compile.notices import warming_up
 from .._evaluators.compiled import launcher, summing_caller
 from .._evaluators.pools import worker_count
 from .._evaluators.processes import ProcessPool
 from .._evaluators.shipping import Task, raise_if_failed
-from .._least_squares import least_squares
-from .._load import load
 from .._methods import METHODS, get_method, method_name
-from .._minimize import minimize
-from .._optimizer import Optimizer
-from .._pareto import pareto
 from .._problem.foreign import foreign_caller
 from .._problem.problem import Problem
-from .._run.compiling import warming_up
 from ..kernels.compiler.struct import allocate
 from ..kernels.compiler.versions import why_plain
 from ..kernels.engine.gate import Gate, reserve_gate, seed_gate

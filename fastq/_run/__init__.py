@@ -1,1 +1,1 @@
-"""One run: its settings, its state, the loop that drives it, and its result."""
+"""One run: its settings, its state, and the loop that drives it."""

@@ -6,8 +6,8 @@ over all that the first one did, so that no evaluation is spent on counting.
 
 import time
 
+from .._compile.notices import timing_compilation
 from ..kernels.engine.penalty import F
-from .compiling import timing_compilation
 from .search import Search
 
 

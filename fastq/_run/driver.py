@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from .._compile.notices import timing_compilation
 from .._evaluators.base import Evaluator, Failures
 from .._evaluators.choice import choose_pool
 from .._evaluators.compiled import CompiledEvaluator
@@ -17,13 +18,12 @@ from .._problem.comparisons import warn_of_comparison
 from .._problem.constraints import Constraint
 from .._problem.model import Model, sized
 from .._problem.problem import Problem
+from .._result.reporting import nothing_evaluated
+from .._result.result import Result
 from ..kernels.engine.gate import ABORTED, CALLBACK
 from ..kernels.numerics.random import Stream, fill_uniform
-from .compiling import timing_compilation
 from .counting import run_until_counted, take_over
 from .progress import progress_bar
-from .reporting import nothing_evaluated
-from .result import Result
 from .search import Search
 from .settings import Settings
 

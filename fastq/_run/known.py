@@ -7,11 +7,11 @@ import numpy as np
 
 from .._checks import shown, warn
 from .._problem.model import Model
+from .._result.result import Result
+from .._tables.evaluations import Columns
+from .._tables.reading import as_columns, read_table
 from ..kernels.engine.penalty import F, V
 from ..kernels.engine.records import fill_violations
-from .given_tables import as_columns, read_table
-from .result import Result
-from .table import Columns
 
 
 class Known(NamedTuple):

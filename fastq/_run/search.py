@@ -10,9 +10,16 @@ from typing import Any
 import numpy as np
 
 from .._checks import MAX_STATE_BYTES, warn
+from .._compile.notices import watching
+from .._compile.parts import Parts
 from .._evaluators.base import Evaluator, summary
 from .._methods import get_method
 from .._problem.comparisons import COMPARISON
+from .._result.fit import show_fit
+from .._result.front import Candidates
+from .._result.reporting import make_result
+from .._result.result import Result
+from .._tables.evaluations import Columns, Table
 from ..kernels.compiler.struct import TooLargeError, allocate
 from ..kernels.engine import link as requests
 from ..kernels.engine.gate import (
@@ -30,16 +37,9 @@ from ..kernels.engine.gate import (
 from ..kernels.engine.link import EvaluatorLink, reserve_link
 from ..kernels.engine.lookup import index_rows
 from . import recycling
-from .compiling import watching
-from .fit import show_fit
-from .front import Candidates
 from .given import count_guides, give_known, give_starts
 from .known import Known, read_known
-from .parts import Parts
-from .reporting import make_result
-from .result import Result
 from .settings import Settings
-from .table import Columns, Table
 
 _TIME_FOR_REPEATS = 0.05  # of maxtime, kept for fresh values of a noisy answer
 _BEAT_SECONDS = 0.03

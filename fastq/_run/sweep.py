@@ -15,9 +15,9 @@ from .._evaluators.executors import users_pool
 from .._evaluators.pools import worker_count
 from .._evaluators.processes import ProcessPool
 from .._evaluators.shipping import Task, raise_if_failed
+from .._result.result import Result
 from ..kernels.engine.gate import CALLBACK
 from .driver import drive
-from .result import Result
 from .search import Search
 
 

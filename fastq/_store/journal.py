@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._evaluators.base import Evaluator
-from .._run.table import Columns
+from .._tables.evaluations import Columns
 from ..kernels.engine.gate import Gate
 from ..kernels.engine.limits import Limits
 from ..kernels.engine.link import CRASHED, LATE, PENDING, RAW_REASON, RAW_SECONDS, SLOW

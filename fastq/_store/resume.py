@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import warn
 from .._run.given import offer_best
 from .._run.known import Known, keys_of
-from .._run.table import are_calls
+from .._tables.evaluations import are_calls
 from ..kernels.compiler.struct import Struct
 from ..kernels.engine import gate as stops
 from ..kernels.engine.answer import hold_back_repeats

@@ -7,11 +7,11 @@ import numpy as np
 
 from .._problem.domain import Domain
 from .._problem.residuals import Residuals
-from .._run.fit import show_fit
-from .._run.front import Rows
-from .._run.reporting import make_result
-from .._run.result import Result
-from .._run.table import Columns, are_calls
+from .._result.fit import show_fit
+from .._result.front import Rows
+from .._result.reporting import make_result
+from .._result.result import Result
+from .._tables.evaluations import Columns, are_calls
 from ..kernels.compiler.struct import Struct
 from ..kernels.engine.fit import Fit
 from ..kernels.engine.gate import ABORTED, RUNNING, UNLIMITED, Gate

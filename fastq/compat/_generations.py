@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from .._conventions import has_settled, takes_result
+from .._api.scipy_conventions import has_settled, takes_result
 from .._run.search import Search
 from ..kernels.engine.gate import CALLBACK, CONVERGED, MAXITER
 from ..kernels.engine.penalty import C, F, V

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from ._checks import real_array, shown
-from ._run_plots import plain_text
+from .._checks import real_array, shown
+from .plots import plain_text
 
 _COLOURS = "viridis"
 

@@ -13,8 +13,8 @@ from .._checks import shown
 from .._problem.model import Model
 from .._problem.outputs import numbers
 from .._problem.variables import Categorical
-from .._text.spreadsheet import unescaped
-from .table import Columns
+from .evaluations import Columns
+from .spreadsheet import unescaped
 
 
 def as_columns(table: Any) -> dict[str, Any]:

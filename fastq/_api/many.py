@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import as_args, flag, optional_callable, seed_from, shown
-from ._evaluators.base import Failures
-from ._evaluators.compiled import CompiledEvaluator
-from ._problem.arguments import PROBLEM_KEYWORDS, as_problem
-from ._problem.problem import Problem
-from ._run.driver import open_search
-from ._run.result import Result
-from ._run.search import Search
-from ._run.settings import SETTING_KEYS, Settings, check_settings
-from ._run.sweep import Runner, sweep
+from .._checks import as_args, flag, optional_callable, seed_from, shown
+from .._evaluators.base import Failures
+from .._evaluators.compiled import CompiledEvaluator
+from .._problem.arguments import PROBLEM_KEYWORDS, as_problem
+from .._problem.problem import Problem
+from .._result.result import Result
+from .._run.driver import open_search
+from .._run.search import Search
+from .._run.settings import SETTING_KEYS, Settings, check_settings
+from .._run.sweep import Runner, sweep
 
 Job = tuple[tuple[Any, ...], int]  # args, seed
 

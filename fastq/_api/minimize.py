@@ -5,10 +5,10 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ._problem.arguments import PROBLEM_ARGUMENTS, as_problem
-from ._run.result import Result
-from ._solve import solve
-from .kernels.engine.limits import EQ_TOL
+from .._problem.arguments import PROBLEM_ARGUMENTS, as_problem
+from .._result.result import Result
+from ..kernels.engine.limits import EQ_TOL
+from .solve import solve
 
 
 def minimize(

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from ._checks import warn, whole_number
-from ._minimize import pop_problem_keywords
-from ._problem.arguments import as_problem
-from ._problem.problem import MAX_OBJECTIVES, Problem
-from ._run.result import Result
-from ._solve import solve
+from .._checks import warn, whole_number
+from .._problem.arguments import as_problem
+from .._problem.problem import MAX_OBJECTIVES, Problem
+from .._result.result import Result
+from .minimize import pop_problem_keywords
+from .solve import solve
 
 
 def pareto(

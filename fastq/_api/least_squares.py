@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import one_of, real_number, shown, warn, whole_number
-from ._minimize import pop_problem_keywords
-from ._problem.arguments import as_problem
-from ._problem.foreign import as_point_function
-from ._problem.problem import Problem
-from ._problem.residuals import Residuals
-from ._problem.variables import Real
-from ._run.result import Result
-from ._solve import solve
-from .kernels.numerics.losses import LOSSES
+from .._checks import one_of, real_number, shown, warn, whole_number
+from .._problem.arguments import as_problem
+from .._problem.foreign import as_point_function
+from .._problem.problem import Problem
+from .._problem.residuals import Residuals
+from .._problem.variables import Real
+from .._result.result import Result
+from ..kernels.numerics.losses import LOSSES
+from .minimize import pop_problem_keywords
+from .solve import solve
 
 
 def least_squares(

@@ -5,18 +5,19 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ._asking.asynchronous import Asynchronous
-from ._checks import as_path, flag, optional_callable, seed_from
-from ._lock import sole_use
-from ._problem.problem import Problem
-from ._run import parts, recycling
-from ._run.compiling import watching
-from ._run.driver import Saver, drive, open_search
-from ._run.result import Result
-from ._run.search import Search
-from ._run.settings import check_settings
-from ._store import storage
-from ._store.checkpoint import Checkpoint
+from .._asking.asynchronous import Asynchronous
+from .._checks import as_path, flag, optional_callable, seed_from
+from .._compile import parts
+from .._compile.notices import watching
+from .._lock import sole_use
+from .._problem.problem import Problem
+from .._result.result import Result
+from .._run import recycling
+from .._run.driver import Saver, drive, open_search
+from .._run.search import Search
+from .._run.settings import check_settings
+from .._store import storage
+from .._store.checkpoint import Checkpoint
 
 
 def solve(

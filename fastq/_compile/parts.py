@@ -7,7 +7,7 @@ from collections.abc import Callable
 from .._methods import get_method
 from ..kernels.engine.space import Space
 from .assistant import Assistant
-from .compiling import as_compilation, watching
+from .notices import as_compilation, watching
 
 _addresses: dict[tuple[str, int], int] = {}  # by method and part; machine code stays for good
 _SHORT = 500  # evaluations per variable

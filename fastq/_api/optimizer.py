@@ -7,24 +7,24 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._asking.dispatcher import Dispatcher, design_keys
-from ._asking.told import read_designs, read_values
-from ._checks import as_path, seed_from, shown, warn, whole_number
-from ._lock import sole_use
-from ._problem.domain import Domain
-from ._problem.problem import Problem
-from ._run.driver import open_search
-from ._run.result import Result
-from ._run.settings import Settings, check_settings
-from ._store import storage
-from ._store.identity import plain_label
-from ._store.journal import Entries
-from ._store.replay import Replay
-from ._store.resume import Resumption
-from ._store.stored import Stored, latest_gate
-from .kernels.engine.gate import RUNNING, UNLIMITED
-from .kernels.engine.limits import EQ_TOL
-from .kernels.engine.link import DONE, RAW_SECONDS
+from .._asking.dispatcher import Dispatcher, design_keys
+from .._checks import as_path, seed_from, shown, warn, whole_number
+from .._lock import sole_use
+from .._problem.domain import Domain
+from .._problem.problem import Problem
+from .._result.result import Result
+from .._run.driver import open_search
+from .._run.settings import Settings, check_settings
+from .._store import storage
+from .._store.identity import plain_label
+from .._store.journal import Entries
+from .._store.replay import Replay
+from .._store.resume import Resumption
+from .._store.stored import Stored, latest_gate
+from .._tables.told import read_designs, read_values
+from ..kernels.engine.gate import RUNNING, UNLIMITED
+from ..kernels.engine.limits import EQ_TOL
+from ..kernels.engine.link import DONE, RAW_SECONDS
 
 _MOST_ASKED = 1_000_000
 

@@ -7,14 +7,14 @@ import numpy as np
 from numba.extending import is_jitted
 from scipy.optimize import Bounds
 
-from ._checks import optional_callable, real_array, seed_from, shown
-from ._conventions import has_settled, takes_result
-from ._problem.native import PointFunction
-from ._problem.problem import Problem
-from ._run.driver import drive, open_search
-from ._run.result import Result
-from ._run.settings import check_settings
-from .kernels.engine.gate import CALLBACK, MAXFEV, MAXITER, MAXTIME, Gate
+from .._checks import optional_callable, real_array, seed_from, shown
+from .._problem.native import PointFunction
+from .._problem.problem import Problem
+from .._result.result import Result
+from .._run.driver import drive, open_search
+from .._run.settings import check_settings
+from ..kernels.engine.gate import CALLBACK, MAXFEV, MAXITER, MAXTIME, Gate
+from .scipy_conventions import has_settled, takes_result
 
 _NEAR = 10  # times max(1, |x0|): the function is expected to work at least so far from x0
 _LMFITS_OWN = 1  # evaluations that lmfit makes after the fit, within its limit

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ._problem.arguments import PROBLEM_ARGUMENTS, as_problem
-from ._run.driver import drive, open_search
-from ._run.result import Result
-from ._run.settings import check_settings
+from .._problem.arguments import PROBLEM_ARGUMENTS, as_problem
+from .._result.result import Result
+from .._run.driver import drive, open_search
+from .._run.settings import check_settings
 
 
 def flow(

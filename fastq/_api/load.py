@@ -2,10 +2,10 @@
 
 import os
 
-from ._checks import as_path
-from ._run.result import Result
-from ._store import storage
-from ._store.stored import result_of
+from .._checks import as_path
+from .._result.result import Result
+from .._store import storage
+from .._store.stored import result_of
 
 
 def load(path: str | os.PathLike[str]) -> Result:

@@ -4,9 +4,9 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from .kernels.engine.answer import SURE
-from .kernels.engine.gate import Gate
-from .kernels.engine.penalty import F
+from ..kernels.engine.answer import SURE
+from ..kernels.engine.gate import Gate
+from ..kernels.engine.penalty import F
 
 _LEAST_POINTS = 50  # per variable: fewer cannot show that a search has settled
 _OF_THE_VALUE, _OF_THE_FALL = 1e-9, 1e-14  # gains so small are only the last digits

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ._checks import one_of
-from ._run.result import Result
+from .._checks import one_of
+from .result import Result
 
 _WIDE = 100.0  # values that span this factor show more on a log scale
 _MOST_POINTS, _MOST_PANELS, _MOST_LABELS = 20_000, 12, 30

@@ -1,0 +1,1 @@
+"""The public functions and `Optimizer`: they check their arguments, and start a run."""
