@@ -5,8 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import fastq
-
-from .workloads import BOX, SIXTY, python_rosenbrock, rosenbrock, vectorized_rosenbrock
+from workloads.cheap import BOX, SIXTY, python_rosenbrock, rosenbrock, vectorized_rosenbrock
 
 _SAME = {"method": "qpso", "options": SIXTY, "maxfev": 6000, "rng": 0}
 _minimize = partial(fastq.minimize, bounds=BOX, **_SAME)

@@ -1,6 +1,6 @@
 """The four hot kernels."""
 
-from .workloads import KERNELS
+from workloads.kernels import KERNELS
 
 
 class Kernels:

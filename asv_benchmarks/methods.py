@@ -4,8 +4,7 @@ import numpy as np
 
 import fastq
 from fastq._methods import METHODS
-
-from .workloads import BOX, SIXTY, rosenbrock
+from workloads.cheap import BOX, SIXTY, rosenbrock
 
 
 class Methods:

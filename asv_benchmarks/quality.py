@@ -3,8 +3,7 @@
 import numpy as np
 
 import fastq
-
-from .workloads import CEC2006, DESIGNS
+from workloads.suites import CEC2006, DESIGNS
 
 #: The problems, and what counts as success.
 _SUITES = {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .black_boxes import default_method, from_library, targets_reached, under_noise
+from workloads.black_boxes import default_method, from_library, targets_reached, under_noise
 
 _SEEDS = range(3)
 _SUITES = {

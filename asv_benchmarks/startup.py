@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from .workloads import FIRST_RUN
+from workloads.cheap import FIRST_RUN
 
 
 class Startup:

@@ -8,15 +8,15 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import fastq
-from asv_benchmarks import black_boxes
 from fastq._checks import seed_from
 from fastq._run.driver import drive, open_search
 from fastq._run.settings import check_settings
 from fastq._text.tables import format_table
 from fastq.kernels.auto import schedule
+from workloads import black_boxes, suites
+from workloads.suites import FIRST_SEED, Task
 
-from . import coco, suites
-from .suites import FIRST_SEED, Task
+from . import coco
 
 
 def _switch_off(*searches: int) -> Callable[[Any], None]:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from asv_benchmarks.black_boxes import EQ_TOL, BlackBox, Solver, default_method
+from workloads.black_boxes import EQ_TOL, BlackBox, Solver, default_method
 
 _FIRST_STEP = 0.2
 _SLACK = 1e-8  # COBYQA ends on either side of a limit

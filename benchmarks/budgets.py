@@ -6,13 +6,12 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from asv_benchmarks.black_boxes import BlackBox, Solver, from_library, targets_reached
-from asv_benchmarks.workloads import CEC2006
 from fastq._text.tables import format_table
+from workloads.black_boxes import BlackBox, Solver, from_library, targets_reached
+from workloads.suites import CEC2006, FIRST_SEED
 
 from . import coco
 from .black_box_peers import solvers
-from .suites import FIRST_SEED
 
 _BUDGETS = (20, 50)
 _MOST_VARIABLES = 13  # of CEC2006's problems, since COBYQA takes too long with more

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from asv_benchmarks.black_boxes import NO_VALUES, BlackBox
+from workloads.black_boxes import NO_VALUES, BlackBox
 
 SMOOTH = (1, 2, 8, 10)  # the sphere, two ellipsoids and Rosenbrock's valley
 

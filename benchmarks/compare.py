@@ -10,8 +10,9 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from fastq._text.tables import format_table
+from workloads import suites
 
-from . import overhead, suites
+from . import overhead
 from .peers import PEERS, run_peer
 
 _OURS = "fastq auto"

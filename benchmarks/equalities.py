@@ -11,10 +11,9 @@ from functools import partial
 import numpy as np
 from scipy import optimize
 
-from asv_benchmarks.equalities import BOX, network, solve
 from fastq._text.tables import format_table
-
-from .suites import FIRST_SEED
+from workloads.power_network import BOX, network, solve
+from workloads.suites import FIRST_SEED
 
 
 def _slsqp(seed: int) -> optimize.OptimizeResult:

@@ -6,10 +6,10 @@ from functools import partial
 import numba
 import numpy as np
 
-from asv_benchmarks.workloads import KERNELS, QuantumUpdate
 from fastq._text.tables import format_table
+from workloads.kernels import KERNELS, QuantumUpdate
+from workloads.numpy_kernels import VERSIONS
 
-from .numpy_kernels import VERSIONS
 from .timing import best_times
 
 

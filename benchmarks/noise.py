@@ -4,12 +4,12 @@ import argparse
 
 import numpy as np
 
-from asv_benchmarks.black_boxes import BlackBox, Solver, from_library, under_noise
 from fastq._text.tables import format_table
+from workloads.black_boxes import BlackBox, Solver, from_library, under_noise
+from workloads.suites import FIRST_SEED
 
 from . import coco
 from .black_box_peers import solvers
-from .suites import FIRST_SEED
 
 NOISES = ["printed:6", "jitter:1e-6", "jitter:1e-3", "random:1e-3", "offset:1e-3"]
 CONSTRAINED = ["g04", "g07", "g09", "g10"]

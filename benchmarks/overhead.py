@@ -10,8 +10,8 @@ import numpy as np
 from scipy import optimize
 
 import fastq
-from asv_benchmarks.workloads import BOX, SIXTY, python_rosenbrock, rosenbrock
 from fastq._text.tables import format_table
+from workloads.cheap import BOX, SIXTY, python_rosenbrock, rosenbrock
 
 from .timing import best_times
 

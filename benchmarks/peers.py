@@ -14,8 +14,7 @@ import numpy as np
 from scipy import optimize
 
 import fastq
-
-from .suites import Task
+from workloads.suites import Task
 
 
 class Stop(Exception):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize
 
 import fastq
-from asv_benchmarks.workloads import BOX, python_rosenbrock, rosenbrock
+from workloads.cheap import BOX, python_rosenbrock, rosenbrock
 
 from .timing import best_times, seconds
 

@@ -8,9 +8,8 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from fastq._text.tables import format_table
-
-from . import suites
-from .suites import FIRST_SEED, Task
+from workloads import suites
+from workloads.suites import FIRST_SEED, Task
 
 
 def _run(task: Task, seed: int, disguise: bool) -> float:

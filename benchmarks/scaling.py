@@ -4,9 +4,9 @@ import tracemalloc
 from functools import partial
 
 import fastq
-from asv_benchmarks.workloads import rosenbrock
 from fastq._run import recycling
 from fastq._text.tables import format_table
+from workloads.cheap import rosenbrock
 
 from .timing import best_times
 

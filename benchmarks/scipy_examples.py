@@ -10,6 +10,7 @@ from scipy import optimize
 
 from fastq import compat
 from fastq._text.tables import format_table
+from workloads.black_boxes import NO_VALUES, BlackBox, distorted
 
 
 def _ackley(x: np.ndarray) -> np.ndarray:
@@ -33,32 +34,38 @@ def _rastrigin(x: np.ndarray) -> float:
     return float(np.sum((5 * x - 0.7) ** 2 + 10 - 10 * np.cos(2 * np.pi * (5 * x - 0.7))))
 
 
-#: With their least value, 0, in (-1, 1) ** 4.
+#: Each has its least value, 0, where every variable has this value.
 _SHAPES = {
-    "bowl": lambda x: np.sum((x - 0.3) ** 2),
-    "Rosenbrock": lambda x: optimize.rosen(2 * x),
-    "Rastrigin": _rastrigin,
+    "bowl": (lambda x: np.sum((x - 0.3) ** 2), 0.3),
+    "Rosenbrock": (lambda x: optimize.rosen(2 * x), 0.5),
+    "Rastrigin": (_rastrigin, 0.14),
 }
-_SPOILERS = {
-    "+ 10": lambda f, rng: f + 10,
-    "+ 10, as %g": lambda f, rng: float(f"{f + 10:g}"),
-    "+ 10, noise of 0.01": lambda f, rng: f + 10 + 0.01 * rng.normal(),
-    "+ 1e6": lambda f, rng: f + 1e6,
+#: What is added to the values, and then their noise, as `distorted` names it.
+_FLAWS = {
+    "+ 10": (10, None),
+    "+ 10, as %g": (10, "printed:6"),
+    "+ 10, noise of 0.01": (10, "added:0.01"),
+    "+ 1e6": (1e6, None),
 }
 
 
-def _calls_and_error(module: Any, shape: Any, spoil: Any, seed: int) -> tuple[int, float]:
-    rng = np.random.default_rng(seed)
-    result = module.differential_evolution(lambda x: spoil(shape(x), rng), [(-1, 1)] * 4, rng=seed)
+def _calls_and_error(module: Any, name: str, flaw: str, seed: int) -> tuple[int, float]:
+    (shape, best), (offset, noise) = _SHAPES[name], _FLAWS[flaw]
+    bounds, best_x = np.array([(-1.0, 1.0)] * 4), np.full(4, best)
+    box = BlackBox(
+        name, lambda x: (shape(x) + offset, NO_VALUES, NO_VALUES), bounds, best_x, offset
+    )
+    evaluate = (box if noise is None else distorted(box, noise, seed)).evaluate
+    result = module.differential_evolution(lambda x: evaluate(x)[0], bounds, rng=seed)
     return result.nfev, shape(result.x)
 
 
 def work() -> None:
     rows = []
-    for (name, shape), (how, spoil) in itertools.product(_SHAPES.items(), _SPOILERS.items()):
-        row: dict[str, Any] = {"function": f"{name} {how}"}
+    for name, flaw in itertools.product(_SHAPES, _FLAWS):
+        row: dict[str, Any] = {"function": f"{name} {flaw}"}
         for label, module in (("SciPy", optimize), ("fastq", compat)):
-            runs = [_calls_and_error(module, shape, spoil, seed) for seed in range(1000, 1009)]
+            runs = [_calls_and_error(module, name, flaw, seed) for seed in range(1000, 1009)]
             row[f"{label}, calls"], row[f"{label}, error"] = np.median(runs, axis=0).tolist()
         rows.append(row)
     print(format_table(rows, 5))

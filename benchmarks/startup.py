@@ -11,8 +11,8 @@ import numpy as np
 from scipy import optimize
 
 import fastq
-from asv_benchmarks.workloads import FIRST_RUN
 from fastq._text.tables import format_table
+from workloads.cheap import FIRST_RUN
 
 from .timing import best_times, seconds
 

@@ -19,8 +19,7 @@ from typing import Any
 import numpy as np
 
 import fastq
-
-from .suites import FIRST_SEED
+from workloads.suites import FIRST_SEED
 
 _VARIANTS: dict[str, dict[str, int]] = {
     "rosenbrock_6": {"shift": 1},

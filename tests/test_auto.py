@@ -5,11 +5,11 @@ import pytest
 from support import Recorder, assert_same_run
 
 import fastq
-from benchmarks import suites
 from fastq import Categorical, Integer
 from fastq._run.driver import drive, open_search
 from fastq._run.settings import check_settings
 from fastq.kernels.auto import schedule
+from workloads import suites
 
 TASKS = [*suites.cec2006([*suites.CEC2006, "g22"]), *suites.designs(), *suites.large()]
 

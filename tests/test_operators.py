@@ -5,8 +5,6 @@ import pytest
 from scipy import stats
 
 import fastq
-from asv_benchmarks.workloads import KERNELS, EulerStep, LatinExperiment, PenaltyEvaluation
-from benchmarks import numpy_kernels
 from fastq._run.driver import open_search
 from fastq._run.settings import check_settings
 from fastq.kernels.compiler.threads import Team
@@ -15,6 +13,8 @@ from fastq.kernels.numerics import vectors
 from fastq.kernels.numerics.random import Stream
 from fastq.kernels.operators import candidates, complexes, genes, latin_square
 from fastq.kernels.papers import pso
+from workloads import numpy_kernels
+from workloads.kernels import KERNELS, EulerStep, LatinExperiment, PenaltyEvaluation
 
 RNG = np.random.default_rng
 

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from asv_benchmarks.workloads import QuantumUpdate
-from benchmarks import numpy_kernels
 from fastq.kernels.compiler.decorator import kernel
 from fastq.kernels.compiler.threads import Team
 from fastq.kernels.numerics import random
 from fastq.kernels.operators import quantum
+from workloads import numpy_kernels
+from workloads.kernels import QuantumUpdate
 
 
 def moved(x, own, leader, mean, beta, least_u=0.0, reflects=False, shape=(4001, 25)):

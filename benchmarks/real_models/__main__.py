@@ -5,8 +5,8 @@ import argparse
 import numpy as np
 
 from fastq._text.tables import format_table
+from workloads.suites import FIRST_SEED
 
-from ..suites import FIRST_SEED
 from . import amplifier, classifier, predators, rainfall
 from .case import Case, NotInstalled
 from .solvers import default_method

@@ -8,9 +8,16 @@ import numpy as np
 from scipy import optimize
 
 import fastq
-from asv_benchmarks.workloads import CEC2006, DESIGNS
 
 FIRST_SEED = 10_000  # the method was tuned on lower ones
+CEC2006 = [f"g{k:02}" for k in range(1, 25) if k not in (20, 22)]
+DESIGNS = [
+    *("coil_spring", "pressure_vessel", "pressure_vessel_classic", "welded_beam"),
+    *("welded_beam_discrete", "six_hump_camel", "hollow_shaft", "heat_exchangers", "crank_rocker"),
+    *("speed_reducer", "gear_train", "stepped_cantilever"),
+    *(f"constrained_rastrigin_{n}" for n in (2, 4, 10)),
+    *(f"truss25_{f}{k}" for f in ("weight", "deflection", "frequency") for k in ("", "_discrete")),
+]
 
 
 class Task(NamedTuple):

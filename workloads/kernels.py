@@ -1,8 +1,7 @@
-"""Fixed work for the benchmarks. Each kernel's class holds its inputs, and `run` does the work."""
+"""Fixed work for the hot kernels. Each class holds its inputs, and `run` does the work."""
 
 from typing import Any
 
-import numba
 import numpy as np
 
 from fastq._evaluators.compiled import launcher
@@ -12,37 +11,6 @@ from fastq.kernels.compiler.threads import Team, spread
 from fastq.kernels.engine import penalty
 from fastq.kernels.numerics.random import Stream
 from fastq.kernels.operators import euler, latin_square, quantum
-
-BOX = [(-5.0, 10.0)] * 30
-SIXTY = {"population": 60}
-FIRST_RUN = (
-    "import fastq, numba; fastq.minimize(numba.njit(lambda x: (x[0] - 1) ** 2), [(-5, 5)], rng=0)"
-)
-CEC2006 = [f"g{k:02}" for k in range(1, 25) if k not in (20, 22)]
-DESIGNS = [
-    *("coil_spring", "pressure_vessel", "pressure_vessel_classic", "welded_beam"),
-    *("welded_beam_discrete", "six_hump_camel", "hollow_shaft", "heat_exchangers", "crank_rocker"),
-    *("speed_reducer", "gear_train", "stepped_cantilever"),
-    *(f"constrained_rastrigin_{n}" for n in (2, 4, 10)),
-    *(f"truss25_{f}{k}" for f in ("weight", "deflection", "frequency") for k in ("", "_discrete")),
-]
-
-
-@numba.njit
-def rosenbrock(x: np.ndarray) -> float:
-    total = 0.0
-    for i in range(len(x) - 1):
-        total += 100.0 * (x[i + 1] - x[i] * x[i]) ** 2 + (1.0 - x[i]) ** 2
-    return total
-
-
-def python_rosenbrock(x: np.ndarray) -> float:
-    """A Python function with next to no cost of its own, so that the optimiser's shows."""
-    return rosenbrock(x)
-
-
-def vectorized_rosenbrock(x: np.ndarray) -> np.ndarray:
-    return np.sum(100.0 * (x[1:] - x[:-1] ** 2) ** 2 + (1.0 - x[:-1]) ** 2, axis=0)
 
 
 def team_of(threads: int) -> Team:

@@ -49,10 +49,11 @@ def distorted(box: BlackBox, noise: str, seed: int) -> BlackBox:
     printed:D  rounded to D digits
     jitter:E   off by up to the share E, and always alike for one design
     random:E   off by a share with the standard deviation E, anew at each call
+    added:E    off by an amount with the standard deviation E, anew at each call
     offset:E   as jitter, but for g the share is of the size of its terms, so its sign can be wrong
     """
     kind, amount = noise.split(":")
-    if kind not in ("printed", "jitter", "random", "offset"):
+    if kind not in ("printed", "jitter", "random", "added", "offset"):
         raise ValueError(f"no such noise: {noise}")
     level, rng = float(amount), np.random.default_rng([seed, 1])
     at_best, nudge = box.evaluate(box.best_x)[1], 1e-6
@@ -66,6 +67,8 @@ def distorted(box: BlackBox, noise: str, seed: int) -> BlackBox:
             row = np.array([float(f"{value:.{amount}g}") for value in row])
         elif kind == "random":
             row *= rng.normal(1, level, len(row))
+        elif kind == "added":
+            row += rng.normal(0, level, len(row))
         else:
             errors = np.random.default_rng([seed, zlib.crc32(x.tobytes())]).uniform(-1, 1, len(row))
             row += level * errors * (np.append(f, terms) if kind == "offset" else row)

@@ -4,8 +4,9 @@ import functools
 
 import numpy as np
 
-from asv_benchmarks.workloads import EulerStep, LatinExperiment, PenaltyEvaluation, QuantumUpdate
 from fastq.kernels.engine.penalty import C, F, V
+
+from .kernels import EulerStep, LatinExperiment, PenaltyEvaluation, QuantumUpdate
 
 _RNG = np.random.default_rng(0)
 

@@ -1,0 +1,1 @@
+"""Problems and inputs that the tests, `benchmarks/` and `asv_benchmarks/` share."""
