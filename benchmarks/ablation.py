@@ -45,7 +45,6 @@ PARTS: dict[str, Callable[[Any], None]] = {
     "differential": _switch_off(schedule.DIFFERENTIAL),
     "discrete moves": _switch_off(schedule.NEIGHBOURS),
     "quadratic models": _switch_off(schedule.MODEL),
-    "screening": lambda search: setattr(search.state, "no_screening", True),
 }
 
 

@@ -18,7 +18,7 @@ from ..local.models import trust_region
 from ..local.scales import least_size
 from ..noise import probe as noise
 from ..numerics.vectors import copy, distance
-from ..searches import covariance, differential, finalists, neighbours, restarts, scan, screening
+from ..searches import covariance, differential, finalists, neighbours, restarts, scan
 from ..searches.incumbent import note_minimum, scaled_violation
 from .schedule import favour
 from .state import (
@@ -29,7 +29,6 @@ from .state import (
     PROPOSE,
     PROPOSE_IN_LANE,
     REVIEW,
-    SCREEN,
     Portfolio,
 )
 
@@ -121,12 +120,8 @@ def model_part(state: Portfolio, gate: Gate, task: int, count: int) -> int:
         trust_region.begin(models, gate, x, values, min(0.5, radius), by_size)
     elif task == PROPOSE:
         return trust_region.propose(models, gate, state.workspace.margin > 0.0, incumbent.points)
-    elif task == ABSORB:
-        trust_region.absorb(models, gate, incumbent.points[:count], incumbent.values[:count])
-    elif task == SCREEN:
-        return screening.screen(models, state.covariance, incumbent, gate)
     else:
-        return screening.complete(models, incumbent.points, incumbent.values, count)
+        trust_region.absorb(models, gate, incumbent.points[:count], incumbent.values[:count])
     return 0
 
 

@@ -37,7 +37,7 @@ SAMPLES_PER_CELL = 4
 SQP_PART, SCAN_PART, COVARIANCE_PART, DIFFERENTIAL_PART = range(4)
 NEIGHBOURS_PART, NOISE_PART, MODEL_PART, FINALISTS_PART = range(4, 8)
 PROPOSE, ABSORB, PROPOSE_IN_LANE, ABSORB_IN_LANE = range(4)
-BEGIN, BEGIN_AT_CHAMPION, SCREEN, COMPLETE, REVIEW = range(4, 9)
+BEGIN, BEGIN_AT_CHAMPION, REVIEW = range(4, 7)
 
 
 class Portfolio(Struct):
@@ -49,7 +49,6 @@ class Portfolio(Struct):
     tolerance: float  # the lower, the longer it goes on before it counts as finished
     polish_only: bool  # find the last digits of x0, and end
     without: int  # a bit for each search that is switched off
-    no_screening: bool
 
     has_opened: bool  # the first sample is in
     finished: bool  # more restarts are unlikely to help
@@ -69,7 +68,6 @@ class Portfolio(Struct):
     is_checking: bool  # the polish is such a descent
     first_fall: float  # the largest that the first descent has predicted
     modelled_at: int  # `npoints` when the last descent on models ended
-    is_screening: bool
     is_on_bounds: bool  # the polish has been given the best point since its bounds were opened
 
     lane: Pointer[Lane]  # for the tasks that need one, with the row at which its points begin

@@ -11,17 +11,16 @@ from ..engine.gate import CONVERGED, EXACT, Gate, halt
 from ..engine.memo import propose_unseen
 from ..engine.penalty import F, V, better
 from ..local import sqp
-from ..local.models.state import MOST_FULL, MOST_SCREENED, add_to_archive, can_afford
+from ..local.models.state import add_to_archive, can_afford
 from ..numerics.vectors import copy, distance
 from ..searches import restarts
 from ..searches.incumbent import note_values
 from ..searches.restarts import Lane
 from .rules import adopt_noise, follow_up, is_checked
-from .schedule import COVARIANCE, MODEL, NOISE, POLISH, RACE, RESTARTS, SEARCHES, UNSEEN, charge
+from .schedule import MODEL, NOISE, POLISH, RACE, RESTARTS, SEARCHES, UNSEEN, charge
 from .state import (
     ABSORB,
     ABSORB_IN_LANE,
-    COMPLETE,
     COVARIANCE_PART,
     DIFFERENTIAL_PART,
     FINALISTS_PART,
@@ -32,14 +31,12 @@ from .state import (
     PROPOSE_IN_LANE,
     REVIEW,
     SCAN_PART,
-    SCREEN,
     SQP_PART,
     Portfolio,
     run_part,
 )
 from .stopping import is_finished, is_overdue, note_new_basin
 
-_SCREENED_AT_LEAST = 20  # generations: the model must first earn trust
 _DEAR_DESCENTS = 0.25  # of their head start: among many minima, under noise, populations do better
 
 
@@ -56,8 +53,6 @@ def propose(state: Portfolio, gate: Gate, search: int) -> int:
     count = run_part(
         state, gate, FINALISTS_PART if search == RACE else _part_of(search), PROPOSE, 0
     )
-    if search == COVARIANCE and _screens(state, gate):
-        return run_part(state, gate, MODEL_PART, SCREEN, count)
     if search == MODEL and gate.noise_kind != EXACT:
         run_part(state, gate, FINALISTS_PART, REVIEW, 0)
     return count
@@ -77,16 +72,6 @@ def absorb_in_lane(state: Portfolio, gate: Gate, lane: Lane, first_row: int) -> 
 
 
 @kernel
-def _screens(state: Portfolio, gate: Gate) -> bool:
-    """Only where models have been called for already, and while the ration lasts."""
-    fits = gate.n <= MOST_FULL and state.covariance.size <= MOST_SCREENED
-    wanted = fits and state.models.region.runs > 0 and not state.no_screening
-    ahead = 1 if state.is_screening else _SCREENED_AT_LEAST
-    state.is_screening = wanted and can_afford(state.models, gate, ahead)
-    return state.is_screening
-
-
-@kernel
 def take_values(state: Portfolio, gate: Gate, search: int, count: int) -> None:
     """What all searches learn from a batch, before its own search gets it."""
     incumbent = state.incumbent
@@ -103,8 +88,6 @@ def take_values(state: Portfolio, gate: Gate, search: int, count: int) -> None:
 
 @kernel
 def absorb(state: Portfolio, gate: Gate, search: int, count: int) -> None:
-    if search == COVARIANCE and state.models.screening.size > 0:
-        count = run_part(state, gate, MODEL_PART, COMPLETE, count)
     if search != RESTARTS and search != UNSEEN and search != RACE:
         is_news = run_part(state, gate, _part_of(search), ABSORB, count)
         if search == NOISE and is_news:

@@ -11,7 +11,6 @@ from ...operators.subproblem import Subproblem, reserve_subproblem
 
 MOST_FULL = 20  # variables; beyond them a model has no cross terms
 _MOST_VARIABLES, _MOST_CONSTRAINTS = 64, 256
-MOST_SCREENED = 64  # draws in a generation
 
 # The ration, in multiplications. On exact functions it covers the first 50 evaluations per
 # variable or so, in some 20 ms at most, and then a few per cent of the search's own time. Noisy
@@ -89,20 +88,10 @@ class TrustRegion(Struct):
     spare: Matrix
 
 
-class Screening(Struct):
-    model: Quadratic
-    size: int  # of the generation; 0 if it is not screened
-    agreement: float  # between the model's ranks and the true ones lately, from -1 to 1
-    points: Matrix
-    predicted: Matrix
-    order: Indices
-
-
 class Models(Struct):
     archive: Archive
     regression: Regression
     region: TrustRegion
-    screening: Screening
 
 
 @kernel
@@ -137,10 +126,6 @@ def reserve_models(models: Models, arena: Arena, gate: Gate, wanted: bool) -> No
     region.eigenvalues = claim(arena, n)
     region.slopes = claim(arena, n)
     region.spare = claim(arena, n, n)
-    _reserve_quadratic(models.screening.model, arena, n, width, terms)
-    models.screening.points = claim(arena, MOST_SCREENED, n)
-    models.screening.predicted = claim(arena, fits * MOST_SCREENED, width)
-    models.screening.order = claim(arena, MOST_SCREENED)
 
 
 @kernel
