@@ -1,58 +1,41 @@
 """What the default method loses without each of its parts."""
 
 import argparse
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
 
 import fastq
-from fastq._checks import seed_from
-from fastq._run.driver import drive, open_search
-from fastq._run.settings import check_settings
 from fastq._text.tables import format_table
-from fastq.kernels.auto import schedule
-from workloads import black_boxes, suites
+from fastq.kernels.auto.registry import NUMBER
+from workloads import ablated, black_boxes, suites
 from workloads.suites import FIRST_SEED, Task
 
 from . import coco
 
 
-def _switch_off(*searches: int) -> Callable[[Any], None]:
-    return lambda search: setattr(search.state, "without", sum(1 << k for k in searches))
-
-
-def _sample_uniformly(search: Any) -> None:
-    state = search.state
-    state.sample[1:] = np.random.default_rng(abs(search.gate.stream.counter)).random(
+def _sample_uniformly(state: Any, gate: Any) -> None:
+    state.sample[1:] = np.random.default_rng(abs(gate.stream.counter)).random(
         state.sample[1:].shape
     )
-    state.sample[0], state.preset = search.gate.start[0], len(state.sample)
+    state.sample[0], state.given_sample = gate.start[0], len(state.sample)
 
 
-PARTS: dict[str, Callable[[Any], None]] = {
-    "nothing": _switch_off(),
-    "all SQP": _switch_off(schedule.RESTARTS, schedule.POLISH),
-    "SQP restarts": _switch_off(schedule.RESTARTS),
-    "SQP polish": _switch_off(schedule.POLISH),
-    "quantum starts": lambda search: setattr(search.state.restarts, "no_quantum", True),
-    "neighbour starts": lambda search: setattr(search.state.restarts, "no_neighbours", True),
-    "relaxed descents": lambda search: setattr(search.state.restarts, "no_relaxation", True),
+PARTS: dict[str, ablated.Change] = {
+    "nothing": ablated.without(),
+    "all SQP": ablated.without("restarts", "polish"),
+    **{name: ablated.without(name) for name in NUMBER},
+    "quantum starts": lambda state, gate: setattr(state.restarts, "no_quantum", True),
+    "neighbour starts": lambda state, gate: setattr(state.restarts, "no_neighbours", True),
+    "relaxed descents": lambda state, gate: setattr(state.restarts, "no_relaxation", True),
     "CVT sample": _sample_uniformly,
-    "axis scan": _switch_off(schedule.SCAN),
-    "covariance": _switch_off(schedule.COVARIANCE),
-    "differential": _switch_off(schedule.DIFFERENTIAL),
-    "discrete moves": _switch_off(schedule.NEIGHBOURS),
-    "quadratic models": _switch_off(schedule.MODEL),
 }
 
 
 def _solve(part: str, task: Task, seed: int) -> fastq.Result:
-    settings = check_settings(task.problem._domain, maxfev=task.maxfev, f_target=task.target)
-    search = open_search(task.problem, settings, seed_from(FIRST_SEED + seed))
-    PARTS[part](search)
-    return drive(search)
+    limits = {"maxfev": task.maxfev, "f_target": task.target}
+    return ablated.solve(task.problem, PARTS[part], FIRST_SEED + seed, **limits)
 
 
 def _as_simulations(part: str) -> dict[str, str]:

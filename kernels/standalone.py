@@ -86,10 +86,11 @@ def solve(
     copy(gate.best_design, lower)
     numbers[3 * n], numbers[3 * n + 1] = gate.best_values[F], gate.best_values[V] == 0.0
     numbers[3 * n + 2], ending = gate.nfev, SOLVED
-    for i in range(len(link.outcome) if gate.stop == ABORTED else 0):
-        if link.outcome[i] == CRASHED:
-            copy(link.designs[i], lower)
-            ending = RAISED
+    if gate.stop == ABORTED:
+        for i in range(len(link.outcome)):
+            if link.outcome[i] == CRASHED:
+                copy(link.designs[i], lower)
+                ending = RAISED
     free(run)
     free(problem)
     return ending

@@ -47,9 +47,9 @@ def wait_until(condition):
 
 
 def test_it_delivers_and_ends_by_itself(tmp_path):
-    helper = given([auto.SCAN_PART])
+    helper = given([auto.PART_NAMES.index("scan")])
     wait_until(lambda: not helper._left)
-    assert list(helper.meanwhile(auto.SCAN_PART)) == []
+    assert list(helper.meanwhile(auto.PART_NAMES.index("scan"))) == []
     wait_until(lambda: not helper._feeder.is_alive())
     assert helper._process.returncode == 0 and not [*tmp_path.glob(".*lock")]
 

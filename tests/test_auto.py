@@ -8,7 +8,7 @@ import fastq
 from fastq import Categorical, Integer
 from fastq._run.driver import drive, open_search
 from fastq._run.settings import check_settings
-from fastq.kernels.auto import schedule
+from fastq.kernels.auto import registry
 from workloads import suites
 
 TASKS = [*suites.cec2006([*suites.CEC2006, "g22"]), *suites.designs(), *suites.large()]
@@ -163,6 +163,6 @@ def test_the_covariance_search_alone_learns_an_ellipsoid_with_and_without_mirror
     problem = fastq.Problem(lambda x: np.sum(((x - 1) @ axes) ** 2), [(-5, 5)] * n)
     settings = check_settings(problem._domain, maxfev=11_000, f_target=1e-8, noisy=False)
     search = open_search(problem, settings, 0)
-    search.state.without = ~(1 << schedule.COVARIANCE)
+    search.state.without = ~registry.switched_off("covariance")
     assert drive(search).fun <= 1e-8
     assert (search.state.covariance.size, search.state.covariance.drawn) == (13, drawn)

@@ -8,6 +8,7 @@ from numba.extending import is_jitted
 from scipy.optimize import Bounds
 
 from .._checks import optional_callable, real_array, seed_from, shown
+from .._methods.base import ENDING_BY_ITSELF
 from .._problem.native import PointFunction
 from .._problem.problem import Problem
 from .._result.result import Result
@@ -66,13 +67,12 @@ def scipy_method(
     if limits["maxfev"] is None:
         limits["maxfev"] = _lmfits_limit(fun)
     own = {key: options.get(key) for key in ("population", "parallel")}
-    settings = check_settings(domain, "auto", own, x, **limits)
+    settings = check_settings(domain, "auto", own, x, **limits).with_preset(ENDING_BY_ITSELF)
     report = optional_callable("callback", callback) and _reporter(callback)
     seed = seed_from(options.get("rng", options.get("seed")))
     workers, on_error = options.get("workers", 1), options.get("on_error", "raise")
     search = open_search(problem, settings, seed, workers, on_error)
     gate = search.gate
-    gate.open_ended = True
     result = drive(search, report, bool(options.get("disp")))
 
     if result.success and _keeps_falling(problem, result, x, gate):

@@ -33,6 +33,21 @@ def population(default: int | None, least: int) -> Option:
     return whole(default, least, MAX_POPULATION)
 
 
+class Preset(NamedTuple):
+    """A way of running a method that its public options do not offer."""
+
+    options: Mapping[str, Any]
+    prepare: Callable[[Any, Any], None]  # (state, gate), once both are laid out
+
+
+def _end_by_itself(state: Any, gate: Any) -> None:
+    gate.open_ended = True
+
+
+#: The limits are only limits: it ends sooner if it has finished, as SciPy's methods do.
+ENDING_BY_ITSELF = Preset({}, _end_by_itself)
+
+
 class Scheduler(NamedTuple):
     """How a method hands out designs one by one, for `ask(n)` and `asynchronous=True`.
 

@@ -86,6 +86,8 @@ class Search:
             self.build(starts, known)
         else:
             self._recycle(starts)
+        if settings.preset is not None:
+            settings.preset.prepare(self.state, self.gate)
 
     def _recycle(self, starts: list[tuple[np.ndarray, np.ndarray]]) -> None:
         """As `build`, in the memory of the last run if that is fit for this one."""
@@ -210,6 +212,10 @@ class Search:
     @property
     def running(self) -> bool:
         return self.gate.stop == RUNNING
+
+    def stop(self, reason: int) -> None:
+        """End the run, for a reason that comes before any that it has."""
+        self.gate.stop = reason
 
     def advance(self, steps: int = UNLIMITED, until: int = UNLIMITED) -> None:
         """Take steps, as `loop_of` describes, and raise what was raised meanwhile."""

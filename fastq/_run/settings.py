@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import flag, real_number, whole_number
 from .._methods import get_method, method_name
+from .._methods.base import Preset
 from .._problem.domain import Domain
 from ..kernels.engine.gate import UNLIMITED
 
@@ -34,6 +35,10 @@ class Settings(NamedTuple):
     timeout: float
     maximizes: bool
     asynchronous: bool
+    preset: Preset | None = None
+
+    def with_preset(self, preset: Preset) -> "Settings":
+        return self._replace(options={**self.options, **preset.options}, preset=preset)
 
     @property
     def of_layout(self) -> tuple[Any, ...]:

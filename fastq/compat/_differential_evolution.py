@@ -8,12 +8,12 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from .._checks import optional_callable, seed_from, unpacked_args
+from .._methods.auto import as_evolution
 from .._problem.constraints import Constraint
 from .._problem.outputs import OutputError, numbers
 from .._problem.problem import Problem
 from .._run.driver import drive, open_search
 from .._run.settings import check_settings
-from ..kernels.auto.schedule import RACE
 from ..kernels.engine.gate import CALLBACK, EXHAUSTED, MAXITER
 from ..kernels.engine.penalty import F
 from ..kernels.numerics.vectors import multiply
@@ -182,18 +182,8 @@ def _open(
         settings = settings._replace(start=(sample[0], problem._domain.designs(sample[:1])[0]))
     # As in SciPy, a smaller `tol` or a larger population asks for a longer search.
     tolerance = 2 * tol * _POPSIZE * problem._domain.space.n / len(sample)
-    settings.options.update(
-        preset=len(sample), parallel=lanes, tolerance=min(0.2, max(0.002, tolerance))
-    )
-    search = open_search(screened, settings, seed, workers, log=len(sample))
-    search.gate.open_ended = False  # `Generations` ends it
-    search.gate.has_x0 = x0 is not None
-    # As in SciPy the answer is the lowest value seen, so noisy designs are not repeated.
-    search.gate.confirmed, search.state.without = True, 1 << RACE
-    search.state.workspace.rough = True  # the last digits are the polish's
-    search.state.sample[:] = sample
-    search.state.sample[0] = search.gate.start[0]
-    return search
+    preset = as_evolution(sample, x0 is not None, lanes, min(0.2, max(0.002, tolerance)))
+    return open_search(screened, settings.with_preset(preset), seed, workers, log=len(sample))
 
 
 def _violations(constraint: Constraint, x: np.ndarray, vectorized: bool) -> np.ndarray:

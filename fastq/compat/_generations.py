@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from .._api.scipy_conventions import has_settled, takes_result
+from .._methods.auto import progress
 from .._run.search import Search
 from ..kernels.engine.gate import CALLBACK, CONVERGED, MAXITER
 from ..kernels.engine.penalty import C, F, V
@@ -84,25 +85,27 @@ class Generations:
             if self.disp:
                 print(f"differential_evolution step {self.nit}: f(x)= {self._values[0, F]}")
             if self.callback is not None and self._callback_stops(self.callback):
-                gate.stop = CALLBACK
+                self.search.stop(CALLBACK)
                 return
             if finished or self._is_flat or (self.nit >= self.maxiter and has_settled(gate)):
                 deviation, mean = self._spread()
                 if deviation <= self.atol + self.tol * mean:
-                    gate.stop = CONVERGED
+                    self.search.stop(CONVERGED)
         if self.nit >= self.maxiter and self.search.running:
-            gate.stop = MAXITER
+            self.search.stop(MAXITER)
 
     def _is_finished(self) -> bool:
-        gate, state = self.search.gate, self.search.state
-        stalled = gate.npoints - state.since
-        if state.finished or (self.nit >= _FLAT_GENERATIONS and gate.worst_f == self._values[0, F]):
+        gate, so_far = self.search.gate, progress(self.search.state)
+        stalled = gate.npoints - so_far.since
+        if so_far.is_finished or (
+            self.nit >= _FLAT_GENERATIONS and gate.worst_f == self._values[0, F]
+        ):
             return True
-        if stalled <= state.since:
+        if stalled <= so_far.since:
             return False
         digits = max(1.0, -math.log10(max(self.tol, _EPSILON)))
         # Constraints cut the box into small basins, which a few descents can all miss.
-        has_one = state.restarts.distinct == 1 < state.restarts.ends and gate.width == C
+        has_one = so_far.has_one_minimum and gate.width == C
         each = _WITH_ONE_MINIMUM if has_one else _WITH_SEVERAL * gate.n
         generations = stalled / self.size
         return generations > _PATIENCE or (generations > digits * each and has_settled(gate))

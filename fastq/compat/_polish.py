@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
+from .._methods.auto import as_polish, polished_gradient
 from .._problem.problem import Problem
 from .._run.driver import drive, open_search
 from .._run.search import Search
@@ -40,12 +41,13 @@ class _Allowance:
     """Past its share of evaluations, a polish goes on only while every window of them gains."""
 
     def __init__(self, search: Search, searched: Effort) -> None:
-        self.gate, self.searched = search.gate, searched
+        self.search, self.searched = search, searched
         self.f = self.violation = np.inf
         search.on_log = self._end_window
 
     def _end_window(self, designs: np.ndarray, values: np.ndarray) -> None:
-        gate, largest = self.gate, abs(max(self.gate.worst_f, self.searched.worst_f))
+        gate = self.search.gate
+        largest = abs(max(gate.worst_f, self.searched.worst_f))
         f, violation = float(gate.best_values[F]), float(gate.best_values[V])
         least = max(_GAIN * max(abs(f), min(1.0, largest)), SURE * self.searched.noise)
         gains = violation < self.violation or self.f - f > least
@@ -54,8 +56,8 @@ class _Allowance:
         if abs(f) < _NEAR_ZERO * largest:
             low, high = _SHARES_NEAR_ZERO
             share = min(high, max(low, self.searched.left / spent))
-        if gate.npoints >= share * spent and not gains:
-            gate.stop = gate.stop or CONVERGED
+        if gate.npoints >= share * spent and not gains and self.search.running:
+            self.search.stop(CONVERGED)
 
 
 def _search(
@@ -63,21 +65,16 @@ def _search(
 ) -> Any:
     domain, space = problem._domain, problem._domain.space
     settings = check_settings(domain, x0=x, maxfev=_EVALUATIONS * (domain.size + 1), noisy=False)
-    settings.options.update(
-        {"preset": 1, "polish_only": True, "parallel": searched.lanes} if local else {}
-    )
+    settings = settings.with_preset(as_polish(searched.noise, searched.lanes, local))
     # A window holds two steps of a descent; with constraints the best point lags behind its steps.
     window = (2 * space.n_real + 5) * (5 if problem._constraints else 1)
     search = open_search(problem, settings, seed, workers, log=window)
-    search.gate.open_ended = True
-    search.state.workspace.noise = searched.noise
-    search.state.sample[0] = search.gate.start[0]
     _Allowance(search, searched)
     result = drive(search)
     real = np.flatnonzero(space.levels == 0).tolist()
     slopes = [slope(space, j, result.x) for j in real]
     result.jac = np.zeros(domain.size)
-    result.jac[space.variable[real]] = search.state.polish.jacobian[0, : len(real)] / slopes
+    result.jac[space.variable[real]] = polished_gradient(search.state, search.gate) / slopes
     _move_onto_bounds(problem, result, search.gate)
     return result
 

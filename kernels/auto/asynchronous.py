@@ -26,8 +26,12 @@ from ..numerics.vectors import copy, reflect
 from ..searches.restarts import Lane
 from . import jobs, opening, turns
 from .jobs import Job, Outstanding, hand_out_if_new
-from .schedule import DIFFERENTIAL, NOISE, POLISH, RACE, RESTARTS, SEARCHES, UNSEEN, next_search
-from .state import Portfolio
+from .registry import N_SEARCHES, column
+from .rules import POLISH, RESTARTS
+from .schedule import next_search
+from .state import State
+
+_REPEATS, _IS_DESCENT, _KEEPS_TURN = map(column, ("repeats", "is_descent", "keeps_turn"))
 
 _MOST_LANES, _LANE_WORDS = 128, 2**20
 _MOST_IDLE_TURNS = 200  # whose points are all known, for one point to hand out
@@ -41,39 +45,37 @@ _PLENTY = 4  # workers for each point of a gradient, at which every descent look
 
 
 class Scheduler(Struct):
-    workers: int  # the most designs that have been out at once
     is_prepared: bool
     sampled: int  # rows of the first sample that have values
     lanes_used: int
     out: Outstanding
-    # One for each search, where that of the restarts is the first sample's; then for each lane.
-    jobs: Many[Job]
+    sample: Job
+    jobs: Many[Job]  # one for each search, then those that the restarts use: one for each lane
     lanes: Many[Lane]  # beyond the state's own
-    ghost: Descent
+    scratch: Descent  # for guessing a descent's next points
     point: Vector
 
 
 @kernel
-def reserve(scheduler: Scheduler, arena: Arena, state: Portfolio, gate: Gate) -> None:
-    n, own = len(state.workspace.axes), len(state.restarts.lanes)
+def reserve(scheduler: Scheduler, arena: Arena, state: State, gate: Gate) -> None:
+    n, own = len(state.shared.workspace.axes), len(state.restarts.lanes)
     lanes = min(_MOST_LANES, _LANE_WORDS // (3 * (gate.n + gate.width) * (n + 8))) if own else 0
     jobs.reserve_outstanding(scheduler.out, arena)
-    claim_many(arena, scheduler.jobs, SEARCHES + own + lanes)
+    jobs.reserve_job(scheduler.sample, arena, gate, len(state.sample))
+    claim_many(arena, scheduler.jobs, N_SEARCHES + own + lanes)
     for k in range(len(scheduler.jobs)):
-        is_descent = k == POLISH or k >= SEARCHES
-        rows = max(1, 2 * min(n, sqp.AXES_AT_ONCE)) if is_descent else gate.batch
+        is_descent = _IS_DESCENT[state.kind, _search_of(k)]
+        rows = max(1, sqp.most_probes(state.shared.workspace)) if is_descent else gate.batch
         jobs.reserve_job(scheduler.jobs[k], arena, gate, rows)
     claim_many(arena, scheduler.lanes, lanes)
     for k in range(lanes):
-        sqp.reserve_descent(scheduler.lanes[k].descent, arena, gate, state.workspace)
-    sqp.reserve_descent(scheduler.ghost, arena, gate, state.workspace)
+        sqp.reserve_descent(scheduler.lanes[k].descent, arena, gate, state.shared.workspace)
+    sqp.reserve_descent(scheduler.scratch, arena, gate, state.shared.workspace)
     scheduler.point = claim(arena, gate.n)
 
 
 @kernel
-def exchange(
-    scheduler: Scheduler, state: Portfolio, gate: Gate, points: Matrix, values: Matrix
-) -> int:
+def exchange(scheduler: Scheduler, state: State, gate: Gate, points: Matrix, values: Matrix) -> int:
     """Take the `values` of `points`; or with no values, write new points and return how many.
 
     It is one kernel because the two share most of their code.
@@ -82,7 +84,7 @@ def exchange(
     if len(values) > 0:
         _tell(scheduler, state, gate, points, values)
         return 0
-    _suit_workers(scheduler, state, gate, scheduler.out.count + len(points))
+    _suit_workers(state, scheduler.out.count + len(points))
     for i in range(len(points)):
         if not _ask_one(scheduler, state, gate, points[i]):
             return i
@@ -90,41 +92,39 @@ def exchange(
 
 
 @kernel
-def _tell(
-    scheduler: Scheduler, state: Portfolio, gate: Gate, points: Matrix, values: Matrix
-) -> None:
+def _tell(scheduler: Scheduler, state: State, gate: Gate, points: Matrix, values: Matrix) -> None:
     for i in range(len(points)):
         key, is_wanted = jobs.take_back(scheduler.out, gate, points[i]), False
-        remember(state.memo, gate, key, values[i])
+        remember(state.shared.memo, gate, key, values[i])
         if not state.has_opened:
             _add_to_sample(scheduler, state, gate, points[i], values[i])
             continue
-        for k in range(1, SEARCHES + scheduler.lanes_used):
+        for k in range(N_SEARCHES + scheduler.lanes_used):
             job = scheduler.jobs[k]
             if not (is_wanted and job.repeats):
                 is_wanted |= jobs.deliver(job, key, values[i])
-        _notice(state, gate, points[i], values[i], is_wanted)
+        if not is_wanted:  # it may be the best all the same
+            turns.take_point(state, gate, points[i], values[i])
     # Under noise a point becomes the answer only through its job, so at the end all are finished.
     is_last = gate.pinned and gate.npoints >= gate.maxfev - gate.held_back
-    for k in range(1, SEARCHES + scheduler.lanes_used):
+    for k in range(N_SEARCHES + scheduler.lanes_used):
         job = scheduler.jobs[k]
         if job.is_open and (job.next_row == job.count or is_last):
-            patience = (
-                _POPULATION_PATIENCE
-                if 4 * job.missing <= job.count and POLISH < k < NOISE
-                else _PATIENCE
-            )
-            is_late = scheduler.out.told - job.handed_at > patience * (scheduler.workers + 2)
+            search = _search_of(k)
+            needs_all = _IS_DESCENT[state.kind, search] or _KEEPS_TURN[state.kind, search]
+            is_nearly_in = 4 * job.missing <= job.count and not needs_all
+            patience = _POPULATION_PATIENCE if is_nearly_in else _PATIENCE
+            is_late = scheduler.out.told - job.handed_at > patience * (state.shared.workers + 2)
             if is_late or is_last:
                 jobs.give_up_rest(job)
             if job.missing == 0:
                 _finish(scheduler, state, gate, k)
-    if 0 < state.memo.designs == state.memo.count and gate.noise_kind != RANDOM:
+    if 0 < state.shared.memo.designs == state.shared.memo.count and gate.noise_kind != RANDOM:
         halt(gate, EXHAUSTED)
 
 
 @kernel
-def _prepare(scheduler: Scheduler, state: Portfolio, gate: Gate) -> None:
+def _prepare(scheduler: Scheduler, state: State, gate: Gate) -> None:
     if scheduler.is_prepared:
         return
     scheduler.is_prepared = True
@@ -132,92 +132,85 @@ def _prepare(scheduler: Scheduler, state: Portfolio, gate: Gate) -> None:
         if gate.noisy == SAID_NOISY:
             hold_back_repeats(gate)
         count = opening.propose(state, gate)
-        jobs.open_job(scheduler.jobs[0], state.incumbent.points[:count], False)
+        jobs.open_job(scheduler.sample, state.batch.points[:count], False)
     for i in range(gate.n_known):
         point, values = gate.known_points[i], gate.known_values[i]
-        remember(state.memo, gate, key_of(gate, point), values)
+        remember(state.shared.memo, gate, key_of(gate, point), values)
         if 2 * scheduler.sampled < len(state.sample) - 1 and not state.has_opened:
             _add_to_sample(scheduler, state, gate, point, values)
 
 
 @kernel
-def _suit_workers(scheduler: Scheduler, state: Portfolio, gate: Gate, workers: int) -> None:
-    """Many workers call for large populations, since a generation takes no longer."""
-    workers = scheduler.workers = max(scheduler.workers, workers)
-    gradient, workspace = len(state.workspace.axes) + 1, state.workspace
+def _suit_workers(state: State, workers: int) -> None:
+    """With more than two workers, line searches keep to the steps that can be guessed."""
+    workers = state.shared.workers = max(state.shared.workers, workers)
+    gradient, workspace = len(state.shared.workspace.axes) + 1, state.shared.workspace
     workspace.on_ladder, workspace.takes_first = workers > 2, 2 < workers < _PLENTY * gradient
-    state.models.region.least_batch = min(workers // 2, gate.n * gate.n)
-    covariance, differential = state.covariance, state.differential
-    if covariance.generation == 0:
-        covariance.large = max(covariance.large, min(workers // 4, len(covariance.order)))
-    if (
-        differential.generation == 0
-        and differential.runs == 0
-        and not scheduler.jobs[DIFFERENTIAL].is_open
-    ):
-        differential.size = max(differential.size, min(workers // 4, len(differential.values)))
 
 
 @kernel
 def _add_to_sample(
-    scheduler: Scheduler, state: Portfolio, gate: Gate, point: Vector, values: Vector
+    scheduler: Scheduler, state: State, gate: Gate, point: Vector, values: Vector
 ) -> None:
     """The sample is whichever points come in first. Several workers do not wait for all of it."""
-    rows, size = state.incumbent.values, len(state.sample)
+    rows, size = state.batch.values, len(state.sample)
     copy(point, state.sample[scheduler.sampled])
     copy(values, rows[scheduler.sampled])
     scheduler.sampled += 1
-    enough = max(_SAMPLE_ROUNDS * scheduler.workers, gate.n + 4, len(gate.start), gate.n_known)
-    if scheduler.sampled >= (min(size, enough) if scheduler.workers > 1 else size):
+    enough = max(_SAMPLE_ROUNDS * state.shared.workers, gate.n + 4, len(gate.start), gate.n_known)
+    if scheduler.sampled >= (min(size, enough) if state.shared.workers > 1 else size):
         for i in range(size):
             copy(state.sample[i % scheduler.sampled], state.sample[i])
-            copy(state.sample[i], state.incumbent.points[i])
+            copy(state.sample[i], state.batch.points[i])
             copy(rows[i % scheduler.sampled], rows[i])
         opening.absorb(state, gate)
 
 
 @kernel
-def _notice(state: Portfolio, gate: Gate, point: Vector, values: Vector, is_wanted: bool) -> None:
-    """A point that no job waits for may be the best all the same."""
-    incumbent = state.incumbent
-    if not is_wanted:
-        copy(point, incumbent.points[0])
-        copy(values, incumbent.values[0])
-        turns.take_values(state, gate, UNSEEN, 1)
-
-
-@kernel
-def _lane(scheduler: Scheduler, state: Portfolio, k: int) -> Lane:
+def _lane(scheduler: Scheduler, state: State, k: int) -> Lane:
     own = state.restarts.lanes
     return (
-        own[k - SEARCHES] if k - SEARCHES < len(own) else scheduler.lanes[k - SEARCHES - len(own)]
+        own[k - N_SEARCHES]
+        if k - N_SEARCHES < len(own)
+        else scheduler.lanes[k - N_SEARCHES - len(own)]
     )
 
 
+@kernel(inline=True)
+def _search_of(k: int) -> int:
+    """Whose job k is."""
+    return k if k < N_SEARCHES else RESTARTS
+
+
 @kernel
-def _descent(scheduler: Scheduler, state: Portfolio, k: int) -> Descent:
+def _choose_lane(scheduler: Scheduler, state: State, k: int) -> None:
+    if k >= N_SEARCHES:
+        state.restarts.is_singly, state.restarts.lane = True, _lane(scheduler, state, k)
+
+
+@kernel
+def _descent(scheduler: Scheduler, state: State, k: int) -> Descent:
     return state.polish if k == POLISH else _lane(scheduler, state, k).descent
 
 
 @kernel
-def _is_outdated(job: Job, state: Portfolio, k: int) -> bool:
+def _is_outdated(job: Job, state: State, k: int) -> bool:
     """Whether the polish has been given other work since this job of its own went out."""
     return k == POLISH and (job.serial != state.polish.serial or state.polish.phase == sqp.IDLE)
 
 
 @kernel
-def _finish(scheduler: Scheduler, state: Portfolio, gate: Gate, k: int) -> None:
-    job, incumbent, search = scheduler.jobs[k], state.incumbent, k if k < SEARCHES else RESTARTS
-    points, values = incumbent.points[: job.count], incumbent.values[: job.count]
+def _finish(scheduler: Scheduler, state: State, gate: Gate, k: int) -> None:
+    job, search = scheduler.jobs[k], _search_of(k)
+    points, values = state.batch.points[: job.count], state.batch.values[: job.count]
     for i in range(job.count):
         copy(job.points[i], points[i])
         copy(job.values[i], values[i])
     job.is_open = False
     turns.take_values(state, gate, search, job.count)
-    if search == RESTARTS:
-        turns.absorb_in_lane(state, gate, _lane(scheduler, state, k), 0)
-    elif not _is_outdated(job, state, k):
-        turns.absorb(state, gate, search, job.count)
+    if not _is_outdated(job, state, k):
+        _choose_lane(scheduler, state, k)
+        turns.absorb(state, gate, search, 0, job.count)
     release_bounds(gate, False)
     turns.end_turn(state, gate, search, job.count)
     if gate.nit >= gate.maxiter:
@@ -225,43 +218,44 @@ def _finish(scheduler: Scheduler, state: Portfolio, gate: Gate, k: int) -> None:
 
 
 @kernel
-def _ask_one(scheduler: Scheduler, state: Portfolio, gate: Gate, to: Vector) -> bool:
-    for _ in range(_MOST_IDLE_TURNS if state.has_opened else 0):
-        if gate.stop != RUNNING:
-            return False
-        before = gate.nit
-        if _ask_searches(scheduler, state, gate, to):
-            return True
-        if gate.nit == before:
-            break
+def _ask_one(scheduler: Scheduler, state: State, gate: Gate, to: Vector) -> bool:
+    if state.has_opened:
+        for _ in range(_MOST_IDLE_TURNS):
+            if gate.stop != RUNNING:
+                return False
+            before = gate.nit
+            if _ask_searches(scheduler, state, gate, to):
+                return True
+            if gate.nit == before:
+                break
     if gate.stop != RUNNING:
         return False
     if not state.has_opened and jobs.next_of(
-        scheduler.jobs[0], scheduler.out, state.memo, gate, to
+        scheduler.sample, scheduler.out, state.shared.memo, gate, to
     ):
         return True
     return _ask_at_random(scheduler, state, gate, to)
 
 
 @kernel
-def _ask_searches(scheduler: Scheduler, state: Portfolio, gate: Gate, to: Vector) -> bool:
+def _ask_searches(scheduler: Scheduler, state: State, gate: Gate, to: Vector) -> bool:
     """False if all are waiting, or if one has just had a turn with no evaluation."""
     before, passed = gate.nit, 0
-    plenty = _PLENTY * (len(state.workspace.axes) + 1)
-    leader = _leader(scheduler, state) if scheduler.workers > 1 else -1
-    if leader >= 0 and _serve(scheduler, state, gate, leader, scheduler.workers, to):
+    plenty = _PLENTY * (len(state.shared.workspace.axes) + 1)
+    leader = _leader(scheduler, state) if state.shared.workers > 1 else -1
+    if leader >= 0 and _serve(scheduler, state, gate, leader, state.shared.workers, to):
         return True
     while gate.nit == before:
         search = next_search(state.accounts, passed)
         if search < 0:
             return False
         passed |= 1 << search
-        ahead = plenty // _PLENTY - 1 if scheduler.workers >= plenty else 0
+        ahead = plenty // _PLENTY - 1 if state.shared.workers >= plenty else 0
         first, last = (
-            (SEARCHES, len(scheduler.jobs)) if search == RESTARTS else (search, search + 1)
+            (N_SEARCHES, len(scheduler.jobs)) if search == RESTARTS else (search, search + 1)
         )
         for k in range(first, last):
-            scheduler.lanes_used = max(scheduler.lanes_used, k + 1 - SEARCHES)
+            scheduler.lanes_used = max(scheduler.lanes_used, k + 1 - N_SEARCHES)
             if _serve(scheduler, state, gate, k, ahead, to):
                 return True
             if gate.nit > before:
@@ -270,15 +264,15 @@ def _ask_searches(scheduler: Scheduler, state: Portfolio, gate: Gate, to: Vector
 
 
 @kernel
-def _leader(scheduler: Scheduler, state: Portfolio) -> int:
+def _leader(scheduler: Scheduler, state: State) -> int:
     """The job of the first descent while it lasts, and then of one that may beat the best point."""
-    leader, lowest = -1, state.workspace.incumbent_f
+    leader, lowest = -1, state.shared.workspace.incumbent_f
     lowest -= 1e-9 * abs(lowest) if lowest < inf else 0.0
-    for k in range(SEARCHES - 1, SEARCHES + scheduler.lanes_used):
-        job = k if k >= SEARCHES else POLISH
+    for k in range(N_SEARCHES - 1, N_SEARCHES + scheduler.lanes_used):
+        job = k if k >= N_SEARCHES else POLISH
         descent = _descent(scheduler, state, job)
         if descent.phase != sqp.IDLE:
-            if k == SEARCHES and descent.serial <= 2 and descent.stage == 0:
+            if k == N_SEARCHES and descent.serial <= 2 and descent.stage == 0:
                 return job
             hope = descent.merit - descent.predicted
             if descent.iteration > 0 and not descent.restoring and hope < lowest:
@@ -287,43 +281,44 @@ def _leader(scheduler: Scheduler, state: Portfolio) -> int:
 
 
 @kernel
-def _serve(
-    scheduler: Scheduler, state: Portfolio, gate: Gate, k: int, ahead: int, to: Vector
-) -> bool:
+def _serve(scheduler: Scheduler, state: State, gate: Gate, k: int, ahead: int, to: Vector) -> bool:
     """A point of job k, opened if need be; or for a descent, one of its first `ahead` guesses."""
-    job, room, is_descent = scheduler.jobs[k], state.incumbent.points, k == POLISH or k >= SEARCHES
+    job, room, search = scheduler.jobs[k], state.batch.points, _search_of(k)
     if not job.is_open or _is_outdated(job, state, k):
-        if k >= SEARCHES:
-            count = turns.propose_in_lane(state, gate, _lane(scheduler, state, k), 0)
-        else:
-            count = turns.propose(state, gate, k)
-        jobs.open_job(job, room[:count], k == NOISE or k == RACE or gate.noise_kind == RANDOM)
+        _choose_lane(scheduler, state, k)
+        count = turns.propose(state, gate, search, 0)
+        jobs.open_job(job, room[:count], _REPEATS[state.kind, search] or gate.noise_kind == RANDOM)
         job.serial = state.polish.serial
-    if jobs.next_of(job, scheduler.out, state.memo, gate, to):
+    if jobs.next_of(job, scheduler.out, state.shared.memo, gate, to):
         return True
     if job.missing == 0:
         _finish(scheduler, state, gate, k)
         return False
-    while is_descent and job.guessed < ahead and not job.repeats:
+    while _IS_DESCENT[state.kind, search] and job.guessed < ahead and not job.repeats:
         descent, job.guessed = _descent(scheduler, state, k), job.guessed + 1
         if not guess(
-            descent, state.workspace, scheduler.ghost, job.guessed - 1, room, scheduler.point
+            descent,
+            state.shared.workspace,
+            scheduler.scratch,
+            job.guessed - 1,
+            room,
+            scheduler.point,
         ):
             job.guessed = ahead
-        elif hand_out_if_new(scheduler.out, state.memo, gate, scheduler.point, to):
+        elif hand_out_if_new(scheduler.out, state.shared.memo, gate, scheduler.point, to):
             return True
     return False
 
 
 @kernel
-def _ask_at_random(scheduler: Scheduler, state: Portfolio, gate: Gate, to: Vector) -> bool:
+def _ask_at_random(scheduler: Scheduler, state: State, gate: Gate, to: Vector) -> bool:
     """Anywhere, or near the best point; false only if a finite space has no design left."""
-    point, room, memo = scheduler.point, state.incumbent.points, state.memo
+    point, room, memo = scheduler.point, state.batch.points, state.shared.memo
     for attempt in range(_RANDOM_TRIES):
         is_near = state.has_opened and attempt < _RANDOM_TRIES // 2 and uniform(gate.stream) < 0.5
         reach = _REACH * _REACH_SPAN ** uniform(gate.stream)
         for j in range(gate.n):
-            near = reflect(state.incumbent.best[j] + reach * normal(gate.stream))
+            near = reflect(state.shared.incumbent.best[j] + reach * normal(gate.stream))
             point[j] = near if is_near else uniform(gate.stream)
         if hand_out_if_new(scheduler.out, memo, gate, point, to):
             return True

@@ -131,11 +131,12 @@ def _fill_row(job: Job, i: int, values: Vector) -> None:
 def deliver(job: Job, key: int, values: Vector) -> bool:
     """Give the values to the rows that wait for this design; true if there were any."""
     before = job.missing
-    for i in range(job.next_row if job.is_open else 0):
-        if job.keys[i] == key and job.status[i] == _WAITING:
-            _fill_row(job, i, values)
-            if job.repeats:
-                break
+    if job.is_open:
+        for i in range(job.next_row):
+            if job.keys[i] == key and job.status[i] == _WAITING:
+                _fill_row(job, i, values)
+                if job.repeats:
+                    break
     return job.missing < before
 
 

@@ -1,197 +1,76 @@
-"""The entries of the default method's searches.
+"""The kernels that join the registry's rows to their fields of the state.
 
-They are reached by address, so each is compiled once, on first use, whoever calls it. A task works
-on the first `count` rows of the incumbent's batch.
+The loops reach a search by its part's address, so it is compiled once, on first use.
 """
 
-import math
+from collections.abc import Callable, Sequence
+from typing import Any
 
-from numpy import inf
-
-from ..compiler.decorator import kernel
-from ..engine.answer import SURE, pin_answer
-from ..engine.bounds import AT_END
-from ..engine.gate import RANDOM, TARGET, Gate, halt
-from ..engine.penalty import C, F, V, better
-from ..local import sqp
-from ..local.models import trust_region
-from ..local.scales import least_size
-from ..noise import probe as noise
-from ..numerics.vectors import copy, distance
-from ..searches import covariance, differential, finalists, neighbours, restarts, scan
-from ..searches.incumbent import note_minimum, scaled_violation
-from .schedule import favour
-from .state import (
-    ABSORB,
-    ABSORB_IN_LANE,
-    BEGIN,
-    BEGIN_AT_CHAMPION,
-    PROPOSE,
-    PROPOSE_IN_LANE,
-    REVIEW,
-    Portfolio,
-)
-
-_FIRST_RADIUS = 0.22  # times the root of n
-_NEAR_RADIUS = 0.05  # about a point that another search has found
-_SMALL = 2e-3  # of its range: with a variable so small, the ellipsoid goes by size
+from ..compiler.decorator import kernel, named_after
+from ..compiler.struct import Arena
+from ..compiler.struct_types import address_of_struct, viewer
+from ..engine.gate import Gate
+from .registry import NUMBER, PART_NAMES, PART_OF, SEARCHES, Search
+from .state import PROPOSE, State
 
 
-@kernel(from_c=True)
-def sqp_part(state: Portfolio, gate: Gate, task: int, count: int) -> int:
-    incumbent, workspace, polish = state.incumbent, state.workspace, state.polish
-    first = state.first_row if task >= PROPOSE_IN_LANE else 0
-    room = incumbent.points[first:]
-    points, values = room[:count], incumbent.values[first : first + count]
-    if task == PROPOSE_IN_LANE:
-        return restarts.propose(state.restarts, state.lane, workspace, incumbent, gate, room)
-    if task == PROPOSE:
-        return sqp.propose(polish, workspace, room)
-    if task == ABSORB_IN_LANE:
-        restarts.absorb(state.restarts, state.lane, workspace, incumbent, gate, points, values)
-    else:
-        sqp.absorb(polish, workspace, gate, points, values)
-        if polish.phase == sqp.IDLE:
-            note_minimum(incumbent, polish.x, polish.values)
+def _field(row: Search) -> tuple[Any, int]:
+    """The view of a search's struct, and its distance in bytes from the state's address."""
+    field = State.FIELDS[row.name]
+    return viewer(field.target), 8 * field.offset
+
+
+def _part(rows: Sequence[Search]) -> Callable[..., int]:
+    """The kernel `part(state, gate, search, count)` of these searches; see `call_search`."""
+    row, others = rows[0], _part(rows[1:]) if rows[1:] else _no_part
+    number, (view, distance) = NUMBER[row.name], _field(row)
+    propose, absorb = row.module.propose, row.module.absorb
+
+    @kernel(from_c=True)
+    @named_after(propose, "part")
+    def part(state: State, gate: Gate, search: int, count: int) -> int:
+        if search != number:
+            return others(state, gate, search, count)
+        own, batch = view(address_of_struct(state) + distance), state.batch
+        points, values = batch.points[batch.first :], batch.values[batch.first :]
+        if count == PROPOSE:
+            return propose(own, state.shared, gate, points)
+        absorb(own, state.shared, gate, points[:count], values[:count])
+        return 0
+
+    return part
+
+
+def _reserver(rows: Sequence[Search]) -> Callable[..., None]:
+    """The kernel that reserves these searches. Halving keeps the compiler's recursion shallow."""
+    if not rows:
+        return _reserve_none
+    half = (1 + len(rows)) // 2
+    first_half, second_half = _reserver(rows[1:half]), _reserver(rows[half:])
+    (view, distance), reserve = _field(rows[0]), rows[0].module.reserve
+
+    @kernel
+    @named_after(reserve, "in_state")
+    def reserve_rows(state: State, arena: Arena, gate: Gate) -> None:
+        reserve(view(address_of_struct(state) + distance), arena, state.shared, gate)
+        first_half(state, arena, gate)
+        second_half(state, arena, gate)
+
+    return reserve_rows
+
+
+@kernel(inline=True)
+def _no_part(state: State, gate: Gate, search: int, count: int) -> int:
     return 0
 
 
-@kernel(from_c=True)
-def scan_part(state: Portfolio, gate: Gate, task: int, count: int) -> int:
-    search, incumbent = state.scan, state.incumbent
-    if task == PROPOSE:
-        return scan.propose(search, incumbent, gate, incumbent.points)
-    scan.absorb(search, incumbent, gate, incumbent.points[:count], incumbent.values[:count])
-    return 0
+@kernel(inline=True)
+def _reserve_none(state: State, arena: Arena, gate: Gate) -> None:
+    pass
 
 
-@kernel(from_c=True)
-def covariance_part(state: Portfolio, gate: Gate, task: int, count: int) -> int:
-    search, incumbent = state.covariance, state.incumbent
-    if task == PROPOSE:
-        if search.generation == 0:
-            landscape = restarts.landscape(state.restarts, state.workspace.spread)
-            search.is_rugged = landscape == restarts.RUGGED
-            is_free = gate.width == C and gate.space.n_real == gate.n
-            search.is_plain = is_free and landscape == restarts.PLAIN
-            is_scattered = search.is_rugged and search.wins == 0 < search.runs
-            favour(state.accounts, gate, landscape == restarts.RIDGED, is_scattered)
-        return covariance.propose(search, incumbent, gate, incumbent.points)
-    covariance.absorb(search, incumbent, gate, incumbent.points[:count], incumbent.values[:count])
-    return 0
-
-
-@kernel(from_c=True)
-def differential_part(state: Portfolio, gate: Gate, task: int, count: int) -> int:
-    search, incumbent = state.differential, state.incumbent
-    if task == PROPOSE:
-        return differential.propose(search, gate, incumbent.points)
-    differential.absorb(search, incumbent, gate, incumbent.points[:count], incumbent.values[:count])
-    return 0
-
-
-@kernel(from_c=True)
-def neighbours_part(state: Portfolio, gate: Gate, task: int, count: int) -> int:
-    search, incumbent = state.neighbours, state.incumbent
-    if task == PROPOSE:
-        return neighbours.propose(search, incumbent, gate, incumbent.points)
-    neighbours.absorb(search, incumbent, gate, incumbent.points[:count], incumbent.values[:count])
-    return 0
-
-
-@kernel(from_c=True)
-def noise_part(state: Portfolio, gate: Gate, task: int, count: int) -> int:
-    if task == PROPOSE:
-        return noise.propose(state.probe, state.incumbent.points)
-    return int(noise.absorb(state.probe, gate, state.incumbent.values[:count]))
-
-
-@kernel(from_c=True)
-def model_part(state: Portfolio, gate: Gate, task: int, count: int) -> int:
-    models, incumbent = state.models, state.incumbent
-    if task == BEGIN or task == BEGIN_AT_CHAMPION:
-        x, values = incumbent.best, incumbent.best_values
-        if task == BEGIN_AT_CHAMPION:
-            champion = state.finalists.champion
-            x, values = state.finalists.points[champion], state.finalists.seen[champion]
-        radius = _FIRST_RADIUS * math.sqrt(gate.n) if count else _NEAR_RADIUS
-        is_wide = gate.has_x0 or state.restarts.by_decade > 0.1
-        by_size = is_wide and least_size(gate.space, x) < _SMALL
-        trust_region.begin(models, gate, x, values, min(0.5, radius), by_size)
-    elif task == PROPOSE:
-        return trust_region.propose(models, gate, state.workspace.margin > 0.0, incumbent.points)
-    else:
-        trust_region.absorb(models, gate, incumbent.points[:count], incumbent.values[:count])
-    return 0
-
-
-@kernel(from_c=True)
-def finalists_part(state: Portfolio, gate: Gate, task: int, count: int) -> int:
-    """`ABSORB` takes a batch, and `REVIEW` the model's belief about its centre."""
-    table, incumbent, region = state.finalists, state.incumbent, state.models.region
-    if task == PROPOSE:
-        return finalists.propose(table, incumbent.points)
-    if task == ABSORB:
-        for i in range(count):
-            row = incumbent.values[i]
-            finalists.enter(table, incumbent, gate, incumbent.points[i], row, row, 0.0, 0)
-    elif task == BEGIN and (table.count == 0 or gate.noise_kind != RANDOM):
-        row = incumbent.best_values
-        finalists.enter(table, incumbent, gate, incumbent.best, row, row, 0.0, 0)
-    elif task == REVIEW and region.has_estimate:
-        model = region.model
-        finalists.enter(
-            table,
-            incumbent,
-            gate,
-            model.centre,
-            region.values,
-            region.estimate,
-            model.worth,
-            region.runs,
-        )
-    if table.count > 0:
-        finalists.choose(table, incumbent, gate)
-        _announce(state, gate)
-    return 0
-
-
-@kernel
-def _announce(state: Portfolio, gate: Gate) -> None:
-    """Make the champion the run's answer, unless what was seen elsewhere clearly beats it."""
-    table, incumbent, k = state.finalists, state.incumbent, state.finalists.champion
-    x, values, row = table.points[k], table.seen[k], gate.spare_values[0]
-    if gate.noise_kind == RANDOM:
-        values = table.means[k]
-        finalists.bound(table, incumbent, gate, k, SURE, row)
-        if values[F] <= gate.f_target < row[F]:  # luck must not end the run
-            copy(values, row)
-            row[F] = gate.f_target + 1e-3 * gate.noise[F]
-            values = row
-        copy(x, incumbent.best)  # nor may it mislead the searches
-        copy(values, incumbent.best_values)
-        incumbent.best_values[V] = scaled_violation(incumbent, gate, values)
-    else:
-        best = incumbent.best_values
-        reached = best[V] == 0.0 and best[F] <= gate.f_target
-        if reached or values[V] > best[V] or (state.probe.lowest_wins and better(best, values)):
-            x, values = incumbent.best, best
-        if reached:
-            halt(gate, TARGET)
-    # The answer may have been moved onto its bounds, and have a value of its own there.
-    jitter = 0.0 if gate.noise_kind == RANDOM else 2.0 * SURE * gate.noise[F]
-    is_new = abs(values[F] - gate.best_values[F]) > jitter or distance(x, gate.best_point) > AT_END
-    if (is_new or not gate.pinned) and values[F] < inf:
-        pin_answer(gate, x, values)
-
-
-PARTS = (
-    sqp_part,
-    scan_part,
-    covariance_part,
-    differential_part,
-    neighbours_part,
-    noise_part,
-    model_part,
-    finalists_part,
-)
+PARTS = [
+    _part([row for row, own in zip(SEARCHES, PART_OF) if own == part])
+    for part in range(len(PART_NAMES))
+]
+reserve_searches = _reserver(SEARCHES)

@@ -1,4 +1,10 @@
-"""When one search of the default method hands its work to another."""
+"""Every rule of the default method that concerns two searches, or one search and the schedule.
+
+Only this file and `stopping` look into the searches' own states. `turns` calls the first few
+kernels; each of the others is one rule.
+"""
+
+import math
 
 from numpy import inf
 
@@ -9,18 +15,28 @@ from ..engine.gate import EXACT, RANDOM, SAID_EXACT, Gate
 from ..engine.penalty import C, F, V, better
 from ..engine.space import CATEGORICAL
 from ..local import sqp
+from ..local.models import trust_region
 from ..local.models.state import can_afford
-from ..local.scales import least_size
+from ..local.scales import SMALL, least_size
 from ..noise import probe as noise
 from ..numerics.vectors import copy
-from ..searches.incumbent import offer
-from .schedule import MODEL, NEIGHBOURS, NOISE, POLISH, RACE, RESTARTS, SCAN, set_awake
-from .state import BEGIN, BEGIN_AT_CHAMPION, FINALISTS_PART, MODEL_PART, Portfolio, run_part
+from ..searches import restarts
+from ..searches.repeats import nominate
+from ..searches.shared import offer
+from .registry import numbers
+from .schedule import set_awake
+from .state import State, call_search
 
+RESTARTS, POLISH, SCAN, COVARIANCE = numbers("restarts", "polish", "scan", "covariance")
+NEIGHBOURS, MODELS, REPEATS, NOISE = numbers("neighbours", "models", "repeats", "noise")
+
+_ON_RIDGES, _AMONG_SCATTERED = 2.0, 0.6  # shares; see `read_landscape`
+_DEAR_DESCENTS = 0.25  # of their head start: among many minima, under noise, populations do better
+_FIRST_RADIUS = 0.22  # of the first descent on models, times the root of n
+_NEAR_RADIUS = 0.05  # of one from a point that another search has found
 _FIRST_REACH = 0.02  # of a polish, so that it stays in the basin that was offered
-# Where a variable is so small beside its range, a descent by size may get further. The second
-# applies if the last descent stalled.
-_SMALL = 1e-4, 1e-2
+# Where a variable is so small beside its range, a descent by size may get further.
+_TINY, _TINY_IF_STALLED = 1e-4, 1e-2
 _WORTH_CHECKING = 1e-7  # a relative gain since the last such descent
 MOST_FOR_MODELS = 12  # variables; with more, SQP's n evaluations a step beat a model's n * n / 2
 _FAST = 0.05  # SQP keeps the first descent while its predicted falls shrink by this, on average
@@ -33,41 +49,122 @@ _LEAST_FITS = 20  # for which a descent on models is begun
 
 
 @kernel
-def follow_up(state: Portfolio, gate: Gate, search: int) -> None:
-    """After a batch of `search`."""
-    workspace, region, incumbent = state.workspace, state.models.region, state.incumbent
-    has_ended = False
-    if search == MODEL:
-        region.active &= can_afford(state.models, gate, 1)
-        has_ended = not region.active
-        workspace.stalled |= has_ended or region.quiet
-        if has_ended:
-            state.modelled_at = gate.npoints
-        if has_ended and gate.noise_kind == EXACT:
-            offer(incumbent, region.model.centre, region.values)
-    _measure_noise(state, gate)
-    if not region.active and state.probe.phase == noise.IDLE and state.accounts[MODEL].share > 0.0:
-        _consider_models(state, gate, search)
-    if state.accounts[POLISH].share > 0.0:
-        _feed_polish(state, gate, search)
-    workspace.stalled = False
-    _try_scan_early(state, gate)
-    if region.active and region.quiet and gate.noise_kind == RANDOM:
-        # While a model averages, the restarts' head start would keep other categories untried.
-        moves = state.accounts[NEIGHBOURS]
-        if moves.spent == 0:
-            moves.clock = min(moves.clock, state.accounts[MODEL].clock)
-    set_awake(state.accounts, MODEL, region.active)
-    set_awake(
-        state.accounts,
-        RACE,
-        gate.noise_kind == RANDOM and state.finalists.challenger >= 0 < state.finalists.count,
-    )
-    set_awake(state.accounts, NOISE, state.probe.phase != noise.IDLE)
+def before_proposal(state: State, gate: Gate, search: int) -> None:
+    if search == COVARIANCE and state.covariance.generation == 0:
+        read_landscape(state, gate)
 
 
 @kernel
-def _try_scan_early(state: Portfolio, gate: Gate) -> None:
+def after_proposal(state: State, gate: Gate, search: int) -> None:
+    if search == MODELS and gate.noise_kind != EXACT:
+        nominate_model_centre(state, gate)
+
+
+@kernel
+def follow_up(state: State, gate: Gate, search: int) -> None:
+    """After a batch of `search`, give work to those that are on call."""
+    accounts, region, table = state.accounts, state.models.region, state.repeats.table
+    if search == MODELS:
+        review_models(state, gate)
+    measure_noise(state, gate)
+    is_measuring = state.noise.probe.phase != noise.IDLE
+    if not (region.active or is_measuring) and accounts[MODELS].share > 0.0:
+        consider_models(state, gate, search)
+    if accounts[POLISH].share > 0.0:
+        feed_polish(state, gate, search)
+    state.shared.workspace.stalled = False
+    try_scan_early(state, gate)
+    try_categories_early(state, gate)
+    set_awake(accounts, MODELS, region.active)
+    set_awake(accounts, REPEATS, gate.noise_kind == RANDOM and table.challenger >= 0 < table.count)
+    set_awake(accounts, NOISE, is_measuring)
+
+
+@kernel
+def trust(state: State, gate: Gate, search: int) -> float:
+    """What multiplies the search's share; see `schedule.charge`."""
+    if search != RESTARTS:
+        return 1.0
+    is_dear = gate.noise_kind != EXACT and state.accounts[RESTARTS].clock < 0.0
+    if (
+        is_dear
+        and restarts.landscape(state.restarts, state.shared.workspace.spread) == restarts.RUGGED
+    ):
+        return _DEAR_DESCENTS * restarts.trust(state.restarts)
+    return restarts.trust(state.restarts)
+
+
+@kernel(inline=True)
+def is_descending_on_models(state: State, search: int) -> bool:
+    """The models keep the turn until they only average noise."""
+    return search == MODELS and not state.models.region.quiet
+
+
+@kernel(inline=True)
+def earns_no_lead(state: State, search: int) -> bool:
+    """While the models average noise, another search's gain is a lucky draw."""
+    return search != MODELS and state.models.region.active and state.shared.incumbent.noise > 0.0
+
+
+@kernel(inline=True)
+def is_archive_wanted(state: State, gate: Gate) -> bool:
+    return gate.noise_kind != EXACT or can_afford(state.models, gate, 1)
+
+
+@kernel(inline=True)
+def is_noise_measured(state: State, gate: Gate) -> bool:
+    return gate.noise_kind != EXACT and state.noise.probe.done_at > 0
+
+
+@kernel
+def read_landscape(state: State, gate: Gate) -> None:
+    """The ends of the descents shape the covariance search's next run, and both their shares.
+
+    A ridge is for the covariance search. Minima are scattered if no trend has led a population to
+    the better ones, and then only many descents find those.
+    """
+    search, is_real = state.covariance, gate.space.n_real == gate.n
+    landscape = restarts.landscape(state.restarts, state.shared.workspace.spread)
+    is_free = is_real and gate.width == C
+    search.is_rugged = landscape == restarts.RUGGED
+    search.is_plain = is_free and landscape == restarts.PLAIN
+    is_scattered = is_free and search.is_rugged and search.wins == 0 < search.runs
+    state.accounts[COVARIANCE].least_share = _ON_RIDGES * (is_real and landscape == restarts.RIDGED)
+    state.accounts[RESTARTS].least_share = _AMONG_SCATTERED * is_scattered
+
+
+@kernel
+def nominate_model_centre(state: State, gate: Gate) -> None:
+    """What the models believe of their centre competes for the answer."""
+    region = state.models.region
+    if region.has_estimate:
+        x, worth = region.model.centre, region.model.worth
+        nominate(state.repeats, x, region.values, region.estimate, worth, region.runs)
+    call_search(state, gate, REPEATS, 0, 0)
+
+
+@kernel
+def review_models(state: State, gate: Gate) -> None:
+    """A descent on models that has ended is polished, and may show that there is noise."""
+    region = state.models.region
+    region.active &= can_afford(state.models, gate, 1)
+    state.shared.workspace.stalled |= region.quiet or not region.active
+    if not region.active:
+        state.modelled_at = gate.npoints
+        if gate.noise_kind == EXACT:
+            offer(state.shared.incumbent, region.model.centre, region.values)
+
+
+@kernel
+def try_categories_early(state: State, gate: Gate) -> None:
+    """While a model averages, the restarts' head start would keep other categories untried."""
+    region, moves = state.models.region, state.accounts[NEIGHBOURS]
+    if region.active and region.quiet and gate.noise_kind == RANDOM and moves.spent == 0:
+        moves.clock = min(moves.clock, state.accounts[MODELS].clock)
+
+
+@kernel
+def try_scan_early(state: State, gate: Gate) -> None:
     """With many variables one descent costs as much as a sweep, which solves a separable problem.
     So the scan is tried early, and keeps the turn while its lines keep finding better basins."""
     scan, accounts = state.scan, state.accounts
@@ -80,87 +177,100 @@ def _try_scan_early(state: Portfolio, gate: Gate) -> None:
 
 
 @kernel
-def _measure_noise(state: Portfolio, gate: Gate) -> None:
-    probe, region, incumbent = state.probe, state.models.region, state.incumbent
+def measure_noise(state: State, gate: Gate) -> None:
+    """Noise may be why a descent has stalled."""
+    probe, region, incumbent = state.noise.probe, state.models.region, state.shared.incumbent
     x, values = incumbent.best, incumbent.best_values
     if region.active and region.quiet:
         x, values = region.model.centre, region.values
-    wanted = state.workspace.stalled and gate.noisy != SAID_EXACT and gate.space.n_real > 0
+    wanted = state.shared.workspace.stalled and gate.noisy != SAID_EXACT and gate.space.n_real > 0
     if wanted and probe.phase == noise.IDLE and noise.is_due(probe, gate, values):
         noise.begin(probe, gate, noise.NEAR, x, values)
     noise.look_again(probe, gate, incumbent.best, incumbent.best_values)
 
 
 @kernel
-def adopt_noise(state: Portfolio, gate: Gate) -> None:
-    """Tell the searches of a new estimate."""
-    workspace, incumbent, before = state.workspace, state.incumbent, state.workspace.noise
-    is_news = before == workspace.roughness == 0.0
-    workspace.noise, workspace.roughness = gate.noise[F], 0.0
+def adopt_noise(state: State, gate: Gate) -> None:
+    """Tell the searches of a new estimate of the noise, if there is one."""
+    if not state.noise.has_news:
+        return
+    workspace, incumbent, table = (
+        state.shared.workspace,
+        state.shared.incumbent,
+        state.repeats.table,
+    )
+    best, is_first = incumbent.best_values, workspace.noise == workspace.roughness == 0.0
+    lowest_wins = state.repeats.lowest_wins = state.noise.probe.lowest_wins
+    workspace.noise, workspace.roughness, state.noise.has_news = gate.noise[F], 0.0, False
     for j in range(gate.width - C):
         workspace.roughness = max(workspace.roughness, gate.noise[C + j] * incumbent.weights[j])
-    workspace.margin = 0.0 if state.probe.lowest_wins else MARGIN
-    incumbent.noise = 0.0 if state.probe.lowest_wins else gate.noise[F]
-    if gate.noise_kind == EXACT:
-        if gate.pinned:  # the noise has gone, and the lowest value is the answer again
-            run_part(state, gate, FINALISTS_PART, BEGIN, 0)
-        gate.pinned, state.finalists.count = False, 0
-        return
+    workspace.margin = 0.0 if lowest_wins else MARGIN
+    incumbent.noise = 0.0 if lowest_wins else gate.noise[F]
     if gate.noise_kind == RANDOM:
         hold_back_repeats(gate)
-    run_part(state, gate, FINALISTS_PART, BEGIN, 0)
-    if is_news and state.restarts.begun > 0 and not state.models.region.active:
+    if gate.noise_kind != EXACT or gate.pinned:
+        if table.count == 0 or gate.noise_kind != RANDOM:
+            nominate(state.repeats, incumbent.best, best, best, 0.0, 0)
+        call_search(state, gate, REPEATS, 0, 0)
+    if gate.noise_kind == EXACT:  # the noise has gone, and the lowest value is the answer again
+        gate.pinned, table.count = False, 0
+    elif is_first and state.restarts.begun > 0 and not state.models.region.active:
         state.restarts.failing = 0.0
-        offer(incumbent, incumbent.best, incumbent.best_values)
+        offer(incumbent, incumbent.best, best)
 
 
 @kernel
-def _consider_models(state: Portfolio, gate: Gate, search: int) -> None:
+def consider_models(state: State, gate: Gate, search: int) -> None:
     """Begin a descent on models, if differences have shown themselves poor."""
-    restarts, region, table = state.restarts, state.models.region, state.finalists
-    is_noisy, is_first = gate.noise_kind != EXACT, region.runs == 0
-    is_small = gate.n <= MOST_FOR_MODELS and not state.workspace.exact
-    task, is_wide = BEGIN, False
     if not can_afford(state.models, gate, _LEAST_FITS):
         return
-    if is_first and is_small and (gate.width == C or gate.space.n_real == 0):
-        is_wide = is_noisy or gate.space.n_real == 0 or _is_slow(state, search)
-        if not is_wide:
+    table, x, values = (
+        state.repeats.table,
+        state.shared.incumbent.best,
+        state.shared.incumbent.best_values,
+    )
+    is_noisy, is_grid = gate.noise_kind != EXACT, gate.space.n_real == 0
+    is_small = gate.n <= MOST_FOR_MODELS and not state.shared.workspace.exact
+    if state.models.region.runs == 0 and is_small and (gate.width == C or is_grid):
+        if not (is_noisy or is_grid or _is_slow(state, search)):
             return
-    elif is_noisy and table.count > 0:
-        task = BEGIN_AT_CHAMPION
-        is_descending = state.polish.phase != sqp.IDLE or (
-            len(restarts.lanes) > 0
-            and restarts.begun <= 1
-            and (restarts.begun == 0 or restarts.lanes[0].descent.phase != sqp.IDLE)
-        )
-        is_stale = gate.npoints > 3 * state.modelled_at
-        if is_descending or (table.is_modelled[table.champion] and not is_stale):
-            return
-        allowance = _MODEL_ALLOWANCE * (gate.n + 1) + _MODEL_FRACTION * gate.npoints
-        is_spent = gate.noise_kind != RANDOM and state.accounts[MODEL].spent > allowance
-        if is_spent or gate.npoints < 1.2 * state.modelled_at:
-            return
+        radius = min(0.5, _FIRST_RADIUS * math.sqrt(gate.n))
+    elif is_noisy and table.count > 0 and _is_leader_due(state, gate):
+        x, values, radius = table.points[table.leader], table.seen[table.leader], _NEAR_RADIUS
     else:
         return
     is_ordered = False
     for j in range(gate.n):
         is_ordered |= gate.space.kind[j] != CATEGORICAL and gate.space.levels[j] != 2
-    has_value = state.incumbent.best_values[F] < inf
-    if is_ordered and has_value:
-        run_part(state, gate, MODEL_PART, task, int(is_wide))
+    if is_ordered and state.shared.incumbent.best_values[F] < inf:
+        is_wide = gate.has_x0 or state.restarts.by_decade > 0.1
+        by_size = is_wide and least_size(gate.space, x) < SMALL
+        trust_region.begin(state.models, gate, x, values, radius, by_size)
 
 
 @kernel
-def _is_slow(state: Portfolio, search: int) -> bool:
+def _is_leader_due(state: State, gate: Gate) -> bool:
+    """Whether the models should now look at the design that leads under noise."""
+    table, lanes, begun = state.repeats.table, state.restarts.lanes, state.restarts.begun
+    is_first = len(lanes) > 0 and (
+        begun == 0 or (begun == 1 and lanes[0].descent.phase != sqp.IDLE)
+    )
+    is_descending = is_first or state.polish.phase != sqp.IDLE
+    is_modelled = table.model_run[table.leader] > 0 and gate.npoints <= 3 * state.modelled_at
+    allowance = _MODEL_ALLOWANCE * (gate.n + 1) + _MODEL_FRACTION * gate.npoints
+    is_spent = gate.noise_kind != RANDOM and state.accounts[MODELS].spent > allowance
+    return not (is_descending or is_modelled or is_spent or gate.npoints < 1.2 * state.modelled_at)
+
+
+@kernel
+def _is_slow(state: State, search: int) -> bool:
     """Whether the first descent converges slowly, or the first few end in different places."""
-    restarts = state.restarts
-    descent = restarts.lanes[0].descent
+    so_far, descent = state.restarts, state.restarts.lanes[0].descent
     if search != RESTARTS:
         return False
-    if restarts.begun > len(restarts.lanes):
-        return restarts.distinct > 1 or restarts.failing > 0.0
-    if len(restarts.lanes) > 1:  # workers are better served by gradients
+    if so_far.begun > len(so_far.lanes):
+        return so_far.distinct > 1 or so_far.failing > 0.0
+    if len(so_far.lanes) > 1:  # workers are better served by gradients
         return False
     state.first_fall = max(state.first_fall, descent.predicted)
     is_at_step = descent.phase == sqp.GRADIENT and descent.stage == 0 and descent.iteration > 2
@@ -168,27 +278,28 @@ def _is_slow(state: Portfolio, search: int) -> bool:
 
 
 @kernel
-def is_checked(state: Portfolio) -> bool:
+def is_checked(state: State) -> bool:
     """Whether a descent by size has begun at the best point, or at one just as good."""
-    best, checked = state.incumbent.best_values, state.checked_values
+    best, checked = state.shared.incumbent.best_values, state.checked_values
     if state.accounts[POLISH].share == 0.0 or not best[V] < inf:
         return True
     level = F if checked[V] == 0.0 else V
-    least = max(_WORTH_CHECKING * abs(best[level]), 1e-24 * min(1.0, state.workspace.spread))
-    return not checked[level] - best[level] > least + 3.0 * state.incumbent.noise
+    least = max(_WORTH_CHECKING * abs(best[level]), 1e-24 * min(1.0, state.shared.workspace.spread))
+    return not checked[level] - best[level] > least + 3.0 * state.shared.incumbent.noise
 
 
 @kernel
-def _feed_polish(state: Portfolio, gate: Gate, search: int) -> None:
+def feed_polish(state: State, gate: Gate, search: int) -> None:
     """Give it the point on offer; or else the best one, to be put on its bounds or checked."""
-    incumbent, polish, workspace = state.incumbent, state.polish, state.workspace
+    incumbent, polish, workspace = state.shared.incumbent, state.polish, state.shared.workspace
     if state.is_on_bounds and polish.phase != sqp.START and not gate.takes_ties:
         state.is_on_bounds, polish.phase = False, sqp.IDLE  # the move onto them cost nothing
     is_idle, led = polish.phase == sqp.IDLE, workspace.led
     is_offered = incumbent.has_offer and (is_idle or better(incumbent.offer_values, polish.values))
     is_released = (led and release_bounds(gate, True)) or (is_idle and gate.takes_ties)
     is_due = state.finished or (search == POLISH and state.is_checking)
-    is_due |= led and least_size(gate.space, incumbent.best) < _SMALL[int(workspace.stalled)]
+    tiny = _TINY_IF_STALLED if workspace.stalled else _TINY
+    is_due |= led and least_size(gate.space, incumbent.best) < tiny
     incumbent.has_offer = workspace.led = False
     if is_released and not state.is_on_bounds:
         copy(incumbent.best, polish.x)

@@ -1,127 +1,92 @@
-"""One turn of a search in the default method: its batch, and what follows from the values.
-
-The batch is the first rows of the incumbent's. The restarts have one for each lane.
-"""
+"""One turn of a search in the default method: its batch, and what follows from the values."""
 
 from numpy import inf
 
 from ..compiler.decorator import kernel
+from ..compiler.struct import Vector
 from ..engine.answer import SURE
 from ..engine.gate import CONVERGED, EXACT, Gate, halt
-from ..engine.memo import propose_unseen
 from ..engine.penalty import F, V, better
-from ..local import sqp
-from ..local.models.state import add_to_archive, can_afford
+from ..local.models.archive import add_to_archive
 from ..numerics.vectors import copy, distance
-from ..searches import restarts
-from ..searches.incumbent import note_values
-from ..searches.restarts import Lane
-from .rules import adopt_noise, follow_up, is_checked
-from .schedule import MODEL, NOISE, POLISH, RACE, RESTARTS, SEARCHES, UNSEEN, charge
-from .state import (
-    ABSORB,
-    ABSORB_IN_LANE,
-    COVARIANCE_PART,
-    DIFFERENTIAL_PART,
-    FINALISTS_PART,
-    MODEL_PART,
-    NEIGHBOURS_PART,
-    NOISE_PART,
-    PROPOSE,
-    PROPOSE_IN_LANE,
-    REVIEW,
-    SCAN_PART,
-    SQP_PART,
-    Portfolio,
-    run_part,
-)
-from .stopping import is_finished, is_overdue, note_new_basin
+from ..searches.shared import note_values
+from . import rules
+from .registry import N_SEARCHES, column
+from .schedule import charge
+from .state import PROPOSE, State, call_search
+from .stopping import is_finished, may_end, note_new_basin
 
-_DEAR_DESCENTS = 0.25  # of their head start: among many minima, under noise, populations do better
+_FEEDS_ARCHIVE, _IS_DESCENT = map(column, ("feeds_archive", "is_descent"))
+_SEES_ALL, _KEEPS_TURN = map(column, ("sees_all", "keeps_turn"))
 
 
 @kernel
-def _part_of(search: int) -> int:
-    parts = (SQP_PART, SQP_PART, SCAN_PART, COVARIANCE_PART, DIFFERENTIAL_PART, NEIGHBOURS_PART)
-    return parts[search] if search < UNSEEN else MODEL_PART if search == MODEL else NOISE_PART
-
-
-@kernel
-def propose(state: Portfolio, gate: Gate, search: int) -> int:
-    if search == UNSEEN:
-        return propose_unseen(state.memo, gate, state.incumbent.points[: len(state.sample)])
-    count = run_part(
-        state, gate, FINALISTS_PART if search == RACE else _part_of(search), PROPOSE, 0
-    )
-    if search == MODEL and gate.noise_kind != EXACT:
-        run_part(state, gate, FINALISTS_PART, REVIEW, 0)
+def propose(state: State, gate: Gate, search: int, first: int) -> int:
+    """Have the search write its points to the batch, from row `first` on."""
+    rules.before_proposal(state, gate, search)
+    count = call_search(state, gate, search, first, PROPOSE)
+    rules.after_proposal(state, gate, search)
     return count
 
 
 @kernel
-def propose_in_lane(state: Portfolio, gate: Gate, lane: Lane, first_row: int) -> int:
-    state.lane, state.first_row = lane, first_row
-    lane.count = run_part(state, gate, SQP_PART, PROPOSE_IN_LANE, 0)
-    return lane.count
-
-
-@kernel
-def absorb_in_lane(state: Portfolio, gate: Gate, lane: Lane, first_row: int) -> None:
-    state.lane, state.first_row = lane, first_row
-    run_part(state, gate, SQP_PART, ABSORB_IN_LANE, lane.count)
-
-
-@kernel
-def take_values(state: Portfolio, gate: Gate, search: int, count: int) -> None:
+def take_values(state: State, gate: Gate, search: int, count: int) -> None:
     """What all searches learn from a batch, before its own search gets it."""
-    incumbent = state.incumbent
-    note_values(incumbent, gate, count)
-    is_noisy = gate.noise_kind != EXACT
-    is_probe = search == NOISE or (search <= POLISH and count > 1 and not is_noisy)
-    if not is_probe and (is_noisy or can_afford(state.models, gate, 1)):
-        add_to_archive(state.models.archive, incumbent.points[:count], incumbent.values[:count])
-    if is_noisy and state.probe.done_at > 0:
-        run_part(state, gate, FINALISTS_PART, ABSORB, count)
-    best = incumbent.best_values
-    state.workspace.incumbent_f = best[F] if best[V] == 0.0 else inf
+    are_probes = _IS_DESCENT[state.kind, search] and count > 1 and gate.noise_kind == EXACT
+    _share_values(state, gate, count, _FEEDS_ARCHIVE[state.kind, search] and not are_probes)
 
 
 @kernel
-def absorb(state: Portfolio, gate: Gate, search: int, count: int) -> None:
-    if search != RESTARTS and search != UNSEEN and search != RACE:
-        is_news = run_part(state, gate, _part_of(search), ABSORB, count)
-        if search == NOISE and is_news:
-            adopt_noise(state, gate)
+def take_point(state: State, gate: Gate, point: Vector, values: Vector) -> None:
+    """An evaluation that none of the searches asked for."""
+    copy(point, state.batch.points[0])
+    copy(values, state.batch.values[0])
+    _share_values(state, gate, 1, True)
 
 
 @kernel
-def end_turn(state: Portfolio, gate: Gate, search: int, cost: int) -> None:
+def _share_values(state: State, gate: Gate, count: int, feeds_archive: bool) -> None:
+    shared, points, values = state.shared, state.batch.points[:count], state.batch.values[:count]
+    note_values(shared.incumbent, gate, points, values)
+    if feeds_archive and rules.is_archive_wanted(state, gate):
+        add_to_archive(shared.archive, points, values)
+    if rules.is_noise_measured(state, gate):
+        for k in range(N_SEARCHES):
+            if _SEES_ALL[state.kind, k]:
+                call_search(state, gate, k, 0, count)
+    best = shared.incumbent.best_values
+    shared.workspace.incumbent_f = best[F] if best[V] == 0.0 else inf
+
+
+@kernel
+def absorb(state: State, gate: Gate, search: int, first: int, count: int) -> None:
+    if not _SEES_ALL[state.kind, search]:  # or it has had them already
+        call_search(state, gate, search, first, count)
+    rules.adopt_noise(state, gate)
+
+
+@kernel
+def end_turn(state: State, gate: Gate, search: int, count: int) -> None:
     """Wake the searches that now have work, and book the batch."""
-    follow_up(state, gate, search)
-    trust = restarts.trust(state.restarts) if search == RESTARTS else 1.0
-    if search == RESTARTS and gate.noise_kind != EXACT and state.accounts[search].clock < 0.0:
-        is_rugged = restarts.landscape(state.restarts, state.workspace.spread) == restarts.RUGGED
-        trust *= _DEAR_DESCENTS if is_rugged else 1.0
-    account, clock = state.accounts[search], state.accounts[search].clock
-    charge(state.accounts, gate, search, max(1, cost), _gain(state, gate), trust)
-    if search == NOISE or (search == MODEL and not state.models.region.quiet):
-        account.clock = clock  # these end soon by themselves, and keep the turn until then
-    elif search != MODEL and state.models.region.active and state.incumbent.noise > 0.0:
-        account.clock = clock + max(1, cost) / account.share  # a lucky draw earns no lead
-    if state.polish_only and state.covariance.runs > 0:
-        state.covariance.only_sigma = 5e-16  # among the neighbouring floats
+    rules.follow_up(state, gate, search)
+    account, cost, trust = state.accounts[search], max(1, count), rules.trust(state, gate, search)
+    clock = account.clock
+    charge(state.accounts, gate, state.kind, search, cost, _gain(state, gate), trust)
+    if _KEEPS_TURN[state.kind, search] or rules.is_descending_on_models(state, search):
+        account.clock = clock
+    elif rules.earns_no_lead(state, search):
+        account.clock = clock + cost / account.share
     gate.nit += 1
     state.finished = is_finished(state, gate)
-    if state.finished and gate.open_ended:
-        is_sure = state.polish.phase == sqp.IDLE and (state.polish_only or is_checked(state))
-        if is_sure or is_overdue(gate):
-            halt(gate, CONVERGED)
+    if state.finished and gate.open_ended and may_end(state, gate):
+        halt(gate, CONVERGED)
 
 
 @kernel
-def _gain(state: Portfolio, gate: Gate) -> float:
+def _gain(state: State, gate: Gate) -> float:
     """By how much the best point has improved, unless by no more than rounding or noise."""
-    incumbent, best, previous = state.incumbent, state.incumbent.best_values, state.previous_values
+    incumbent, previous = state.shared.incumbent, state.previous_values
+    best = incumbent.best_values
     if not better(best, previous):
         return 0.0
     level = F if previous[V] == 0.0 else V
@@ -132,10 +97,10 @@ def _gain(state: Portfolio, gate: Gate) -> float:
     copy(best, previous)
     if not (gain > 1e-13 * abs(best[level]) and (moved > 1e-10 or gain > 1e-3 * abs(best[level]))):
         return 0.0
-    if moved > 1e-3 and gain > 1e-9 * min(state.workspace.spread, abs(best[level])):
+    if moved > 1e-3 and gain > 1e-9 * min(state.shared.workspace.spread, abs(best[level])):
         note_new_basin(state, gate)
     if level == V and best[V] == 0.0:  # gains in violation cannot be compared with those to come
-        for k in range(SEARCHES):
+        for k in range(N_SEARCHES):
             state.accounts[k].gain = 0.0
         return 1e-300
     return gain if gain < inf else 1e-300

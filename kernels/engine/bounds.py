@@ -29,20 +29,21 @@ AT_END = 2e-12  # of the coordinate; `just_inside` is nearer than this
 def release_bounds(gate: Gate, at_once: bool) -> bool:
     """Open the bounds that the best point presses against. True if it can now move onto one."""
     space, since, released = gate.space, gate.pressed_since, False
-    for j in range(0 if _note_far(gate) else gate.n):
-        side = _pressed_side(gate, j)
-        if since[1, j] == _FOR_GOOD:
-            continue
-        if side < 0:
-            since[0, j], since[1, j] = gate.npoints, 0
-            continue
-        since[1, j] += 1
-        steps, bound = since[1, j], bound_of(space, side, j)
-        is_long = gate.npoints - since[0, j] >= _EVALUATIONS * (gate.n + 1) and steps >= _STEPS
-        if at_once or is_long:
-            is_off = gate.best_design[space.variable[j]] != bound
-            released |= is_off and gate.ends[side, j] != bound
-            gate.ends[side, j], gate.ends_differ = bound, True
+    if not _note_far(gate):
+        for j in range(gate.n):
+            side = _pressed_side(gate, j)
+            if since[1, j] == _FOR_GOOD:
+                continue
+            if side < 0:
+                since[0, j], since[1, j] = gate.npoints, 0
+                continue
+            since[1, j] += 1
+            steps, bound = since[1, j], bound_of(space, side, j)
+            is_long = gate.npoints - since[0, j] >= _EVALUATIONS * (gate.n + 1) and steps >= _STEPS
+            if at_once or is_long:
+                is_off = gate.best_design[space.variable[j]] != bound
+                released |= is_off and gate.ends[side, j] != bound
+                gate.ends[side, j], gate.ends_differ = bound, True
     gate.takes_ties |= released
     return released
 
@@ -63,7 +64,7 @@ def try_bounds(gate: Gate) -> None:
 
     A method that only comes ever closer to a bound would never get there by itself.
     """
-    if gate.limits.n_further > 0:  # a front has no one best point; see `fronts.pressing`
+    if gate.limits.n_further > 0:  # a front has no one best point; see `pareto`
         return
     stop, space = gate.stop, gate.space
     is_due = release_bounds(gate, stop == CONVERGED)
@@ -106,10 +107,11 @@ def _judge_under_noise(gate: Gate, point: Vector, values: Vector) -> None:
 @kernel
 def note_failures(gate: Gate, points: Matrix, values: Matrix) -> None:
     """For a caller that cannot `try_bounds`: keep a pinned answer off those that fail."""
-    for i in range(len(points) if gate.pinned else 0):
-        is_near = values[i, F] == inf and distance(points[i], gate.best_point) < _NEAR
-        if is_near and _hold_back(gate, points[i]):
-            pin_answer(gate, gate.best_point, gate.best_values)
+    if gate.pinned:
+        for i in range(len(points)):
+            is_near = values[i, F] == inf and distance(points[i], gate.best_point) < _NEAR
+            if is_near and _hold_back(gate, points[i]):
+                pin_answer(gate, gate.best_point, gate.best_values)
 
 
 @kernel
@@ -129,8 +131,10 @@ def _hold_back(gate: Gate, point: Vector) -> bool:
 def _note_far(gate: Gate) -> bool:
     """The usual case, in loops that vectorise. False if the best point may be next to a bound."""
     point, design, low, high = gate.best_point, gate.best_design, gate.ends[0], gate.ends[1]
-    steps, is_far = gate.pressed_since[1], gate.space.plain
-    for j in range(len(point) * is_far):
+    if not gate.space.plain:
+        return False
+    steps, is_far = gate.pressed_since[1], True
+    for j in range(len(point)):
         is_far &= _is_far(point[j], design[j], low[j], high[j]) & (steps[j] == 0)
     if is_far:
         fill(gate.pressed_since[0], gate.npoints)

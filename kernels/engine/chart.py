@@ -27,12 +27,13 @@ def fit_chart(chart: Vector, lower: float, upper: float, share: float) -> None:
     # A tiny x0 may only mean "not quite 0", so the decades from there up to 1 all count as near.
     chart[TAPER] = _TAPER + max(0.0, math.log(min(1.0 / size, max(below, above))))
     low, high = 0.0, math.asinh(max(below, above))
-    for _ in range(_HALVINGS if share < 1.0 else 0):
-        w = 0.5 * (low + high)
-        _join_at(chart, w)
-        left, right = _parameter(chart, below), _parameter(chart, above)
-        inner = min(left, chart[JOIN]) + min(right, chart[JOIN])
-        low, high = (w, high) if inner < share * (left + right) else (low, w)
+    if share < 1.0:
+        for _ in range(_HALVINGS):
+            w = 0.5 * (low + high)
+            _join_at(chart, w)
+            left, right = _parameter(chart, below), _parameter(chart, above)
+            inner = min(left, chart[JOIN]) + min(right, chart[JOIN])
+            low, high = (w, high) if inner < share * (left + right) else (low, w)
     _join_at(chart, high)
 
 

@@ -56,9 +56,10 @@ def given_jacobian(gate: Gate, point: Vector, jacobian: Matrix) -> None:
     space, given = gate.space, gate.link.derivatives[1:]
     if _ask_for(gate, LINEARISE, point):
         for j in range(gate.n):
-            for i in range(jacobian.shape[1] if space.levels[j] == 0 else 0):
-                entry = given[i, space.variable[j]]
-                jacobian[j, i] = entry if math.isfinite(entry) else 0.0
+            if space.levels[j] == 0:
+                for i in range(jacobian.shape[1]):
+                    entry = given[i, space.variable[j]]
+                    jacobian[j, i] = entry if math.isfinite(entry) else 0.0
 
 
 @kernel

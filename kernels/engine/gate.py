@@ -251,10 +251,11 @@ def decode_points(gate: Gate, points: Matrix, first: int) -> None:
             for j in range(gate.n):
                 if points[i, j] == gate.start[0, j]:
                     designs[i, space.variable[j]] = gate.x0[space.variable[j]]
-    for i in range(len(points) if len(gate.given_points) > 0 else 0):
-        row = find_row(gate.given_points, gate.given_slots, points[i])
-        if row >= 0:
-            copy(gate.given_designs[row], designs[i])
+    if len(gate.given_points) > 0:
+        for i in range(len(points)):
+            row = find_row(gate.given_points, gate.given_slots, points[i])
+            if row >= 0:
+                copy(gate.given_designs[row], designs[i])
 
 
 @kernel

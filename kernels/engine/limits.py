@@ -121,3 +121,12 @@ def total_violation(limits: Limits, row: Vector) -> float:
     for j in range(limits.n_further, len(row) - C):
         total += violation(row[C + j], j >= limits.n_ineq, limits.tolerance[j])
     return total
+
+
+@kernel
+def scaled_violation(limits: Limits, weights: Vector, row: Vector) -> float:
+    """The weighted sum of a value row's violations."""
+    total, n_ineq, eq_tol = 0.0, limits.n_ineq, limits.eq_tol
+    for j in range(len(weights)):
+        total += weights[j] * violation(row[C + j], j >= n_ineq, eq_tol)
+    return total

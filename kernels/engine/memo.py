@@ -118,8 +118,9 @@ def recall_or_evaluate(memo: Memo, gate: Gate, points: Matrix, values: Matrix) -
     if is_random or (memo.idle > _PATIENCE and memo.designs == 0):
         memo.idle = 0
         evaluate(gate, points, values)
-        for i in range(len(points) if memo.designs else 0):
-            remember(memo, gate, key_of(gate, points[i]), values[i])
+        if memo.designs:
+            for i in range(len(points)):
+                remember(memo, gate, key_of(gate, points[i]), values[i])
         return
     if gate.ends_differ and not gate.pinned:  # `try_bounds` may have found the best point
         remember(memo, gate, _key_of_design(gate.best_design), gate.best_values)
@@ -147,9 +148,10 @@ def recall_or_evaluate(memo: Memo, gate: Gate, points: Matrix, values: Matrix) -
     found = values if all_new else memo.fresh_values
     evaluate(gate, points if all_new else memo.fresh[:fresh], found)
     copy(flat(found[: memo.count - known]), flat(memo.values[known:]))
-    for i in range(0 if all_new else len(points)):
-        row = memo.source[i]
-        copy(memo.values[row] if row < known else found[row - known], values[i])
+    if not all_new:
+        for i in range(len(points)):
+            row = memo.source[i]
+            copy(memo.values[row] if row < known else found[row - known], values[i])
     if 0 < memo.designs == memo.count and gate.npoints - before == fresh:
         halt(gate, EXHAUSTED)
 

@@ -21,6 +21,8 @@ from .chart import chart_parameter, chart_slope, chart_value
 REAL, LOGARITHMIC, CHARTED = range(3)
 STEPPED, LISTED, CATEGORICAL, WHOLE_LOGARITHMIC, WHOLE_CHARTED = range(3, 8)
 
+#: Points that differ by so much in a coordinate are taken to lie in different basins.
+OTHER_BASIN = 0.05
 _INSIDE = 1e-12  # see `just_inside`
 
 
@@ -81,9 +83,10 @@ def centred(space: Space, j: int, u: float) -> float:
 
 @kernel
 def centre_levels(space: Space, point: Vector) -> None:
-    for j in range(space.n if space.n_real < space.n else 0):
-        if space.levels[j] > 0:
-            point[j] = centred(space, j, point[j])
+    if space.n_real < space.n:
+        for j in range(space.n):
+            if space.levels[j] > 0:
+                point[j] = centred(space, j, point[j])
 
 
 @kernel

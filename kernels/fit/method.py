@@ -11,8 +11,7 @@ from numpy import inf
 from ..auto import method as auto
 from ..auto import turns
 from ..auto.parts import PARTS
-from ..auto.schedule import RESTARTS, UNSEEN
-from ..auto.state import Portfolio
+from ..auto.registry import switched_off
 from ..auto.stopping import is_overdue
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Struct, Vector, claim
@@ -45,13 +44,14 @@ _SHARE = 0.15, 0.3  # of those searches: with real variables only, and with disc
 _MOST_SHARE = 0.85  # where descents find no way down
 _MOSTLY = 0.75  # the share of descents that must fail for an open range to be given to them
 _WORTH_A_DESCENT = 1e-5  # a relative gain by them
+_NO_RESTARTS = switched_off("restarts")
 _EXPLORE = len(PARTS)  # the number of that part, after the portfolio's own
 
 
 class State(Struct):
     parallel: int
     lanes: Lanes
-    portfolio: Portfolio
+    portfolio: auto.State
     sampled: int
     is_sampled: bool
     credit: float  # evaluations that it is owed
@@ -63,9 +63,9 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
     portfolio, has_real = state.portfolio, gate.space.n_real > 0
     portfolio.parallel = 1 if has_real else state.parallel
     if has_real:
-        portfolio.preset = min(40, 6 + 2 * gate.n)
+        portfolio.given_sample = min(40, 6 + 2 * gate.n)
         # Where `fun` may not be called there are no residuals, and SQP must find the way out.
-        portfolio.without = 0 if gate.limits.screens else 1 << RESTARTS
+        portfolio.without = 0 if gate.limits.screens else _NO_RESTARTS
     auto.reserve(portfolio, arena, gate)
     reserve_lanes(state.lanes, arena, gate, state.parallel * has_real)
     state.shown = claim(arena, gate.width)
@@ -78,7 +78,7 @@ def start(state: State, gate: Gate) -> None:
     points, values = gate.start[:1], state.lanes.values[:1]
     evaluate(gate, points, values)
     if gate.stop == RUNNING:
-        remember(state.portfolio.memo, gate, key_of(gate, points[0]), values[0])
+        remember(state.portfolio.shared.memo, gate, key_of(gate, points[0]), values[0])
     state.shown[F] = state.shown[V] = inf
     if gate.noisy == SAID_NOISY:
         gate.noise_kind = RANDOM
@@ -170,19 +170,17 @@ def _inform(state: State, gate: Gate) -> None:
             starts.draw(state.lanes.starts, gate, row)
         if gate.best_values[F] < inf:
             copy(gate.best_point, portfolio.sample[0])
-            remember(portfolio.memo, gate, key_of(gate, gate.best_point), gate.best_values)
+            remember(portfolio.shared.memo, gate, key_of(gate, gate.best_point), gate.best_values)
     elif better(values, state.shown):
         copy(values, state.shown)
-        copy(point, portfolio.incumbent.points[0])
-        copy(values, portfolio.incumbent.values[0])
-        remember(portfolio.memo, gate, key_of(gate, point), values)
-        turns.take_values(portfolio, gate, UNSEEN, 1)
+        remember(portfolio.shared.memo, gate, key_of(gate, point), values)
+        turns.take_point(portfolio, gate, point, values)
 
 
 @kernel
 def _offer_news(state: State, gate: Gate) -> None:
     """Have a descent start from the portfolio's best point, if that is clearly the better."""
-    incumbent, workspace = state.portfolio.incumbent, state.lanes.workspace
+    incumbent, workspace = state.portfolio.shared.incumbent, state.lanes.workspace
     found, best = incumbent.best_values, workspace.best_values
     to_beat = min(best[F], state.shown[F]) * (1.0 - _WORTH_A_DESCENT) - SURE * gate.noise[F]
     is_news = found[V] == 0.0 and (found[F] < to_beat or min(best[V], state.shown[V]) > 0.0)

@@ -8,6 +8,7 @@ from ..engine.space import LOGARITHMIC, REAL, Space, own_size
 from ..numerics.random import Stream, uniform
 from ..numerics.vectors import clip
 
+SMALL = 2e-3  # of its range: from a start with a variable so small, steps go by size
 _LEAST_SIZE = 1e-6  # of the usual size: a variable nearer to 0 is taken to be just passing it
 _FINEST = (
     1e-7  # of the coordinate itself, so that a difference is still some units in its last place

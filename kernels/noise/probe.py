@@ -289,8 +289,9 @@ def _tell_plateau_from_rounding(probe: NoiseProbe, gate: Gate, j: int) -> None:
     """Column j stays `is_flat` if it is rounded, but its digits do not say how finely."""
     here, there = probe.evidence[_SAMPLED, j], probe.rows[0, j]
     varies = here != there < inf
-    for i in range(_SAMPLED if j == F and gate.space.n_real == gate.n else 0):
-        varies |= here != probe.evidence[i, j] < inf
+    if j == F and gate.space.n_real == gate.n:
+        for i in range(_SAMPLED):
+            varies |= here != probe.evidence[i, j] < inf
     step = last_digit(probe.evidence, j, abs(here)) if probe.is_flat[j] and varies else 0.0
     if step > 0.0:
         probe.found[j], probe.seen = _UNIFORM * step, max(probe.seen, ROUNDING)

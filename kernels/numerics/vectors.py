@@ -209,11 +209,12 @@ def _order_by_counting(first: NDArray[Any], second: NDArray[Any], order: Indices
         keys[i] = second[i]
         is_level &= (first[i] == first[0]) & (second[i] == second[i])
         is_same &= first[i] == second[i]
-    for i in range(count if is_level or is_same else 0):
-        key, rank = keys[i], 0
-        for j in range(count):
-            rank += (keys[j] < key) | ((keys[j] == key) & (j < i))
-        order[rank] = i
+    if is_level or is_same:
+        for i in range(count):
+            key, rank = keys[i], 0
+            for j in range(count):
+                rank += (keys[j] < key) | ((keys[j] == key) & (j < i))
+            order[rank] = i
     return is_level or is_same
 
 

@@ -86,8 +86,9 @@ def find_principal_axes(work: Workspace, gate: Gate, x: Matrix) -> tuple[float, 
             z[j] = (x[i, j] - mean[j]) / deviation[j]
             least, greatest, total = min(least, z[j]), max(greatest, z[j]), total + z[j] ** 2
         radius = max(radius, greatest - least)
-        for j in range(n if goes_on(gate, gate.n > _QUICK_SIZE) else 0):
-            add_scaled(z[j], z, covariance[j])
+        if goes_on(gate, gate.n > _QUICK_SIZE):
+            for j in range(n):
+                add_scaled(z[j], z, covariance[j])
 
     set_diagonal(work.directions, 1.0)
     for last in range(n - 1, -1, -1):
@@ -241,9 +242,10 @@ def draw_multinormal(work: Workspace, gate: Gate, x: Matrix, widening: float, ou
         fill_normal(gate.stream, normals)
         fill(out[i], 0.0)
         total = 0.0
-        for k in range(size if goes_on(gate, gate.n > _QUICK_SIZE) else 0):
-            total += normals[k]
-            add_scaled(normals[k], x[k], out[i])
+        if goes_on(gate, gate.n > _QUICK_SIZE):
+            for k in range(size):
+                total += normals[k]
+                add_scaled(normals[k], x[k], out[i])
         for j in range(gate.n):
             deviation = (out[i, j] - total * work.mean[j]) / math.sqrt(size - 1.0)
             out[i, j] = reflect(work.mean[j] + widening * deviation)

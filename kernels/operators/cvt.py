@@ -69,18 +69,19 @@ def fill_halton(stream: Stream, points: Matrix) -> None:
     No base exceeds the number of points, so the last columns are those of a Latin hypercube.
     """
     size, base = len(points), 1
-    for j in range(points.shape[1] if size > 0 else 0):
-        base = min(_next_prime(base), size)
-        points[0, j] = 0.0
-        for digit in range(1, base):
-            other = 1 + below(stream, digit)
-            points[digit, j] = points[other, j]
-            points[other, j] = digit / base
-        for i in range(base, size):
-            points[i, j] = points[i % base, j] + points[i // base, j] / base
-        shift = uniform(stream)
-        for i in range(size):
-            points[i, j] += shift - (points[i, j] + shift >= 1.0)
+    if size > 0:
+        for j in range(points.shape[1]):
+            base = min(_next_prime(base), size)
+            points[0, j] = 0.0
+            for digit in range(1, base):
+                other = 1 + below(stream, digit)
+                points[digit, j] = points[other, j]
+                points[other, j] = digit / base
+            for i in range(base, size):
+                points[i, j] = points[i % base, j] + points[i // base, j] / base
+            shift = uniform(stream)
+            for i in range(size):
+                points[i, j] += shift - (points[i, j] + shift >= 1.0)
 
 
 @kernel(fast=True)
@@ -102,8 +103,9 @@ def lloyd_round(samples: Matrix, points: Matrix, sums: Matrix, counts: Vector) -
         add_scaled(1.0, samples[k], sums[nearest])
         counts[nearest] += 1.0
     for i in range(size):
-        for j in range(n if counts[i] > 0.0 else 0):
-            points[i, j] = sums[i, j] / counts[i]
+        if counts[i] > 0.0:
+            for j in range(n):
+                points[i, j] = sums[i, j] / counts[i]
 
 
 @kernel

@@ -79,8 +79,9 @@ def propose(flow: Flow, rules: Rules, points: Matrix) -> int:
             place_probe(x, axes[flow.cursor + k], -_SPACING, points[2 * k + 1])
         return 2 * count
     copy(x, points[0])
-    for k in range(0 if flow.phase == START else len(axes)):
-        points[0, axes[k]] = clip(x[axes[k]] + flow.network.step[k])
+    if flow.phase != START:
+        for k in range(len(axes)):
+            points[0, axes[k]] = clip(x[axes[k]] + flow.network.step[k])
     return 1
 
 

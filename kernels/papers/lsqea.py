@@ -79,9 +79,10 @@ def start(state: State, gate: Gate) -> None:
     size = state.population
     fill_uniform(gate.stream, state.genes[:size])
     include_start(gate, state.genes[:size])
-    for i in range(given_rows(gate, size) if state.quantum else 0):
-        for j in range(gate.n):
-            state.genes[i, j] = genes.angle_of(state.genes[i, j])
+    if state.quantum:
+        for i in range(given_rows(gate, size)):
+            for j in range(gate.n):
+                state.genes[i, j] = genes.angle_of(state.genes[i, j])
     _express(state, 0, size)
     include_start(gate, state.points[:size])
     evaluate(gate, state.points[:size], state.values[:size])

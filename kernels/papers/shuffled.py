@@ -146,8 +146,9 @@ def _sweep(state: State, gate: Gate) -> None:
         bests, leader = state.turned[: state.size], state.turned[state.size]
     mean_row(bests, swarm.mean_best)
     quantum_move(team, gate.stream, swarm.x, bests, leader, swarm.mean_best, state.beta, 0.0, True)
-    for i in range(state.size if turns else 0):
-        complexes.from_principal(work, swarm.x[i])
+    if turns:
+        for i in range(state.size):
+            complexes.from_principal(work, swarm.x[i])
     evaluate(gate, swarm.x, swarm.values)
     update_bests(swarm, gate, True)
     score(swarm, gate, swarm.best_values, swarm.best_scores)

@@ -12,10 +12,11 @@ from ..compiler.decorator import kernel
 from ..compiler.intrinsics import stack_indices, stack_vector
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.gate import Gate
+from ..engine.limits import scaled_violation
 from ..engine.penalty import C, F
 from ..numerics.random import below, word
 from ..numerics.vectors import add_scaled, copy, fill, highest
-from .incumbent import Incumbent, scaled_violation
+from .shared import Incumbent
 
 MOST_CHAINS = 12  # the first few found, which are short and so suit any f, and the best predicted
 _FIRST_FOUND = 4
@@ -87,7 +88,7 @@ def _tabu_search(
                 sign = 1.0 - 2.0 * chosen[k]
                 for j in range(gate.width):
                     trial[j] = row[j] + sign * changes[k, j]
-                violation = scaled_violation(incumbent, gate, trial)
+                violation = scaled_violation(gate.limits, incumbent.weights, trial)
                 score = sign * costs[k] + penalty * (violation + _slack(incumbent, prices, trial))
                 if score < lowest:
                     best, lowest, miss = k, score, violation

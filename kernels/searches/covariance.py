@@ -21,7 +21,7 @@ from ..engine.penalty import F, V, better, rank_feasible_first
 from ..numerics.products import ROUGH_COLUMNS, TILE_COLUMNS, add_product, add_rough_product, padded
 from ..numerics.random import fill_normal, uniform
 from ..numerics.vectors import add_scaled, combine_rows, copy, dot, fill, scale
-from .incumbent import Incumbent, has_settled, offer
+from .shared import Incumbent, Shared, has_settled, offer
 
 _MOST_FULL = 100
 # With more variables the products are rough, which allows axes in the ratio of about 1e7 to 1.
@@ -33,13 +33,15 @@ _LARGE_PER_SMALL = 6  # evaluations
 _PATIENCE = 80  # generations, and more for a small population (Hansen 2009)
 # A run ends when its values differ by so little of its lag behind the best point. Among many minima
 # it is then stuck; otherwise it may be creeping along a ridge.
-_HOPELESS = 1e-7, 3e-3
+_HOPELESS, _HOPELESS_IF_RUGGED = 1e-7, 3e-3
+_WIDE_STEP = 1e-12  # with longer steps, no draw meets an earlier one
+_NEXT_FLOAT = 5e-16  # the step of the last runs of a polish
 
 
 class Covariance(Struct):
     only_sigma: float  # if set, every run is a small one of this size
-    is_rugged: bool  # descents end far apart; the caller says
-    is_plain: bool  # they agree, and nothing but the bounds is in the way; likewise
+    is_rugged: bool  # descents end far apart; `auto.rules` sets this and the next
+    is_plain: bool  # descents agree, and nothing but the bounds is in the way
     least: int  # the smallest population
     large: int  # that of the next large run
     size: int
@@ -72,13 +74,15 @@ class Covariance(Struct):
 
 
 @kernel
-def usual_size(n: int) -> int:
+def _usual_size(n: int) -> int:
     return 4 + int(3.0 * math.log(n))
 
 
 @kernel
-def reserve_covariance(search: Covariance, arena: Arena, gate: Gate, most: int) -> None:
-    n = gate.n
+def reserve(search: Covariance, arena: Arena, shared: Shared, gate: Gate) -> None:
+    n, most = gate.n, shared.largest_population
+    gate.batch = max(gate.batch, most)
+    search.least = search.large = max(shared.population, shared.lanes, _usual_size(n))
     columns = padded(n, ROUGH_COLUMNS if _MOST_EXACT < n <= _MOST_FULL else TILE_COLUMNS)
     rows = padded(most + 1, TILE_COLUMNS)
     search.mean = claim(arena, n)
@@ -99,7 +103,7 @@ def _begin(search: Covariance, incumbent: Incumbent, gate: Gate) -> None:
     n = gate.n
     search.is_large = search.lead <= 0 and search.only_sigma == 0.0
     if search.is_large and search.is_rugged:
-        search.large = min(max(search.large, _RUGGED_GROWTH * usual_size(n)), len(search.order))
+        search.large = min(max(search.large, _RUGGED_GROWTH * _usual_size(n)), len(search.order))
     search.size = search.large if search.is_large else search.least
     is_mirrored = search.is_plain and _MOST_EXACT < n <= _MOST_FULL
     search.drawn = (search.size + 1) // 2 if is_mirrored else search.size
@@ -158,9 +162,11 @@ def _transform(search: Covariance, n: int, first: int, last: int) -> None:
 
 
 @kernel
-def propose(search: Covariance, incumbent: Incumbent, gate: Gate, points: Matrix) -> int:
+def propose(search: Covariance, shared: Shared, gate: Gate, points: Matrix) -> int:
     if search.generation == 0:
-        _begin(search, incumbent, gate)
+        # A generation takes many workers no longer if it is large.
+        search.large = max(search.large, min(shared.workers // 4, len(search.order)))
+        _begin(search, shared.incumbent, gate)
     mean, sigma, drawn = search.mean, search.sigma, search.drawn
     fill_normal(gate.stream, flat(search.z[:drawn]))
     _transform(search, gate.n, 0, drawn)
@@ -170,6 +176,7 @@ def propose(search: Covariance, incumbent: Incumbent, gate: Gate, points: Matrix
         for j in range(len(mean)):  # the box is tiled with its mirror images
             u = mean[j] + step * move[j]
             point[j] = abs(u - 2.0 * np.rint(0.5 * u))
+    shared.is_spread = search.width > _WIDE_STEP
     return search.size
 
 
@@ -199,9 +206,7 @@ def _learn_shape(search: Covariance, n: int) -> None:
 
 
 @kernel
-def absorb(
-    search: Covariance, incumbent: Incumbent, gate: Gate, points: Matrix, values: Matrix
-) -> None:
+def absorb(search: Covariance, shared: Shared, gate: Gate, points: Matrix, values: Matrix) -> None:
     n, size, path = gate.n, search.size, search.path
     order, weights, rate = search.order[:size], search.weights, search.path_rate
     rank_feasible_first(values, order)
@@ -234,13 +239,16 @@ def absorb(
     if median[V] == 0.0 and median[F] < search.lowest_median:
         search.lowest_median, search.stale = median[F], 0
     typical = values[order[3 * size // 4]]
-    settled = has_settled(incumbent, best, typical, _HOPELESS[int(search.is_rugged)])
+    hopeless = _HOPELESS_IF_RUGGED if search.is_rugged else _HOPELESS
+    settled = has_settled(shared.incumbent, best, typical, hopeless)
     search.settled = search.settled + 1 if settled else 0
     gave_up = search.settled > 5 or search.stale > _PATIENCE + 30 * n // size
     if gave_up or not search.width > (2e-17 if search.only_sigma else 1e-16):
-        offer(incumbent, search.best, search.best_values)
+        offer(shared.incumbent, search.best, search.best_values)
         search.runs += search.is_large or search.only_sigma > 0.0
         search.generation = 0
+        if search.only_sigma > 0.0:
+            search.only_sigma = _NEXT_FLOAT
         if search.is_large:
             search.wins += better(typical, search.to_beat)
             search.large = min(2 * search.large, len(search.order))

@@ -10,7 +10,7 @@ from ..engine.gate import Gate
 from ..engine.penalty import better, rank_feasible_first
 from ..numerics.random import below, fill_uniform, normal, take, weight_of, word
 from ..numerics.vectors import clip, copy, distance, fill
-from .incumbent import Incumbent, has_settled, offer
+from .shared import Shared, has_settled, offer
 
 _COLLAPSED = 0.03  # of the box
 _HOPELESS = 1e-3  # a run ends when its values differ by so little of its lag behind the best point
@@ -34,7 +34,10 @@ class Differential(Struct):
 
 
 @kernel
-def reserve_differential(search: Differential, arena: Arena, gate: Gate, most: int) -> None:
+def reserve(search: Differential, arena: Arena, shared: Shared, gate: Gate) -> None:
+    most, usual = shared.largest_population, min(100, 16 + 4 * gate.n)
+    gate.batch = max(gate.batch, most)
+    search.size = max(shared.population or usual, shared.lanes, 4)
     search.x = claim(arena, 2 * most, gate.n)
     search.values = claim(arena, most, gate.width)
     search.order = claim(arena, most)
@@ -43,8 +46,11 @@ def reserve_differential(search: Differential, arena: Arena, gate: Gate, most: i
 
 
 @kernel
-def propose(search: Differential, gate: Gate, points: Matrix) -> int:
+def propose(search: Differential, shared: Shared, gate: Gate, points: Matrix) -> int:
+    if search.generation == search.runs == 0:  # a generation takes many workers no longer
+        search.size = max(search.size, min(shared.workers // 4, len(search.values)))
     size, x, stream, n = search.size, search.x, gate.stream, gate.n
+    shared.is_spread = True
     if search.generation == 0:
         fill_uniform(stream, points[:size])
         return size
@@ -69,8 +75,9 @@ def propose(search: Differential, gate: Gate, points: Matrix) -> int:
 
 @kernel
 def absorb(
-    search: Differential, incumbent: Incumbent, gate: Gate, points: Matrix, values: Matrix
+    search: Differential, shared: Shared, gate: Gate, points: Matrix, values: Matrix
 ) -> None:
+    incumbent = shared.incumbent
     size, x, kept, order = search.size, search.x, search.values, search.order[: search.size]
     if search.generation == 0:
         fill(search.memory[0], 0.5)
@@ -104,9 +111,8 @@ def absorb(
         and search.generation > 10
     )
     has_collapsed = distance(x[best], x[order[size // 2]]) < _COLLAPSED
-    ended |= has_collapsed and better(
-        incumbent.best_values, kept[best]
-    )  # SQP gets further from there
+    is_behind = better(incumbent.best_values, kept[best])
+    ended |= has_collapsed and is_behind  # SQP gets further from there
     ended |= search.stale > 40 + 5 * gate.n
     if ended or search.generation == search.next_offer:
         offer(incumbent, x[best], kept[best])

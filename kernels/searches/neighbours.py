@@ -11,14 +11,15 @@ from numpy import inf
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.gate import Gate
+from ..engine.limits import scaled_violation
 from ..engine.penalty import C, F, V, best_row, better
 from ..engine.space import CATEGORICAL, centre_at, level_at
 from ..numerics.random import below, normal, uniform
 from ..numerics.vectors import add_scaled, copy, reflect, sort_order
 from .chains import Chains, find_chains, reserve_chains
-from .incumbent import Incumbent, scaled_violation
+from .shared import Incumbent, Shared
 
-MOST_POINTS = 256  # in a batch
+_MOST_POINTS = 256  # in a batch
 _OTHER_CATEGORIES = 8  # tried at a time
 _MOST_PAIRS = 2048  # ranked at a time
 _PAIRS_AT_ONCE = 8
@@ -57,7 +58,7 @@ class Neighbours(Struct):
 
 @kernel
 def _most_moves(gate: Gate) -> int:
-    return min(MOST_POINTS, _OTHER_CATEGORIES * (gate.n - gate.space.n_real))
+    return min(_MOST_POINTS, _OTHER_CATEGORIES * (gate.n - gate.space.n_real))
 
 
 @kernel
@@ -69,9 +70,10 @@ def reserve_moves(moves: Moves, arena: Arena, gate: Gate) -> None:
 
 
 @kernel
-def reserve_neighbours(search: Neighbours, arena: Arena, gate: Gate) -> None:
+def reserve(search: Neighbours, arena: Arena, shared: Shared, gate: Gate) -> None:
     most = _most_moves(gate)
     pairs = min(_MOST_PAIRS, most * most // 2)
+    gate.batch = max(gate.batch, _MOST_POINTS if most else 0)
     search.base = claim(arena, gate.n)
     search.base_values = claim(arena, gate.width)
     search.seen = claim(arena, gate.width)
@@ -114,10 +116,10 @@ def apply_move(moves: Moves, k: int, point: Vector) -> None:
 
 
 @kernel
-def propose(search: Neighbours, incumbent: Incumbent, gate: Gate, points: Matrix) -> int:
+def propose(search: Neighbours, shared: Shared, gate: Gate, points: Matrix) -> int:
     moves, count = search.moves, 1
     if search.phase == _KICK:
-        _kick(search, incumbent, gate)
+        _kick(search, shared.incumbent, gate)
     elif search.phase == _SINGLES:
         list_moves(moves, gate, search.base)
         count = moves.count
@@ -162,9 +164,7 @@ def _kick(search: Neighbours, incumbent: Incumbent, gate: Gate) -> None:
 
 
 @kernel
-def absorb(
-    search: Neighbours, incumbent: Incumbent, gate: Gate, points: Matrix, values: Matrix
-) -> None:
+def absorb(search: Neighbours, shared: Shared, gate: Gate, points: Matrix, values: Matrix) -> None:
     moves, best = search.moves, best_row(values)
     improved = search.phase == _KICK or (
         len(values) > 0 and better(values[best], search.base_values)
@@ -186,8 +186,8 @@ def absorb(
         if helped > 1:
             following = _TOGETHER
         elif not (improved or striding):
-            _rank_pairs(search, incumbent, gate)
-            following = _CHAINS if _has_chains(search, incumbent, gate) else _PAIRS
+            _rank_pairs(search, shared.incumbent, gate)
+            following = _CHAINS if _has_chains(search, shared.incumbent, gate) else _PAIRS
     elif search.phase == _CHAINS and not improved:
         following = _PAIRS
     elif search.phase == _PAIRS and not improved:
@@ -228,7 +228,7 @@ def _rank_pairs(search: Neighbours, incumbent: Incumbent, gate: Gate) -> None:
         if a < moves.count and moves.axis[a] != moves.axis[b]:
             for j in range(len(row)):
                 row[j] = search.effects[a, j] + search.effects[b, j] - base[j]
-            miss = scaled_violation(incumbent, gate, row)
+            miss = scaled_violation(gate.limits, incumbent.weights, row)
             search.first[count], search.second[count] = a, b
             search.predicted[F, count] = row[F] if row[F] < inf else inf
             search.predicted[V, count] = miss if miss > 1e-12 else 0.0

@@ -11,12 +11,13 @@ from ..compiler.decorator import kernel
 from ..compiler.intrinsics import stack_vector
 from ..compiler.struct import Matrix, Vector
 from ..engine.gate import Gate
+from ..engine.limits import scaled_violation
 from ..engine.penalty import C, F, V
 from ..engine.space import centre_levels, centred, level_at
 from ..local import sqp
 from ..local.sqp import Descent, Workspace
 from ..numerics.vectors import copy
-from .incumbent import Incumbent, scaled_violation
+from .shared import Incumbent
 
 _SHORT_STEPS = 2
 _REFIT_REACH = 0.05
@@ -72,4 +73,4 @@ def _carry(
         row[F] += descent.jacobian[0, k] * move
         for i in range(gate.width - C):
             row[C + i] += descent.jacobian[1 + i, k] * move
-    row[V] = scaled_violation(incumbent, gate, row)
+    row[V] = scaled_violation(gate.limits, incumbent.weights, row)

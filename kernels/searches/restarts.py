@@ -9,26 +9,25 @@ spans many decades, some starts are spread by decade.
 from numpy import inf
 
 from ..compiler.decorator import kernel
-from ..compiler.struct import Arena, Many, Matrix, Struct, Vector, claim, claim_many
+from ..compiler.struct import Arena, Many, Matrix, Pointer, Struct, Vector, claim, claim_many
 from ..engine.answer import SURE
 from ..engine.gate import Gate
 from ..engine.penalty import F, V, better
-from ..engine.space import centre_levels, level_at
+from ..engine.space import OTHER_BASIN, centre_levels, level_at
 from ..local import sqp
-from ..local.scales import least_size, share_by_decade, spread_by_decade
+from ..local.scales import SMALL, least_size, share_by_decade, spread_by_decade
 from ..local.sqp import Descent, Workspace
 from ..numerics.random import below, uniform
 from ..numerics.vectors import copy, distance, mean_row
 from ..operators.quantum import quantum_move
 from . import relaxation
-from .incumbent import OTHER_BASIN, Incumbent
 from .neighbours import Moves, apply_move, list_moves, reserve_moves
+from .shared import Incumbent, Shared
 
 _PARTICLES = 6
 _MOST_MINIMA = 24
 _SAME_HEIGHT = 1e-9  # of the spread of f
 
-_SMALL = 2e-3  # of its range: from a start with a variable so small, steps go by size
 _WIDE_SHARE = 0.3  # a share of starts by decade that is too large to wait for the sample's
 _AFTER_INFEASIBLE = 0.6  # what is left of that share when such a start leads nowhere
 # The shares of descents that are relaxed; were all, they would end on the same few levels. For
@@ -52,6 +51,8 @@ class Restarts(Struct):
     no_neighbours: bool
     no_relaxation: bool
     lanes: Many[Lane]
+    is_singly: bool  # a turn is that of `lane` alone, which need not be one of `lanes`
+    lane: Pointer[Lane]
     by_decade: float  # the share of starts that are spread by decade
     begun: int
     fresh: int  # fresh starts begun
@@ -75,12 +76,10 @@ class Restarts(Struct):
 
 
 @kernel
-def reserve_restarts(
-    search: Restarts, arena: Arena, gate: Gate, workspace: Workspace, lanes: int
-) -> None:
-    claim_many(arena, search.lanes, lanes)
-    for k in range(lanes):
-        sqp.reserve_descent(search.lanes[k].descent, arena, gate, workspace)
+def reserve(search: Restarts, arena: Arena, shared: Shared, gate: Gate) -> None:
+    claim_many(arena, search.lanes, shared.lanes if gate.space.n_real > 0 else 0)
+    for k in range(len(search.lanes)):
+        sqp.reserve_descent(search.lanes[k].descent, arena, gate, shared.workspace)
     search.by_decade = share_by_decade(gate.space)
     search.sample = claim(arena, 2 + len(gate.start), gate.n)
     search.minima = claim(arena, _PARTICLES, gate.n)
@@ -94,45 +93,46 @@ def reserve_restarts(
 
 
 @kernel
-def propose(
-    search: Restarts,
-    lane: Lane,
-    workspace: Workspace,
-    incumbent: Incumbent,
-    gate: Gate,
-    points: Matrix,
-) -> int:
+def propose(search: Restarts, shared: Shared, gate: Gate, points: Matrix) -> int:
+    count = 0
+    for k in range(1 if search.is_singly else len(search.lanes)):
+        lane = search.lane if search.is_singly else search.lanes[k]
+        lane.count = _propose_in(search, lane, shared, gate, points[count:])
+        count += lane.count
+    return count
+
+
+@kernel
+def absorb(search: Restarts, shared: Shared, gate: Gate, points: Matrix, values: Matrix) -> None:
+    first, workspace = 0, shared.workspace
+    for k in range(1 if search.is_singly else len(search.lanes)):
+        lane = search.lane if search.is_singly else search.lanes[k]
+        descent, last = lane.descent, first + lane.count
+        own, seen, first = points[first:last], values[first:last], last
+        if descent.is_relaxed:
+            relaxation.absorb(descent, workspace, shared.incumbent, gate, own, seen)
+        else:
+            sqp.absorb(descent, workspace, gate, own, seen)
+        if descent.phase == sqp.IDLE:
+            _note_end(search, lane, workspace)
+
+
+@kernel
+def _propose_in(search: Restarts, lane: Lane, shared: Shared, gate: Gate, points: Matrix) -> int:
+    workspace, incumbent = shared.workspace, shared.incumbent
     descent = lane.descent
     if descent.phase == sqp.IDLE:
         _choose_start(search, lane, incumbent, gate)
         is_given = gate.has_x0 and lane.source == FRESH and search.fresh <= len(gate.start)
         is_small = (is_given or lane.source == NEIGHBOUR) and least_size(
             gate.space, descent.x
-        ) < _SMALL
+        ) < SMALL
         descent.by_size = lane.source == DECADE or is_small
         descent.is_relaxed = lane.was_relaxed = _relaxes(search, lane, workspace, incumbent, gate)
         if descent.is_relaxed:
             centre_levels(gate.space, descent.x)
         sqp.begin(descent)
     return sqp.propose(descent, workspace, points)
-
-
-@kernel
-def absorb(
-    search: Restarts,
-    lane: Lane,
-    workspace: Workspace,
-    incumbent: Incumbent,
-    gate: Gate,
-    points: Matrix,
-    values: Matrix,
-) -> None:
-    if lane.descent.is_relaxed:
-        relaxation.absorb(lane.descent, workspace, incumbent, gate, points, values)
-    else:
-        sqp.absorb(lane.descent, workspace, gate, points, values)
-    if lane.descent.phase == sqp.IDLE:
-        _note_end(search, lane, workspace)
 
 
 @kernel

@@ -19,9 +19,9 @@ from ..engine.space import CATEGORICAL
 from ..local.dips import vertex
 from ..numerics.random import fill_permutation, uniform
 from ..numerics.vectors import copy, sort_order
-from .incumbent import Incumbent, offer
+from .shared import Incumbent, Shared, offer
 
-MOST_SAMPLES = 128
+_MOST_SAMPLES = 128
 _LEAST_SAMPLES = 24
 _DIPS = 4
 _REFINEMENTS = 4
@@ -47,19 +47,21 @@ class Scan(Struct):
 
 
 @kernel
-def reserve_scan(scan: Scan, arena: Arena, gate: Gate) -> None:
+def reserve(scan: Scan, arena: Arena, shared: Shared, gate: Gate) -> None:
+    gate.batch = max(gate.batch, _MOST_SAMPLES)
     scan.axes = claim(arena, gate.n)
     scan.base = claim(arena, gate.n)
     scan.base_values = claim(arena, gate.width)
-    scan.line = claim(arena, MOST_SAMPLES)
-    scan.depths = claim(arena, MOST_SAMPLES)
-    scan.order = claim(arena, MOST_SAMPLES)
+    scan.line = claim(arena, _MOST_SAMPLES)
+    scan.depths = claim(arena, _MOST_SAMPLES)
+    scan.order = claim(arena, _MOST_SAMPLES)
     scan.where = claim(arena, _DIPS, 3)
     scan.heights = claim(arena, _DIPS, 3)
 
 
 @kernel
-def propose(scan: Scan, incumbent: Incumbent, gate: Gate, points: Matrix) -> int:
+def propose(scan: Scan, shared: Shared, gate: Gate, points: Matrix) -> int:
+    incumbent = shared.incumbent
     count, levels, shift = scan.dips, 0, 0.0
     if scan.refinement == 0:
         if scan.position == 0:
@@ -68,7 +70,7 @@ def propose(scan: Scan, incumbent: Incumbent, gate: Gate, points: Matrix) -> int
         aside = constrained and scan.sweeps % 3 == 2 and incumbent.runner_up_values[V] < 1e-6
         copy(incumbent.runner_up if aside else incumbent.best, scan.base)
         copy(incumbent.best_values, scan.base_values)
-        count = min(MOST_SAMPLES, _LEAST_SAMPLES * (1 + scan.sweeps // (6 if constrained else 1)))
+        count = min(_MOST_SAMPLES, _LEAST_SAMPLES * (1 + scan.sweeps // (6 if constrained else 1)))
         levels, shift = gate.space.levels[scan.axes[scan.position]], uniform(gate.stream)
         if 0 < levels <= count:
             count, shift = levels, 0.5
@@ -90,7 +92,8 @@ def _height(scan: Scan, row: Vector) -> float:
 
 
 @kernel
-def absorb(scan: Scan, incumbent: Incumbent, gate: Gate, points: Matrix, values: Matrix) -> None:
+def absorb(scan: Scan, shared: Shared, gate: Gate, points: Matrix, values: Matrix) -> None:
+    incumbent = shared.incumbent
     axis = scan.axes[scan.position]
     if scan.refinement == 0:
         scan.dips = 0

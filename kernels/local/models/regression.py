@@ -17,7 +17,8 @@ from ...engine.penalty import C, F, V
 from ...engine.space import CATEGORICAL, centred
 from ...numerics.cholesky import factorise, fill_gram, solve_factored, solve_lower
 from ...numerics.vectors import add_scaled, copy, dot, fill, multiply, nth_least
-from .state import MOST_FULL, WORK_PER_POINT_SEEN, Archive, Quadratic, Regression
+from .archive import Archive
+from .state import MOST_FULL, WORK_PER_POINT_SEEN, Quadratic, Regression
 
 # These were tuned on bbob in 5 and 10 variables, instances 11 to 43, at 20 and 50 evaluations each.
 _POINTS_PER_TERM = 1.15  # and n more; under noise, all
@@ -105,10 +106,11 @@ def _locate(model: Quadratic, gate: Gate, point: Vector, offset: Vector, z: Vect
     space, centre, is_alike = gate.space, model.centre, True
     for j in range(len(offset)):
         offset[j] = point[j] - centre[j]
-    for j in range(gate.n if space.n_real < gate.n else 0):
-        if space.levels[j] > 0:
-            offset[j] = centred(gate.space, j, point[j]) - centred(gate.space, j, centre[j])
-            is_alike &= offset[j] == 0.0 or space.kind[j] != CATEGORICAL
+    if space.n_real < gate.n:
+        for j in range(gate.n):
+            if space.levels[j] > 0:
+                offset[j] = centred(gate.space, j, point[j]) - centred(gate.space, j, centre[j])
+                is_alike &= offset[j] == 0.0 or space.kind[j] != CATEGORICAL
     multiply(model.duals, offset, z)
     return is_alike
 
@@ -121,8 +123,9 @@ def _fit_column(model: Quadratic, work: Regression, archive: Archive, j: int, us
         base = min(base, archive.values[work.chosen[i], j])
     for i in range(used):
         rest[i] = roots[i] * (archive.values[work.chosen[i], j] - base)
-    for a in range(n if j == F else 0):
-        add_scaled(-model.curvature[a], work.features[square_term(n, a)], rest)
+    if j == F:
+        for a in range(n):
+            add_scaled(-model.curvature[a], work.features[square_term(n, a)], rest)
     for k in range(len(out)):
         out[k] = dot(rest, work.features[k])
     solve_factored(work.normal, out)
@@ -130,8 +133,9 @@ def _fit_column(model: Quadratic, work: Regression, archive: Archive, j: int, us
         add_scaled(-out[k], work.features[k], rest)
     model.misfit[j] = math.sqrt(dot(rest, rest) / dot(roots[:used], roots))
     out[0] += base
-    for a in range(n if j == F else 0):
-        out[square_term(n, a)] += model.curvature[a]
+    if j == F:
+        for a in range(n):
+            out[square_term(n, a)] += model.curvature[a]
 
 
 @kernel(inline=True)
@@ -146,8 +150,9 @@ def expand(z: Vector, out: Vector) -> None:
     out[0], k = 1.0, 1 + 2 * n
     for a in range(n):
         out[1 + a], out[square_term(n, a)] = z[a], 0.5 * z[a] * z[a]
-        for b in range(a if n <= MOST_FULL else 0):
-            out[k + b] = _ROOT_HALF * z[a] * z[b]
+        if n <= MOST_FULL:
+            for b in range(a):
+                out[k + b] = _ROOT_HALF * z[a] * z[b]
         k += a
 
 

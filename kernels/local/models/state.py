@@ -1,12 +1,9 @@
 """What the models keep, and what they may cost."""
 
-from numpy import inf
-
 from ...compiler.decorator import kernel
 from ...compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ...engine.gate import EXACT, Gate
-from ...engine.penalty import C, F, V
-from ...numerics.vectors import copy, distance
+from ...engine.penalty import C
 from ...operators.subproblem import Subproblem, reserve_subproblem
 
 MOST_FULL = 20  # variables; beyond them a model has no cross terms
@@ -19,14 +16,6 @@ WORK_PER_POINT_SEEN = 150  # of sorting the archive by distance, in multiplicati
 _FIRST_FITS = 40  # per variable
 _FIRST_WORK, _WORK_PER_POINT = 6.6e7, 20.0
 _NOISY_FIRST_WORK, _NOISY_WORK_PER_POINT = 1e10, 2e4
-
-
-class Archive(Struct):
-    """The latest evaluations that have values."""
-
-    count: int  # of all that were added
-    points: Matrix
-    values: Matrix
 
 
 class Quadratic(Struct):
@@ -59,7 +48,8 @@ class Regression(Struct):
 class TrustRegion(Struct):
     active: bool
     runs: int  # begun
-    least_batch: int  # under noise, to keep workers busy
+    first_radius: float  # of the ellipsoid, until that has been laid out; then 0
+    by_size: bool  # that ellipsoid follows the size of each variable, not its range
     model: Quadratic
     values: Vector  # seen at the centre
     estimate: Vector  # believed at the centre
@@ -79,6 +69,7 @@ class TrustRegion(Struct):
     setbacks: int  # trials in a row that were clearly worse than the centre
     corrections: int
     correcting: bool
+    corrected: Vector  # the trial that is then to be evaluated
     subproblem: Subproblem
     factor: Matrix
     hessian: Matrix
@@ -89,21 +80,27 @@ class TrustRegion(Struct):
 
 
 class Models(Struct):
-    archive: Archive
     regression: Regression
     region: TrustRegion
 
 
 @kernel
-def reserve_models(models: Models, arena: Arena, gate: Gate, wanted: bool) -> None:
-    """A problem that is too large gets none: its arrays are empty."""
-    fits = wanted and gate.n <= _MOST_VARIABLES and gate.width - C <= _MOST_CONSTRAINTS
-    n, width, m = fits * gate.n, gate.width, fits * (gate.width - C)
-    terms = fits * (1 + n + (n * (n + 1) // 2 if n <= MOST_FULL else n))
-    size = fits * min(1024, 300 + 6 * terms)
-    archive, regression, region = models.archive, models.regression, models.region
-    archive.points = claim(arena, size, n)
-    archive.values = claim(arena, size, width)
+def _terms(n: int) -> int:
+    return 1 + n + (n * (n + 1) // 2 if n <= MOST_FULL else n)
+
+
+@kernel
+def points_needed(gate: Gate) -> int:
+    """The size of the archive; 0 for a problem that is too large for models."""
+    fits = gate.n <= _MOST_VARIABLES and gate.width - C <= _MOST_CONSTRAINTS
+    return min(1024, 300 + 6 * _terms(gate.n)) if fits else 0
+
+
+@kernel
+def reserve_models(models: Models, arena: Arena, gate: Gate, size: int) -> None:
+    """For an archive of this size. If that is 0, the models' arrays are empty."""
+    n, width, m = (gate.n, gate.width, gate.width - C) if size else (0, gate.width, 0)
+    regression, region, terms = models.regression, models.region, _terms(n) if size else 0
     regression.z = claim(arena, size, n)
     regression.squares = claim(arena, size)
     regression.spare = claim(arena, size)
@@ -114,6 +111,7 @@ def reserve_models(models: Models, arena: Arena, gate: Gate, wanted: bool) -> No
     regression.row = claim(arena, terms)
     _reserve_quadratic(region.model, arena, n, width, terms)
     region.values = claim(arena, width)
+    region.corrected = claim(arena, n)
     region.estimate = claim(arena, width)
     region.multipliers = claim(arena, m)
     region.weights = claim(arena, m)
@@ -151,22 +149,3 @@ def can_afford(models: Models, gate: Gate, fits: int) -> bool:
         first = min(_FIRST_WORK, _FIRST_FITS * gate.n * each)
         ration = (first + _WORK_PER_POINT * gate.npoints) * (gate.n <= MOST_FULL)
     return terms > 0 and work + fits * each <= ration
-
-
-@kernel
-def add_to_archive(archive: Archive, points: Matrix, values: Matrix) -> None:
-    size = len(archive.points)
-    for i in range(len(points) if size else 0):
-        last = archive.points[(archive.count - 1) % size]
-        is_new = archive.count == 0 or distance(points[i], last) > 0.0
-        if values[i, F] < inf and values[i, V] < inf and is_new:
-            copy(points[i], archive.points[archive.count % size])
-            copy(values[i], archive.values[archive.count % size])
-            archive.count += 1
-
-
-@kernel
-def replace_in_archive(archive: Archive, point: Vector, values: Vector) -> None:
-    for i in range(min(archive.count, len(archive.points))):
-        if distance(archive.points[i], point) == 0.0:
-            copy(values, archive.values[i])

@@ -20,7 +20,7 @@ from .state import Regression, TrustRegion
 _CAP = 1e4  # of a multiplier, in units where the gradients have length 1
 _BISECTIONS = 12
 _DAMPINGS = 8  # tries at a step that is no longer than the ellipsoid
-_BENDS = 3  # corrections for the constraints' curvature, each of which gains a digit or two
+_CORRECTIONS = 3  # corrections for the constraints' curvature, each of which gains a digit or two
 _OVERSHOOT = 0.03  # of a correction, so that the corrected point is inside
 
 
@@ -72,12 +72,13 @@ def find_step(region: TrustRegion, work: Regression, gate: Gate, trial: Vector) 
             if gate.space.levels[j] > 0:
                 problem.lower[j] = problem.upper[j] = trial[j] - model.centre[j]
         _solve(region, gate, -1.0, trial)
-    for _ in range(_BENDS if m else 0):
-        predict(model, work, gate, trial, row)
-        for j in range(m):
-            row[C + j] += region.estimate[C + j] - model.coefficients[C + j, 0]
-        correct_step(region, gate, row, False, trial)
-    work.work += 4.0 * (2 + _BENDS * (m > 0)) * (m + n) * n * n
+    if m:
+        for _ in range(_CORRECTIONS):
+            predict(model, work, gate, trial, row)
+            for j in range(m):
+                row[C + j] += region.estimate[C + j] - model.coefficients[C + j, 0]
+            correct_step(region, gate, row, False, trial)
+    work.work += 4.0 * (2 + _CORRECTIONS * (m > 0)) * (m + n) * n * n
 
 
 @kernel
@@ -105,7 +106,7 @@ def _pose(region: TrustRegion, gate: Gate, j: int, value: float, margin: float) 
 
 
 @kernel
-def _bend(region: TrustRegion, k: int) -> float:
+def _curvature(region: TrustRegion, k: int) -> float:
     """The curvature along eigenvector k, made positive. What the noise could hide is assumed."""
     return max(region.eigenvalues[k], 0.0) + 0.2 * region.noise * (
         region.eigenvalues[k] < region.noise
@@ -125,7 +126,7 @@ def _damping(region: TrustRegion, radius: float) -> float:
     for _ in range(_BISECTIONS):
         middle, square = math.sqrt(low * high), 0.0
         for k in range(len(slopes)):
-            square += (slopes[k] / (_bend(region, k) + middle)) ** 2
+            square += (slopes[k] / (_curvature(region, k) + middle)) ** 2
         low, high = (middle, high) if square > radius * radius else (low, middle)
     return high
 
@@ -134,10 +135,11 @@ def _damping(region: TrustRegion, radius: float) -> float:
 def _solve(region: TrustRegion, gate: Gate, damping: float, trial: Vector) -> None:
     """With a negative `damping`, that of the last call."""
     problem, model, n = region.subproblem, region.model, gate.n
-    for k in range(n if damping >= 0.0 else 0):
-        width = 1.0 / math.sqrt(_bend(region, k) + damping)
-        for j in range(n):
-            region.factor[j, k] = width * region.spare[k, j]
+    if damping >= 0.0:
+        for k in range(n):
+            width = 1.0 / math.sqrt(_curvature(region, k) + damping)
+            for j in range(n):
+                region.factor[j, k] = width * region.spare[k, j]
     solve(problem, region.factor)
     z = stack_vector(n)
     multiply(model.duals, problem.step, z)

@@ -21,13 +21,15 @@ from ...engine.space import CATEGORICAL, centre_levels
 from ...numerics.random import fill_normal
 from ...numerics.vectors import combine_rows, copy, dot, fill, reflect, scale
 from ..scales import size_at, usual_size
+from .archive import Archive, replace_in_archive
 from .regression import fit, predict
-from .state import Models, Quadratic, TrustRegion, replace_in_archive
+from .state import Models, Quadratic, TrustRegion
 from .step import correct_step, find_curvature, find_step
 
 _MOST_WORTH = 36.0  # a model is never trusted more than a mean of so many evaluations
 _MOST_CORRECTIONS = 3
-_PATIENCE = 20, 6  # evaluations per variable; the second where single moves can finish the descent
+_PATIENCE = 20  # evaluations per variable without a clear gain
+_PATIENCE_ON_GRID = 6  # there single moves can finish the descent
 _LONGEST_AXIS = 0.7  # of the box
 _SUSPICIOUS = 2  # setbacks in a row, after which a centre with random noise is evaluated again
 _VARIABLES_PER_EXPLORER = 14  # beyond the first: more waste evaluations, fewer leave workers idle
@@ -36,10 +38,11 @@ _VARIABLES_PER_EXPLORER = 14  # beyond the first: more waste evaluations, fewer 
 _POOR, _GOOD = 0.1, 0.74  # of the predicted fall
 _GROWTH = 1.6
 _SLACK = 1.8  # after a short step it shrinks towards so many times that step
-_SHRINKING = 0.1, 0.55  # after a poor step; the second if the fit had enough points
-_NEAR = 1.7  # within this reach
+_SHRINKING = 0.1  # after a poor step
+_SHRINKING_IF_POISED, _POISED = 0.55, 1.7  # if the fit had enough points within this reach
 _TURNING = 0.28
-_LEAST_BEND = 4e-4, 0.1  # of the slope; the second with constraints, which hold the step themselves
+_LEAST_CURVATURE = 4e-4  # of the slope
+_LEAST_IF_CONSTRAINED = 0.1  # constraints hold the step themselves
 
 # Under noise, in its standard deviations.
 _QUIET = 2.0  # a smaller predicted fall cannot be checked
@@ -57,8 +60,16 @@ def begin(
     region.quiet_points = region.stale = region.setbacks = 0
     region.noise, region.signal = gate.noise[F], 0.0
     copy(x, model.centre)
-    centre_levels(gate.space, model.centre)
     copy(values, region.values)
+    region.first_radius, region.by_size = radius, by_size
+
+
+@kernel
+def _lay_out(region: TrustRegion, gate: Gate) -> None:
+    """The first ellipsoid. It is apart from `begin` so that only runs that use it compile it."""
+    model, radius, by_size = region.model, region.first_radius, region.by_size
+    x, region.first_radius = model.centre, 0.0
+    centre_levels(gate.space, x)
     fill(region.multipliers, 0.0)
     fill(region.weights, 0.0)
     for j in range(gate.n):
@@ -72,13 +83,17 @@ def begin(
 
 
 @kernel
-def propose(models: Models, gate: Gate, backs_off: bool, points: Matrix) -> int:
-    """`backs_off`: keep a margin from noisy constraints."""
+def propose(
+    models: Models, archive: Archive, gate: Gate, backs_off: bool, workers: int, points: Matrix
+) -> int:
+    """With `backs_off`, steps keep a margin from noisy constraints."""
     region, work, model, n = models.region, models.regression, models.region.model, gate.n
+    if region.first_radius > 0.0:
+        _lay_out(region, gate)
     if region.correcting:
-        copy(region.hessian[0], points[0])
+        copy(region.corrected, points[0])
         return 1
-    region.has_estimate = fit(model, work, models.archive, gate, region.noise, region.signal)
+    region.has_estimate = fit(model, work, archive, gate, region.noise, region.signal)
     if not region.has_estimate:
         _explore(model, gate, points[: n + 1])
         return n + 1
@@ -87,7 +102,8 @@ def propose(models: Models, gate: Gate, backs_off: bool, points: Matrix) -> int:
     find_step(region, work, gate, points[0])
     _weigh_step(models, gate, points[0])
     count = max(2, n // 2 + 1) if region.quiet else 1 + n // _VARIABLES_PER_EXPLORER
-    count = max(count, min(region.least_batch, len(points) - 1)) if region.noise > 0.0 else count
+    if region.noise > 0.0:  # more points then do not go to waste
+        count = max(count, min(workers // 2, n * n, len(points) - 1))
     _explore(model, gate, points[1 : 1 + count])
     if region.setbacks >= _SUSPICIOUS and gate.noise_kind == RANDOM:
         copy(model.centre, points[count])
@@ -164,10 +180,11 @@ def _explore(model: Quadratic, gate: Gate, points: Matrix) -> None:
 
 @kernel
 def _reshape(models: Models, gate: Gate, batch: int) -> None:
-    """Turn the ellipsoid to the eigenvectors, and stretch it a little where f bends least."""
+    """Turn the ellipsoid to the eigenvectors, and stretch it a little where f curves least."""
     region, model, n = models.region, models.region.model, gate.n
     logs, mean, force = stack_vector(n), 0.0, math.sqrt(dot(region.slopes, region.slopes))
-    floor = _LEAST_BEND[int(gate.width > C)] * force + region.noise + 1e-300
+    least = _LEAST_IF_CONSTRAINED if gate.width > C else _LEAST_CURVATURE
+    floor = least * force + region.noise + 1e-300
     for k in range(n):
         logs[k] = math.log(abs(region.eigenvalues[k]) + floor)
         mean += logs[k] / n
@@ -189,7 +206,7 @@ def _stretch(model: Quadratic, k: int, factor: float) -> None:
 
 
 @kernel
-def absorb(models: Models, gate: Gate, points: Matrix, values: Matrix) -> None:
+def absorb(models: Models, archive: Archive, gate: Gate, points: Matrix, values: Matrix) -> None:
     region, model, n = models.region, models.region.model, gate.n
     region.stale += len(points)
     region.quiet_points += len(points) * region.quiet
@@ -197,14 +214,14 @@ def absorb(models: Models, gate: Gate, points: Matrix, values: Matrix) -> None:
     if is_checked and region.has_estimate and not region.correcting:
         region.setbacks, again = 0, values[len(values) - 1]
         if region.values[F] + SURE * gate.noise[F] < again[F] < inf:  # the centre had been lucky
-            replace_in_archive(models.archive, model.centre, again)
+            replace_in_archive(archive, model.centre, again)
             copy(again, region.values)
             for k in range(n):
                 _stretch(model, k, _GROWTH)
             return
     if region.has_estimate:
         if _wants_correction(region, gate, values[0]):
-            correct_step(region, gate, values[0], True, region.hessian[0])
+            correct_step(region, gate, values[0], True, region.corrected)
             region.correcting, region.corrections = True, region.corrections + 1
             return
         region.correcting, pace = False, max(len(points), 2.0 * region.corrections) / n
@@ -223,14 +240,15 @@ def absorb(models: Models, gate: Gate, points: Matrix, values: Matrix) -> None:
             elif ratio > _POOR:
                 factor = max(math.exp(-pace), min(1.0, _SLACK * region.length))
             else:
-                factor = math.exp(-pace * _SHRINKING[int(model.reach < _NEAR)])
+                rate = _SHRINKING_IF_POISED if model.reach < _POISED else _SHRINKING
+                factor = math.exp(-pace * rate)
         for i in range(1, len(points)):
             merit = _merit(region, gate, values[i])
             if merit < region.merit - SURE * region.noise:
                 _move(region, points[i], values[i], merit)
     for k in range(n):
         _stretch(model, k, factor)
-    region.active = not _has_ended(models, gate)
+    region.active = not _has_ended(region, gate, len(archive.points))
 
 
 @kernel
@@ -258,10 +276,11 @@ def _move(region: TrustRegion, x: Vector, values: Vector, merit: float) -> None:
 
 
 @kernel
-def _has_ended(models: Models, gate: Gate) -> bool:
-    region, model, n = models.region, models.region.model, gate.n
+def _has_ended(region: TrustRegion, gate: Gate, size: int) -> bool:
+    """`size` is that of the archive."""
+    model, n = region.model, gate.n
     is_exact_grid = gate.space.n_real == 0 and region.noise == 0.0
-    size, enough = len(models.archive.points), _PATIENCE[int(is_exact_grid)] * (n + 2)
+    enough = (_PATIENCE_ON_GRID if is_exact_grid else _PATIENCE) * (n + 2)
     if region.quiet_points > 0:
         return region.quiet_points > size or region.stale > size + enough
     is_point = True

@@ -17,9 +17,9 @@ _RUNGS = (0, -1, 1, -2)  # the powers of `RUNG` that multiply the step, the like
 
 @kernel
 def guess(
-    descent: Descent, workspace: Workspace, ghost: Descent, number: int, room: Matrix, out: Vector
+    descent: Descent, workspace: Workspace, scratch: Descent, number: int, room: Matrix, out: Vector
 ) -> bool:
-    """Write guess `number`; false if there is no such. `ghost` and `room` are overwritten."""
+    """Write guess `number`; false if there is no such. `scratch` and `room` are overwritten."""
     each = (
         min(moving(descent, workspace), AXES_AT_ONCE)
         * (1 + (descent.stage > 0))
@@ -36,13 +36,13 @@ def guess(
     alpha = min(descent.alpha * RUNG ** float(_RUNGS[rung]), longest_step(descent, workspace))
     place_trial(descent, workspace, alpha if rung else descent.alpha, out)
     if probe >= 0:
-        copy(out, ghost.x)
-        copy(descent.values, ghost.values)
-        copy(descent.first_units, ghost.first_units)
-        copy(descent.walls[0], ghost.walls[0])
-        copy(descent.walls[1], ghost.walls[1])
-        ghost.stage, ghost.by_size = descent.stage, descent.by_size
-        ghost.is_relaxed = descent.is_relaxed
-        want_gradient(ghost, workspace)
-        copy(room[min(probe, place_probes(ghost, workspace, room) - 1)], out)
+        copy(out, scratch.x)
+        copy(descent.values, scratch.values)
+        copy(descent.first_units, scratch.first_units)
+        copy(descent.walls[0], scratch.walls[0])
+        copy(descent.walls[1], scratch.walls[1])
+        scratch.stage, scratch.by_size = descent.stage, descent.by_size
+        scratch.is_relaxed = descent.is_relaxed
+        want_gradient(scratch, workspace)
+        copy(room[min(probe, place_probes(scratch, workspace, room) - 1)], out)
     return True

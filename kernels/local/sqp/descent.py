@@ -53,8 +53,9 @@ def place_trial(descent: Descent, workspace: Workspace, alpha: float, out: Vecto
     """The point at this step length; before the first step, the start."""
     x, axes = descent.x, workspace.axes
     copy(x, out)
-    for k in range(moving(descent, workspace) if descent.phase == TRIAL else 0):
-        out[axes[k]] = clip(x[axes[k]] + alpha * descent.direction[k])
+    if descent.phase == TRIAL:
+        for k in range(moving(descent, workspace)):
+            out[axes[k]] = clip(x[axes[k]] + alpha * descent.direction[k])
 
 
 @kernel

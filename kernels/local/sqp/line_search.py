@@ -53,9 +53,9 @@ def judge(descent: Descent, workspace: Workspace, gate: Gate, x: Vector, values:
     if 0.0 < values[V] < inf and not descent.restoring:
         promise = values[F]  # f once the constraints are back where the model put them
         for j in range(len(descent.multipliers)):
-            bend = values[C + j] - descent.values[C + j]
-            bend -= alpha * dot(descent.jacobian[1 + j], descent.direction)
-            promise += descent.multipliers[j] * bend
+            nonlinear = values[C + j] - descent.values[C + j]
+            nonlinear -= alpha * dot(descent.jacobian[1 + j], descent.direction)
+            promise += descent.multipliers[j] * nonlinear
         closing = length < CLOSE and promise - _SMOOTH_RATIO * expected <= workspace.incumbent_f
         # Under noise the end is slow to come, so the budget may run out on the way there.
         is_far_ahead = promise + abs(expected) < workspace.incumbent_f and descent.iteration > 2

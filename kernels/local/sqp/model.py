@@ -46,8 +46,9 @@ def aim(descent: Descent, workspace: Workspace, gate: Gate) -> None:
             descent.weights[j] = problem.caps[j]
         linear[C + j] = values[C + j] + dot(jacobian[1 + j], descent.direction)
     descent.noise = workspace.noise
-    for j in range(m if workspace.roughness > 0.0 and not descent.restoring else 0):
-        descent.noise += abs(descent.multipliers[j]) * gate.noise[C + j]
+    if workspace.roughness > 0.0 and not descent.restoring:
+        for j in range(m):
+            descent.noise += abs(descent.multipliers[j]) * gate.noise[C + j]
     _lagrangian_gradient(descent, descent.lagrangian)
     descent.merit = merit_of(descent, gate, values)
     descent.predicted = descent.merit - merit_of(descent, gate, linear)
@@ -130,9 +131,10 @@ def solve_step(
         if push > 0.0:
             value = (trial[C + j] - value) / alpha + value - dot(normal, descent.direction)
             margin += push * (0.02 * violation(trial[C + j], is_equality, tolerance)) / alpha
-        for k in range(len(axes) if roundings > 0.0 else 0):
-            size = 1e-6 * descent.units[k] + descent.x[axes[k]]
-            margin += roundings * EPSILON * abs(normal[k]) * size
+        if roundings > 0.0:
+            for k in range(len(axes)):
+                size = 1e-6 * descent.units[k] + descent.x[axes[k]]
+                margin += roundings * EPSILON * abs(normal[k]) * size
         copy(normal, problem.normals[j])
         pose_constraint(problem, j, j >= limits.n_ineq, value, margin, tolerance, _CAP * force)
     watch(problem, gate, True)

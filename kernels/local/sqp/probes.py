@@ -135,8 +135,9 @@ def differentiate(
     descent.cursor += len(points) // each
     if descent.cursor < moving(descent, workspace) and not workspace.exact:
         return False
-    for row in range(len(jacobian) if moving(descent, workspace) < len(axes) else 0):
-        fill(jacobian[row][descent.cursor :], 0.0)
+    if moving(descent, workspace) < len(axes):
+        for row in range(len(jacobian)):
+            fill(jacobian[row][descent.cursor :], 0.0)
     if len(workspace.given) > 0 and descent.values[F] < inf:
         given_derivatives(gate, x, workspace.given)
         use_given(workspace.given, gate.limits.derivative_given, axes, jacobian)

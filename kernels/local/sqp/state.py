@@ -86,9 +86,7 @@ class Descent(Struct):
     negligible: bool  # that fall is lost in rounding
     tries: int
     corrections: int
-    solved: (
-        int  # the workspace's count at its last solution; while they agree, its factors are there
-    )
+    solved: int  # the workspace's count at its last solution, whose factors are there until another
     last_miss: float
     jump: float  # by how much f exceeded the model at the last rejected trial
     jump_alpha: float
@@ -112,11 +110,18 @@ def moving(descent: Descent, workspace: Workspace) -> int:
 
 
 @kernel
+def most_probes(workspace: Workspace) -> int:
+    """The most points that a descent proposes at once."""
+    return 2 * min(len(workspace.axes), AXES_AT_ONCE)
+
+
+@kernel
 def reserve_workspace(workspace: Workspace, arena: Arena, gate: Gate) -> None:
     n, m = gate.space.n_real, gate.width - C
     fine = 0
-    for j in range(gate.n * (workspace.relaxes and n > 0 and not gate.limits.has_derivatives)):
-        fine += is_fine(gate.space, j)
+    if workspace.relaxes and n > 0 and not gate.limits.has_derivatives:
+        for j in range(gate.n):
+            fine += is_fine(gate.space, j)
     n += fine if n + fine <= AXES_AT_ONCE else 0
     workspace.space, workspace.limits = gate.space, gate.limits
     workspace.axes = claim(arena, n)
@@ -168,8 +173,10 @@ def length_of(descent: Descent, move: Vector) -> float:
 @kernel
 def is_near_miss(descent: Descent, workspace: Workspace) -> bool:
     """Whether the point is infeasible, but only just."""
-    is_near, limits = descent.values[V] > 0.0, workspace.limits
-    for j in range(len(descent.weights) * is_near):
+    if descent.values[V] == 0.0:
+        return False
+    is_near, limits = True, workspace.limits
+    for j in range(len(descent.weights)):
         miss = violation(descent.values[C + j], j >= limits.n_ineq, limits.eq_tol)
         is_near &= miss <= _NEARLY_FEASIBLE * largest_magnitude(descent.jacobian[1 + j])
     return is_near

@@ -1,4 +1,4 @@
-"""What the searches share: the batch, the best point, and the scale of the constraints."""
+"""What every search is given beside its own state: the best point, and the designs seen."""
 
 import math
 
@@ -7,20 +7,23 @@ from numpy import inf
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Matrix, Struct, Vector, claim
 from ..engine.gate import Gate
-from ..engine.penalty import C, F, V, better, violation
+from ..engine.limits import scaled_violation
+from ..engine.memo import Memo
+from ..engine.penalty import C, F, V, better
+from ..engine.space import OTHER_BASIN
+from ..local.models.archive import Archive
+from ..local.sqp import Workspace
 from ..numerics.vectors import copy, distance
-
-OTHER_BASIN = 0.05
 
 
 class Incumbent(Struct):
-    points: Matrix
-    values: Matrix
+    """The best point so far. In the searches' value rows the violation is a weighted sum."""
+
     best: Vector
     best_values: Vector
     runner_up: Vector  # the best end of a polish in another basin
     runner_up_values: Vector
-    weights: Vector  # that make the constraints' violations comparable
+    weights: Vector  # they make the constraints' violations comparable
     noise: float  # differences in f below this mean nothing
 
     # A point that a search would like SQP to finish.
@@ -29,10 +32,23 @@ class Incumbent(Struct):
     offer_values: Vector
 
 
+class Shared(Struct):
+    # These sizes are set before the searches reserve their memory.
+    population: int  # the user's option, or 0
+    lanes: int  # descents that advance together; no population is smaller
+    sample_size: int
+    largest_population: int
+
+    workers: int  # the most designs that have been out at once, or 0 in a run that goes in steps
+    is_spread: bool  # `propose` may set this if its points cannot have been tried before
+    incumbent: Incumbent
+    memo: Memo
+    archive: Archive
+    workspace: Workspace
+
+
 @kernel
 def reserve_incumbent(incumbent: Incumbent, arena: Arena, gate: Gate) -> None:
-    incumbent.points = claim(arena, gate.batch, gate.n)
-    incumbent.values = claim(arena, gate.batch, gate.width)
     incumbent.best = claim(arena, gate.n)
     incumbent.best_values = claim(arena, gate.width)
     incumbent.runner_up = claim(arena, gate.n)
@@ -55,23 +71,15 @@ def weigh_constraints(incumbent: Incumbent, values: Matrix) -> None:
 
 
 @kernel
-def scaled_violation(incumbent: Incumbent, gate: Gate, row: Vector) -> float:
-    total, n_ineq, eq_tol, weights = 0.0, gate.limits.n_ineq, gate.limits.eq_tol, incumbent.weights
-    for j in range(len(weights)):
-        total += weights[j] * violation(row[C + j], j >= n_ineq, eq_tol)
-    return total
-
-
-@kernel
-def note_values(incumbent: Incumbent, gate: Gate, count: int) -> None:
-    """Rescale the violation in so many rows of the batch, and keep the best point."""
-    values, best = incumbent.values, incumbent.best_values
-    for i in range(count):
+def note_values(incumbent: Incumbent, gate: Gate, points: Matrix, values: Matrix) -> None:
+    """Rescale the violations in a batch, and keep the best point."""
+    best = incumbent.best_values
+    for i in range(len(points)):
         row = values[i]
         if 0.0 < row[V] < inf:
-            row[V] = max(scaled_violation(incumbent, gate, row), 1e-300)
+            row[V] = max(scaled_violation(gate.limits, incumbent.weights, row), 1e-300)
         if better(row, best):
-            copy(incumbent.points[i], incumbent.best)
+            copy(points[i], incumbent.best)
             copy(row, best)
 
 
