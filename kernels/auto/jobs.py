@@ -3,11 +3,10 @@
 import numpy as np
 
 from ..compiler.decorator import kernel
-from ..compiler.intrinsics import bits_of_double
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.gate import Gate
+from ..engine.lookup import hash_of
 from ..engine.memo import Memo, key_of, row_of
-from ..numerics.random import word
 from ..numerics.vectors import copy, fill
 
 _MOST_OUT = 2**14  # beyond so many, a design that is out is forgotten and counts as never asked
@@ -53,14 +52,6 @@ def reserve_outstanding(out: Outstanding, arena: Arena) -> None:
 
 
 @kernel
-def _name_of(point: Vector) -> int:
-    name = np.uint64(0)
-    for j in range(len(point)):
-        name += word(bits_of_double(point[j]), j)
-    return int(np.int64(name))
-
-
-@kernel
 def _index_of(items: Indices, item: int) -> int:
     for i in range(len(items)):
         if items[i] == item:
@@ -72,7 +63,7 @@ def _index_of(items: Indices, item: int) -> int:
 def _hand_out(out: Outstanding, point: Vector, key: int, to: Vector) -> None:
     copy(point, to)
     if out.count < _MOST_OUT:
-        out.names[out.count], out.keys[out.count] = _name_of(point), key
+        out.names[out.count], out.keys[out.count] = hash_of(point), key
         out.count += 1
 
 
@@ -89,7 +80,7 @@ def hand_out_if_new(out: Outstanding, memo: Memo, gate: Gate, point: Vector, to:
 def take_back(out: Outstanding, gate: Gate, point: Vector) -> int:
     """The key of a point that has been told."""
     out.told += 1
-    at = _index_of(out.names[: out.count], _name_of(point))
+    at = _index_of(out.names[: out.count], hash_of(point))
     if at < 0:
         return key_of(gate, point)
     key, out.count = out.keys[at], out.count - 1

@@ -229,10 +229,10 @@ def consider_models(state: State, gate: Gate, search: int) -> None:
         state.shared.incumbent.best,
         state.shared.incumbent.best_values,
     )
-    is_noisy, is_grid = gate.noise_kind != EXACT, gate.space.n_real == 0
+    is_noisy, has_sqp = gate.noise_kind != EXACT, state.accounts[RESTARTS].share > 0.0
     is_small = gate.n <= MOST_FOR_MODELS and not state.shared.workspace.exact
-    if state.models.region.runs == 0 and is_small and (gate.width == C or is_grid):
-        if not (is_noisy or is_grid or _is_slow(state, search)):
+    if state.models.region.runs == 0 and is_small and (gate.width == C or not has_sqp):
+        if has_sqp and not (is_noisy or _is_slow(state, search)):
             return
         radius = min(0.5, _FIRST_RADIUS * math.sqrt(gate.n))
     elif is_noisy and table.count > 0 and _is_leader_due(state, gate):

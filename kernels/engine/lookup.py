@@ -1,4 +1,4 @@
-"""Finding a row of a matrix by its exact values, with a hash table."""
+"""The hash by which a design is known, and finding a row of a matrix with it."""
 
 import numpy as np
 
@@ -8,13 +8,18 @@ from ..compiler.struct import Indices, Matrix, Vector
 from ..numerics.random import word
 
 
+@kernel(inline=True)
+def hash_of(row: Vector) -> int:
+    key = np.uint64(0)
+    for j in range(len(row)):
+        key += word(bits_of_double(row[j] + 0.0), j)  # -0 is 0
+    return int(np.int64(key))
+
+
 @kernel
 def _slot_of(rows: Matrix, slots: Indices, row: Vector) -> int:
     """The slot that holds `row`, or would. A slot is 1 + the row's index, or 0 if empty."""
-    key = 0
-    for value in row:
-        key = int(np.int64(word(key, int(np.int64(bits_of_double(value + 0.0))))))  # -0 is 0
-    slot = key % len(slots)
+    slot = hash_of(row) % len(slots)
     while slots[slot] > 0 and not are_equal(rows[slots[slot] - 1], row):
         slot = (slot + 1) % len(slots)
     return slot

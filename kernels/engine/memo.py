@@ -4,15 +4,13 @@ Where every variable is discrete it keeps the first quarter of a million. Otherw
 soon after each other, and a small table is emptied whenever it is full.
 """
 
-import numpy as np
-
 from ..compiler.decorator import kernel
-from ..compiler.intrinsics import bits_of_double, flat, stack_matrix
+from ..compiler.intrinsics import flat, stack_matrix
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
-from ..numerics.random import word
 from ..numerics.vectors import copy, fill
 from .evaluation import evaluate
 from .gate import EXHAUSTED, RANDOM, SAID_NOISY, Gate, halt
+from .lookup import hash_of
 from .space import centre_at, decode
 
 _MOST_DESIGNS, _MOST_WORDS = 2**18, 2**22
@@ -60,15 +58,7 @@ def key_of(gate: Gate, point: Vector) -> int:
     points, designs = stack_matrix(1, gate.n), stack_matrix(1, len(gate.space.design))
     copy(point, points[0])
     decode(gate.space, gate.ends, not gate.ends_differ, points, designs)
-    return _key_of_design(designs[0])
-
-
-@kernel(inline=True)
-def _key_of_design(design: Vector) -> int:
-    key = np.uint64(0)
-    for j in range(len(design)):
-        key += word(bits_of_double(design[j]), j)
-    return int(np.int64(key))
+    return hash_of(designs[0])
 
 
 @kernel(inline=True)
@@ -123,14 +113,14 @@ def recall_or_evaluate(memo: Memo, gate: Gate, points: Matrix, values: Matrix) -
                 remember(memo, gate, key_of(gate, points[i]), values[i])
         return
     if gate.ends_differ and not gate.pinned:  # `try_bounds` may have found the best point
-        remember(memo, gate, _key_of_design(gate.best_design), gate.best_values)
+        remember(memo, gate, hash_of(gate.best_design), gate.best_values)
     _make_room(memo, gate, len(points))
     known, fresh = memo.count, 0
     designs = stack_matrix(min(len(points), _AT_ONCE), len(gate.space.design))
     for i in range(len(points)):
         if i % _AT_ONCE == 0:
             decode(gate.space, gate.ends, not gate.ends_differ, points[i : i + _AT_ONCE], designs)
-        key = _key_of_design(designs[i % _AT_ONCE])
+        key = hash_of(designs[i % _AT_ONCE])
         slot = _slot_of(memo, key)
         row = memo.slots[slot] - 1
         if row < 0:

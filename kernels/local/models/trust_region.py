@@ -16,10 +16,11 @@ from ...compiler.intrinsics import stack_vector
 from ...compiler.struct import Matrix, Vector
 from ...engine.answer import MARGIN, SURE
 from ...engine.gate import RANDOM, Gate
-from ...engine.penalty import C, F, V, violation
+from ...engine.penalty import C, F, V
 from ...engine.space import CATEGORICAL, centre_levels
 from ...numerics.random import fill_normal
 from ...numerics.vectors import combine_rows, copy, dot, fill, reflect, scale
+from ..merit import merit, shortfall
 from ..scales import size_at, usual_size
 from .archive import Archive, replace_in_archive
 from .regression import fit, predict
@@ -157,12 +158,7 @@ def _weigh_step(models: Models, gate: Gate, trial: Vector) -> None:
 
 @kernel
 def _merit(region: TrustRegion, gate: Gate, values: Vector) -> float:
-    total = values[F]
-    for j in range(len(region.weights)):
-        is_equality = j >= gate.limits.n_ineq
-        value = values[C + j] + (0.0 if is_equality else region.margins[j])
-        total += region.weights[j] * violation(value, is_equality, gate.limits.eq_tol)
-    return total if total < inf else inf
+    return merit(gate.limits, values[F], values, region.weights, region.margins)
 
 
 @kernel
@@ -225,16 +221,16 @@ def absorb(models: Models, archive: Archive, gate: Gate, points: Matrix, values:
             region.correcting, region.corrections = True, region.corrections + 1
             return
         region.correcting, pace = False, max(len(points), 2.0 * region.corrections) / n
-        merit = _merit(region, gate, values[0])
-        fall = region.merit - merit
+        value = _merit(region, gate, values[0])
+        fall = region.merit - value
         ratio = fall / region.predicted if region.predicted > 0.0 else -1.0
         region.setbacks = region.setbacks + 1 if fall < -SURE * region.noise else 0
         if region.quiet and fall > -(SURE + 1.0) * region.noise:
             factor = min(1.15, max(0.9, (_SIGNAL * region.noise / region.signal) ** 0.1))
-            _move(region, points[0], values[0], merit)
+            _move(region, points[0], values[0], value)
         else:
             if fall > 0.0:
-                _move(region, points[0], values[0], merit)
+                _move(region, points[0], values[0], value)
             if ratio > _GOOD and region.length > 0.8:
                 factor = _GROWTH
             elif ratio > _POOR:
@@ -243,9 +239,9 @@ def absorb(models: Models, archive: Archive, gate: Gate, points: Matrix, values:
                 rate = _SHRINKING_IF_POISED if model.reach < _POISED else _SHRINKING
                 factor = math.exp(-pace * rate)
         for i in range(1, len(points)):
-            merit = _merit(region, gate, values[i])
-            if merit < region.merit - SURE * region.noise:
-                _move(region, points[i], values[i], merit)
+            value = _merit(region, gate, values[i])
+            if value < region.merit - SURE * region.noise:
+                _move(region, points[i], values[i], value)
     for k in range(n):
         _stretch(model, k, factor)
     region.active = not _has_ended(region, gate, len(archive.points))
@@ -256,10 +252,7 @@ def _wants_correction(region: TrustRegion, gate: Gate, values: Vector) -> bool:
     """Whether the trial, which is good otherwise, just misses or clears a sharp constraint."""
     wanted = False
     for j in range(len(region.weights)):
-        is_equality, value = j >= gate.limits.n_ineq, values[C + j]
-        missed = violation(
-            value + 0.95 * region.margins[j] * (not is_equality), is_equality, gate.limits.eq_tol
-        )
+        missed = shortfall(gate.limits, j, values[C + j], 0.95 * region.margins[j])
         is_loose = region.corrections == 0 and region.quiet and region.multipliers[j] != 0.0
         wanted |= region.is_sharp[j] != 0 and (missed > 0.0 or is_loose)
     most = _MOST_CORRECTIONS if region.quiet else 1
@@ -267,12 +260,12 @@ def _wants_correction(region: TrustRegion, gate: Gate, values: Vector) -> bool:
 
 
 @kernel
-def _move(region: TrustRegion, x: Vector, values: Vector, merit: float) -> None:
-    if merit < region.merit - SURE * region.noise - 1e-14 * abs(merit):
+def _move(region: TrustRegion, x: Vector, values: Vector, value: float) -> None:
+    if value < region.merit - SURE * region.noise - 1e-14 * abs(value):
         region.stale = 0
     copy(x, region.model.centre)
     copy(values, region.values)
-    region.merit = merit
+    region.merit = value
 
 
 @kernel

@@ -22,7 +22,7 @@ _FIRST_RETREAT, _RETREAT = 0.9, 0.25  # from a failed point, which at first may 
 _POLE = 1e6  # usual sizes of the constraints: the way back from there would be by doubling
 _CLIFF = 1e3  # times the excess that curvature explains
 _MOST_GROWTH = 4.0  # of a step, and of the reach, at a time
-_GOOD_RATIO = 0.6, 1.6  # the parabola's minimum over the step: within these, most is gained already
+_SHORTER, _LONGER = 0.6, 1.6  # the parabola's minimum over the step: between these, little is left
 _AXES_PER_TRY = 5  # a better step pays only where a gradient costs several trials
 _MOST_REFINEMENTS = 4
 
@@ -104,7 +104,7 @@ def judge(descent: Descent, workspace: Workspace, gate: Gate, x: Vector, values:
         and descent.tries < _MOST_REFINEMENTS
     )
     worth_another &= not workspace.takes_first
-    if improved and is_free and worth_another and not _GOOD_RATIO[0] < ratio < _GOOD_RATIO[1]:
+    if improved and is_free and worth_another and not _SHORTER < ratio < _LONGER:
         change = _rung_near(ratio) if workspace.on_ladder else min(ratio, _MOST_GROWTH)
         descent.alpha = min(alpha * change, longest_step(descent, workspace))
         if abs(descent.alpha - alpha) > 0.2 * alpha:

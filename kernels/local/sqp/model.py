@@ -12,12 +12,14 @@ from ...engine.penalty import C, F, V, violation
 from ...numerics.vectors import EPSILON, add_scaled, combine_rows, copy, dot, scale, set_diagonal
 from ...operators.active_set import solve_again, solve_warm
 from ...operators.subproblem import pose_constraint, watch
+from ..merit import merit
 from ..scales import usual_size
 from .probes import next_stage
 from .state import CLOSE, IDLE, TRIAL, Descent, Workspace, is_near_miss, length_of
 
 _FIRST_STEP = 0.2
-_CRAWL = 1e-3, 3e-2  # of the violation, for a step; the second from a start of the wrong size
+_CRAWL = 1e-3  # of the violation: a step of restoration that gains less is idle
+_CRAWL_BY_SIZE = 3e-2  # likewise, from a start that may be of the wrong size
 _CAP = 1e6  # of a multiplier, in units where the gradients have length 1
 
 
@@ -28,7 +30,8 @@ def aim(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     m = len(jacobian) - 1
     if descent.iteration == 0:
         _first_factor(descent, workspace)
-    descent.margin = workspace.margin
+    for j in range(m):
+        descent.margins[j] = workspace.margin * gate.noise[C + j]
     descent.alpha = 1.0
     afresh = descent.restoring or descent.iteration == 0
     descent.restoring = solve_step(descent, workspace, gate, values, 0.0) > 0 and values[V] > 0.0
@@ -64,7 +67,8 @@ def aim(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     length = length_of(descent, descent.direction)
     if descent.restoring:
         penalty = descent.merit - (values[F] if values[F] < inf else 0.0)
-        idle = descent.predicted <= _CRAWL[int(descent.by_size and descent.iteration > 5)] * penalty
+        crawl = _CRAWL_BY_SIZE if descent.by_size and descent.iteration > 5 else _CRAWL
+        idle = descent.predicted <= crawl * penalty
     else:
         idle = (
             descent.predicted < 1e-4 * (linear[F] - workspace.incumbent_f) and length < 0.1 * CLOSE
@@ -124,7 +128,7 @@ def solve_step(
     force = force if force > 0.0 else 1.0 / dot(descent.factor[0], descent.factor[0])
     for j in range(m):
         normal, value, is_equality = jacobian[1 + j], descent.values[C + j], j >= limits.n_ineq
-        margin = descent.margin * gate.noise[C + j]
+        margin = descent.margins[j]
         if limits.keep_feasible[j] and descent.stage < 2:  # leave room for the probes
             for k in range(len(axes)):
                 margin = max(margin, 1.5 * descent.spacing * descent.units[k] * abs(normal[k]))
@@ -148,14 +152,9 @@ def solve_step(
 
 @kernel
 def merit_of(descent: Descent, gate: Gate, values: Vector) -> float:
-    """f + weighted violations; without f while the descent is where `fun` may not be called."""
-    total = values[F] if descent.values[F] < inf else 0.0
-    for j in range(len(descent.weights)):
-        is_equality = j >= gate.limits.n_ineq
-        value = values[C + j] + (0.0 if is_equality else descent.margin * gate.noise[C + j])
-        miss = violation(value, is_equality, gate.limits.eq_tol)
-        total += descent.weights[j] * miss
-    return total if total < inf else inf
+    """f is left out while the descent is where `fun` may not be called."""
+    f = values[F] if descent.values[F] < inf else 0.0
+    return merit(gate.limits, f, values, descent.weights, descent.margins)
 
 
 @kernel

@@ -65,7 +65,7 @@ class Descent(Struct):
     short_steps: int  # of a relaxed descent
     reach: float  # the longest move along an axis
     noise: float  # of the merit
-    margin: float  # the workspace's, for this step
+    margins: Vector  # by which this step stays inside each noisy inequality
     inset: float  # roundings by which every step aims inside the constraints
     units: Vector  # what a step of length 1 is along each axis
     first_units: Vector
@@ -142,6 +142,7 @@ def reserve_descent(descent: Descent, arena: Arena, gate: Gate, workspace: Works
     descent.jacobian = claim(arena, 1 + m, n)
     descent.factor = claim(arena, n, n)
     descent.multipliers = claim(arena, m)
+    descent.margins = claim(arena, m)
     descent.weights = claim(arena, m)
     descent.lagrangian = claim(arena, n)
     descent.direction = claim(arena, n)
