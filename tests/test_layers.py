@@ -1,6 +1,7 @@
-"""Each folder imports only from itself and from those before it."""
+"""Each folder imports only from itself and from those before it, and no modules form a cycle."""
 
 import ast
+import graphlib
 import tomllib
 from importlib.util import resolve_name
 from pathlib import Path
@@ -62,14 +63,43 @@ def offences(source, module):
             yield f"{module} imports {name}"
 
 
-def test_imports_point_one_way():
+def sources():
+    """The text of each module. That of a package is under the name `package.__init__`."""
     files = {path.resolve() for top in ("fastq", "kernels") for path in (ROOT / top).rglob("*.py")}
-    found = []
+    found = {}
     for path in sorted(files):
         name = ".".join(path.relative_to(ROOT.resolve()).with_suffix("").parts)
-        module = name if name.startswith("fastq.") else f"fastq.{name}"
-        found += offences(path.read_text(encoding="utf-8"), module)
-    assert len(files) > 100 and found == []
+        found[name if name.startswith("fastq.") else f"fastq.{name}"] = path.read_text("utf-8")
+    assert len(found) > 100
+    return found
+
+
+def cycle_among(modules):
+    """The modules of an import cycle, if there is one. Imports inside functions count, and so do
+    those for type checking."""
+
+    def owner(name):
+        while name and not (found := modules.keys() & {name, f"{name}.__init__"}):
+            name = name.rpartition(".")[0]
+        return found
+
+    graph = {
+        module: set().union(*map(owner, imports(source, module.rpartition(".")[0])))
+        for module, source in modules.items()
+    }
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return []
+
+
+def test_imports_point_one_way():
+    assert [line for module, text in sources().items() for line in offences(text, module)] == []
+
+
+def test_no_imports_form_a_cycle():
+    assert cycle_among(sources()) == []
 
 
 def test_a_wheel_has_every_folder():
@@ -90,3 +120,18 @@ def test_a_wheel_has_every_folder():
 )
 def test_a_wrong_import_is_seen(module, source):
     assert list(offences(source, module))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "def f():\n    from .a import g",
+        "if TYPE_CHECKING:\n    from . import a",
+        "import fastq.a",
+        "from . import g",
+    ],
+)
+def test_a_cycle_is_seen(source):
+    modules = {"fastq.__init__": "from .a import g", "fastq.a": "from .b import f"}
+    assert not cycle_among(modules | {"fastq.b": "import math"})
+    assert cycle_among(modules | {"fastq.b": source})

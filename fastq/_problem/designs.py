@@ -2,18 +2,16 @@
 
 import numbers
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._checks import real_array, shown, warn
+from .design_vector import DesignVector
 from .variables import Categorical, shape_of
 
-if TYPE_CHECKING:
-    from .domain import Domain
 
-
-def read_rows(domain: "Domain", name: str, x: Any) -> np.ndarray:
+def read_rows(domain: DesignVector, name: str, x: Any) -> np.ndarray:
     """One design or several, each as a row."""
     if isinstance(x, (list, tuple)) and any(map(_has_keys, x)):
         return np.concatenate([read_rows(domain, f"{name}[{k}]", row) for k, row in enumerate(x)])
@@ -43,7 +41,7 @@ def _has_keys(x: Any) -> bool:
     return hasattr(x, "keys") or bool(getattr(getattr(x, "dtype", None), "names", None))
 
 
-def _by_position(domain: "Domain", name: str, x: Any) -> np.ndarray:
+def _by_position(domain: DesignVector, name: str, x: Any) -> np.ndarray:
     array = np.atleast_1d(real_array(name, x))
     if len(domain.declared) == 1 and array.shape == shape_of(domain.declared[0]):
         array = array.ravel()
@@ -55,7 +53,7 @@ def _by_position(domain: "Domain", name: str, x: Any) -> np.ndarray:
     return array.reshape(-1, domain.size)
 
 
-def _lacking(domain: "Domain", keys: Any) -> list[str]:
+def _lacking(domain: DesignVector, keys: Any) -> list[str]:
     """The columns that `keys` leaves out, fixed variables aside."""
     keys, lacking = set(keys), []
     for k, place in enumerate(domain.places):
@@ -68,7 +66,9 @@ def _lacking(domain: "Domain", keys: Any) -> list[str]:
     return lacking
 
 
-def _by_name(domain: "Domain", name: str, given: Mapping[Any, Any], is_table: bool) -> np.ndarray:
+def _by_name(
+    domain: DesignVector, name: str, given: Mapping[Any, Any], is_table: bool
+) -> np.ndarray:
     """`given` holds values, or columns of them; an array may come whole or by element."""
     columns: list[Any] = [np.array([low]) for low in domain.axes.lower]
     for k, (variable, place) in enumerate(zip(domain.declared, domain.places)):

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
@@ -10,11 +9,11 @@ import numpy as np
 
 from .._checks import shown
 from ..kernels.engine.space import Space, decode, encode
-from .axes import FEW, Axes
+from .axes import FEW
 from .description import describe, rebuild, without_starts
+from .design_vector import DesignVector
 from .designs import read_rows
-from .parsing import check_size, parse_bounds, with_integrality
-from .variables import Categorical, Discrete, Integer, Real, Variable, elements, shape_of
+from .parsing import parse_bounds, with_integrality
 
 _SAVED = ("by_keyword", "names", "declared", "_starts")
 _PLAIN = int, float
@@ -28,13 +27,8 @@ class _Axis:
         pass
 
 
-class Domain:
-    """`declared` and `names` have an item for each entry of `bounds`, be it an array or a constant.
-
-    A design is the flat vector x. `variables` and `columns` have an item for each of its `size`
-    entries, and `places` says which of those belong to each declared variable. A constant is a
-    `Discrete` with one value.
-    """
+class Domain(DesignVector):
+    """The variables, with the map between their designs and the unit cube that methods search."""
 
     def __init__(self, bounds: Any, integrality: Any = None, names: Any = None) -> None:
         self.by_keyword = isinstance(bounds, Mapping)
@@ -53,37 +47,8 @@ class Domain:
         vars(self).update({key: state[key] for key in _SAVED})
         self._flatten()
 
-    def _flatten(self) -> None:
-        self.variables: list[Variable] = []
-        self.places: list[slice] = []
-        for variable in self.declared:
-            first = len(self.variables)
-            self.variables += elements(variable)
-            self.places.append(slice(first, len(self.variables)))
-            check_size(len(self.variables))
-        self.size = len(self.variables)
-        self.axes = Axes(self.variables)
-        self.all_fixed = all(row[1] == row[2] for row in self.axes.rows)
-        if self.names and self.size > len(self.names) and len({*self.columns}) < self.size:
-            raise ValueError(f"a name in bounds is also an array's element: {shown(self.names)}")
-
     def _key(self, i: int) -> str:
         return repr(self.columns[i] if self.names else i)
-
-    @functools.cached_property
-    def columns(self) -> tuple[str, ...]:
-        """What a table calls each entry of a design."""
-        if self.names is None:
-            return tuple(f"x{i}" for i in range(self.size))
-        return tuple(
-            name + (str(list(index)) if index else "")
-            for name, variable in zip(self.names, self.declared)
-            for index in np.ndindex(shape_of(variable))
-        )
-
-    @property
-    def is_real(self) -> list[bool]:
-        return [isinstance(variable, Real) for variable in self.variables]
 
     @functools.cached_property
     def space(self) -> Space:
@@ -207,55 +172,6 @@ class Domain:
                 f"{name}[{self._key(i)}] must be a value of {self.variables[i]}; got {given[i]}"
             )
         return self.nearest_point(given), designs[0]
-
-    def params(self, design: np.ndarray) -> dict[str, Any]:
-        """A design by name: integers as `int`, labels and constants as themselves, and arrays.
-
-        For several designs, the columns of `design`, each value gains a last axis along them.
-        """
-        params = {}
-        for name, variable, place in zip(self.names or (), self.declared, self.places):
-            shape = shape_of(variable)
-            if shape or design.ndim > 1:
-                values = self.column(place.start, design[place])
-                params[name] = values.reshape(shape + design.shape[1:])
-            else:
-                params[name] = _as_given(variable, float(design[place.start]))
-        return params
-
-    def column(self, i: int, values: np.ndarray) -> np.ndarray:
-        """Values of entry `i` as the user sees them: integers as such, labels as themselves."""
-        variable, values = self.variables[i], np.array(values, dtype=float)
-        if isinstance(variable, Real) or np.isnan(values).any():
-            return values
-        if isinstance(variable, Categorical):
-            return _typed(variable.labels)[values.astype(np.int64)]
-        if isinstance(variable, Discrete):
-            places = np.searchsorted(np.array(variable.values, dtype=float), values)
-            return np.array(variable.values)[places]
-        is_whole = isinstance(variable, Integer) or isinstance(variable.lo, int)
-        return values.astype(np.int64) if is_whole else values
-
-
-def _typed(labels: tuple[Any, ...]) -> np.ndarray:
-    """An array that gives each label back unchanged."""
-    if {type(label) for label in labels} in ({str}, {int}, {float}, {bool}):
-        array = np.array(labels)
-        if array.tolist() == list(labels):
-            return array
-    return np.fromiter(labels, dtype=object, count=len(labels))
-
-
-def _as_given(variable: Variable, value: float) -> Any:
-    if isinstance(variable, Real) or value != value:
-        return value
-    if isinstance(variable, Integer):
-        return int(value)
-    if isinstance(variable, Categorical):
-        return variable.labels[int(value)]
-    if isinstance(variable, Discrete):
-        return variable.values[bisect_left(variable.values, value, key=float)]
-    return int(value) if isinstance(variable.lo, int) else value
 
 
 def domain_of(bounds: Any, integrality: Any, names: Any) -> Domain:
