@@ -13,7 +13,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from support import DESIGN, Recorder, assert_same_run, assert_same_table, compiled_design, design
 
 import fastq
-from fastq._tables import evaluations as tables
+from fastq._result import table as tables
 
 BEAM = {"depth": (0, 4), "bolts": fastq.Integer(1, 4), "metal": fastq.Categorical(["<b>tin", 5])}
 

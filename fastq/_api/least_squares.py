@@ -1,7 +1,6 @@
 """`fastq.least_squares`."""
 
 import numbers
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from .._problem.problem import Problem
 from .._problem.residuals import Residuals
 from .._problem.variables import Real
 from .._result.result import Result
+from .._tables.reading import Form, as_table, has_named_rows
 from ..kernels.numerics.losses import LOSSES
 from .minimize import pop_problem_keywords
 from .solve import solve
@@ -77,10 +77,9 @@ def least_squares(
     size = 0 if n_residuals is None else whole_number("n_residuals", n_residuals, 1)
     residuals = Residuals(size, LOSSES.index(one_of("loss", loss, LOSSES)), float(f_scale))
     if not isinstance(fun, Problem):
-        if hasattr(x0, "to_dict") and all(
-            isinstance(key, str) for key in getattr(x0, "index", [0])
-        ):
-            x0 = x0.to_dict() if np.ndim(x0) == 1 else x0  # a pandas Series
+        table = as_table(x0)
+        if table is not None and table.form is Form.SERIES and table.has_text_names:
+            x0 = table.columns()
         bounds = _bounds_for(bounds, x0)
         n_ineq, n_eq = (whole_number(key, described.get(key, 0), 0) for key in ("n_ineq", "n_eq"))
         if (native := as_point_function(fun, n_ineq, n_eq, size)) and not size:
@@ -105,12 +104,13 @@ def _bounds_for(bounds: Any, x0: Any) -> Any:
     if not (bounds is None or (is_flat and len(bounds) == 2)):
         return bounds
     each = (None, None) if bounds is None else tuple(bounds)
-    first = x0[0] if isinstance(x0, (list, tuple)) and x0 and isinstance(x0[0], Mapping) else x0
-    if hasattr(first, "columns"):
-        return dict.fromkeys(first.columns, each)
-    if isinstance(first, Mapping):
+    first = x0[0] if has_named_rows(x0, Form.DICT) else x0
+    table = as_table(first)
+    if table is not None and table.form is Form.FRAME:
+        return dict.fromkeys(table.names, each)
+    if table is not None and table.form is Form.DICT:
         return {
             name: Real(*each, shape=np.shape(value)) if np.ndim(value) else each
-            for name, value in first.items()
+            for name, value in table.columns().items()
         }
     return [each] * np.atleast_1d(first).shape[-1]

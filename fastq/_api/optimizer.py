@@ -7,7 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._asking.dispatcher import Dispatcher, design_keys
+from .._asking.dispatcher import Dispatcher
+from .._asking.told import read_designs, read_values
 from .._checks import as_path, seed_from, shown, warn, whole_number
 from .._lock import sole_use
 from .._problem.domain import Domain
@@ -21,7 +22,7 @@ from .._store.journal import Entries
 from .._store.replay import Replay
 from .._store.resume import Resumption
 from .._store.stored import Stored, latest_gate
-from .._tables.told import read_designs, read_values
+from .._tables.keys import keys_of
 from ..kernels.engine.gate import RUNNING, UNLIMITED
 from ..kernels.engine.limits import EQ_TOL
 from ..kernels.engine.link import DONE, RAW_SECONDS
@@ -127,7 +128,7 @@ class Optimizer:
             assert self._wanted is not None
             designs = self._wanted[1]
         self._asked, self._is_batch, now = designs, n is None, time.monotonic()
-        for key in design_keys(designs):
+        for key in keys_of(designs):
             self._asked_at[key] = now
         return designs.copy()
 
@@ -135,14 +136,14 @@ class Optimizer:
         """Of the latest `ask`."""
         if self._asked is None:
             return np.empty((0, 0))
-        return self._asked if self._dispatcher is None else self._dispatcher.out_of(self._asked)
+        return self._asked if self._dispatcher is None else self._dispatcher.out.among(self._asked)
 
     def _dispatch(self) -> Dispatcher:
         if self._dispatcher is None:
             self._dispatcher = Dispatcher(self._replay, self._replay.told_rows())
             if self._asked is not None:
                 points = self._replay.search.domain.nearest_point(self._asked)
-                self._dispatcher.hand_out(points, self._asked)
+                self._dispatcher.out.add(points, self._asked)
         return self._dispatcher
 
     def tell(self, f: Any, g: Any = None, h: Any = None, *, x: Any = None) -> None:
@@ -153,13 +154,13 @@ class Optimizer:
         """
         search, dispatcher = self._replay.search, self._dispatcher
         if x is not None:
-            designs = read_designs(search.domain, x, dispatcher.are_out if dispatcher else None)
+            designs = read_designs(search.domain, x, dispatcher.out.has_all if dispatcher else None)
         elif not len(designs := self._still_out()):
             if self._asked is not None and np.size(f) == len(self._asked) == 0:
                 return
             raise RuntimeError("tell must follow ask; nothing has been asked that is still open")
         raw, now = read_values(search.evaluator.model, len(designs), f, g, h), time.monotonic()
-        for i, key in enumerate(design_keys(designs)):
+        for i, key in enumerate(keys_of(designs)):
             raw[i, RAW_SECONDS] = now - self._asked_at.pop(key, np.nan)
         outcome = np.array([DONE] * len(designs), np.int64)
         if dispatcher is None and self._wanted is not None and self._asked is not None:

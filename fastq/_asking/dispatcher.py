@@ -1,7 +1,6 @@
 """The account of a run whose designs go out and come back in any order."""
 
 import math
-from collections import deque
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from .._store.journal import Entries
 from .._store.replay import Replay
 from .._store.resume import Resumption, reopen
 from .._store.stored import FRONT, fields
+from .._tables.keys import design_of, key_of
 from ..kernels.engine import gate as stops
 from ..kernels.engine.answer import adopt_mean, go_on_if_lucky, hold_back_repeats
 from ..kernels.engine.evaluation import recall
@@ -19,16 +19,11 @@ from ..kernels.engine.link import PENDING, RECALLED
 from ..kernels.engine.penalty import F, V
 from ..kernels.engine.told import account_told
 from .generations import Generations
+from .outstanding import Outstanding
 from .sources import Scheduled
 
 #: After these a noisy run still confirms its answer.
 _ORDERLY = (stops.CONVERGED, stops.MAXFEV, stops.MAXITER, stops.MAXTIME, stops.TARGET)
-_ROUNDED = 1e-5  # a told design so near to one that is out is that one, as six digits would give
-
-
-def design_keys(designs: np.ndarray) -> list[bytes]:
-    """Iterating over an array is slow to begin and to end, so one design goes without."""
-    return [designs.tobytes()] if len(designs) == 1 else [row.tobytes() for row in designs]
 
 
 class Dispatcher:
@@ -40,10 +35,7 @@ class Dispatcher:
         self.gate, link = self.search.gate, self.search.link
         self._link_rows, self._recalls = (link.designs, link.raw, link.outcome), link.n_known > 0
         self._values = np.empty((len(link.designs), self.gate.width))
-        self._out: dict[bytes, list[np.ndarray]] = {}  # the points that were asked, by design
-        self.n_out = 0
-        #: Designs that count as out, and are handed out next.
-        self._ready: deque[np.ndarray] = deque()
+        self.out = Outstanding()
         self._repeats: list[np.ndarray] = []  # value rows of the best point, at the very end
         self._repeats_due = 0
         #: Value rows that came after the snapshot of a resumed run, which may ask for them again.
@@ -65,8 +57,8 @@ class Dispatcher:
 
     @property
     def done(self) -> bool:
-        if not self.n_out:  # only asking shows whether the method has more
-            self._ready.extend(self.ask(1))
+        if not self.out.count:  # only asking shows whether the method has more
+            self.out.queue(self.ask(1))
         gate = self.gate
         is_over = gate.stop != RUNNING and not self._repeats_due
         return is_over and not (gate.held_back and gate.stop in _ORDERLY)
@@ -74,44 +66,29 @@ class Dispatcher:
     def ask(self, count: int) -> np.ndarray:
         gate, parts = self.gate, []
         if gate.stop != RUNNING and not self._repeats_due:
-            while self._ready:
-                self._take_back(self._ready.pop())
-        while self._ready and count:
-            parts.append(self._ready.popleft()[None])
+            self.out.cancel_queued()
+        while self.out.queued and count:
+            parts.append(self.out.next_queued()[None])
             count -= 1
         while count and gate.stop == RUNNING:
-            left = gate.maxfev - gate.held_back - gate.npoints - self.n_out
+            left = gate.maxfev - gate.held_back - gate.npoints - self.out.count
             if left <= 0:
-                halt(gate, RUNNING if self.n_out else stops.MAXFEV)
+                halt(gate, RUNNING if self.out.count else stops.MAXFEV)
                 break
-            points, designs = self.source.ask(min(count, left, len(self._values)), self._out)
+            points, designs = self.source.ask(min(count, left, len(self._values)), self.out.points)
             if not len(designs):
                 ending = stops.CONVERGED if gate.space.n_real else stops.EXHAUSTED
-                halt(gate, RUNNING if self.n_out else ending)
+                halt(gate, RUNNING if self.out.count else ending)
                 break
             if self._recalls or self._recovered:
                 points, designs = self._without_known(points, designs)
-            self.hand_out(points, designs)
+            self.out.add(points, designs)
             parts.append(designs)
             count -= len(designs)
-        if count and gate.held_back and not self.n_out and gate.stop in _ORDERLY:
+        if count and gate.held_back and not self.out.count and gate.stop in _ORDERLY:
             self._begin_repeats()
             return np.concatenate([*parts, self.ask(count)])
         return parts[0] if len(parts) == 1 else np.concatenate([self._link_rows[0][:0], *parts])
-
-    def hand_out(self, points: np.ndarray, designs: np.ndarray) -> None:
-        for i, key in enumerate(design_keys(designs)):
-            self._out.setdefault(key, []).append(points[i])
-        self.n_out += len(designs)
-
-    def _take_back(self, design: np.ndarray) -> np.ndarray | None:
-        points = self._out.get(key := design.tobytes())
-        if points is None:
-            return None
-        if len(points) == 1:
-            del self._out[key]
-        self.n_out -= 1
-        return points.pop(0)
 
     def _without_known(self, points: np.ndarray, designs: np.ndarray) -> tuple[Any, Any]:
         count, (link_designs, raw, outcome) = len(designs), self._link_rows
@@ -122,40 +99,22 @@ class Dispatcher:
             told = Entries(outcome[:0], designs[known], raw[:count][known], outcome[:count][known])
             self._account(points[known], told)
         for i in np.flatnonzero(~known) if self._recovered else ():
-            values = self._recovered.pop(designs[i].tobytes(), None)
+            values = self._recovered.pop(key_of(designs[i]), None)
             # The best point is asked for again on purpose, to test for noise.
             if values is not None and not (self._may_repeat and (designs[i] == best).all()):
                 self.source.tell(points[i : i + 1], self.replay.journal.entries(), values[None])
                 known[i] = True
         return points[~known], designs[~known]
 
-    def out_of(self, designs: np.ndarray) -> np.ndarray:
-        """Those of `designs` that are out, each as often as it is."""
-        left = {key: len(points) for key, points in self._out.items()}
-        rows = []
-        for i, design in enumerate(designs):
-            key = design.tobytes()
-            left[key] = left.get(key, 0) - 1
-            rows += [i] * (left[key] >= 0)
-        return designs[rows]
-
-    def are_out(self, designs: np.ndarray) -> bool:
-        return all(map(self._out.__contains__, design_keys(designs)))
-
     def tell(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> Entries:
         """Take values for designs of the domain; return them with their numbers in the run."""
         gate, room = self.gate, len(self._values)
         points, asked = np.empty((len(designs), gate.n)), designs
         for i in range(len(designs)):
-            point = self._take_back(design := designs[i])
+            point = self.out.remove(designs[i])
             if point is None:
                 asked = asked.copy() if asked is designs else asked
-                point, asked[i] = self._unasked(design)
-            elif self._ready:  # no more copies may wait than are still out
-                key = design.tobytes()
-                waiting = [k for k, d in enumerate(self._ready) if d.tobytes() == key]
-                for k in reversed(waiting[len(self._out.get(key, ())) :]):
-                    del self._ready[k]
+                point, asked[i] = self._unasked(designs[i])
             points[i] = point
         number = gate.npoints
         told = Entries(np.arange(number, number + len(designs)), designs, raw, outcome)
@@ -176,17 +135,9 @@ class Dispatcher:
     def _unasked(self, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Its point, and the design that it stands for: itself, unless a file has rounded it."""
         point = self.search.domain.nearest_point(design)
-        if self._out:
-            others = np.frombuffer(b"".join(self._out)).reshape(len(self._out), -1)
-            gaps = np.abs([points[0] for points in self._out.values()] - point)
-            is_near = (gaps <= _ROUNDED**2) | np.isclose(others, design, _ROUNDED, 0.0)[
-                :, self.gate.space.variable
-            ] & (self.gate.space.levels == 0)
-            if (candidates := is_near.all(axis=1)).any():
-                nearest = others[np.where(candidates, gaps.max(axis=1), np.inf).argmin()]
-                self._ready = deque(d for d in self._ready if d.tobytes() != nearest.tobytes())
-                return self._take_back(nearest), nearest  # type: ignore[return-value]
-        return point, design
+        design = self.out.unrounded(design, point, self.gate.space)
+        asked = self.out.remove(design)
+        return point if asked is None else asked, design
 
     def _account(self, points: np.ndarray, told: Entries, asked: np.ndarray | None = None) -> None:
         search, count = self.search, len(points)
@@ -224,8 +175,8 @@ class Dispatcher:
         if gate.best_values[F] < math.inf:
             gate.pinned, self._repeats, self._repeats_due = True, [], count
             designs = np.tile(gate.best_design, (count, 1))
-            self.hand_out(np.tile(gate.best_point, (count, 1)), designs)
-            self._ready.extend(designs)
+            self.out.add(np.tile(gate.best_point, (count, 1)), designs)
+            self.out.queue(designs)
 
     def _confirm(self) -> None:
         gate, design = self.gate, self.gate.best_design.copy()
@@ -239,13 +190,9 @@ class Dispatcher:
 
     def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         header, arrays = self.source.saved()
-        out = [(np.frombuffer(key), point) for key, points in self._out.items() for point in points]
-        recovered = [[*np.frombuffer(key), *row] for key, row in self._recovered.items()]
         size = self.search.domain.size
-        arrays |= {
-            "out_designs": np.reshape([design for design, _ in out], (-1, size)),
-            "out_points": np.reshape([point for _, point in out], (-1, self.gate.n)),
-            "ready": np.reshape(list(self._ready), (-1, size)),
+        recovered = [[*design_of(key), *row] for key, row in self._recovered.items()]
+        arrays |= self.out.saved(size, self.gate.n) | {
             "recovered": np.reshape(recovered, (-1, size + self.gate.width)),
             "repeats": np.reshape(self._repeats, (-1, self.gate.width)),
         }
@@ -280,23 +227,21 @@ class Dispatcher:
             self._repeats, self._repeats_due = list(arrays["repeats"]), due
         elif due and goes_on:
             designs = designs[:0]
-        self.hand_out(
+        self.out.add(
             arrays["out_points"] if is_exact else search.domain.nearest_point(designs), designs
         )
-        self._ready.extend(designs if goes_on else arrays["ready"])
+        self.out.queue(designs if goes_on else self.out.among(arrays["ready"]))
         for row in arrays["recovered"] if is_exact else ():
-            self._recovered[row[: search.domain.size].tobytes()] = row[search.domain.size :]
+            self._recovered[key_of(row[: search.domain.size])] = row[search.domain.size :]
         recent = saved.entries(saved.rows[~stored.counted])
         for i, design in enumerate(recent.designs):
             if not is_exact:  # they are counted already
-                self._take_back(design)
+                self.out.remove(design)
                 continue
             self.tell(*(column[i : i + 1] for column in recent[1:]))
             if isinstance(self.source, Scheduled) and not self.gate.held_back:
-                self._recovered[design.tobytes()] = self._values[0].copy()
+                self._recovered[key_of(design)] = self._values[0].copy()
         if goes_on:
-            self._ready = deque(np.frombuffer(key) for key, p in self._out.items() for _ in p)
-            room = self.gate.maxfev - self.gate.held_back - self.gate.npoints
-            while self.n_out > max(0, room):
-                self._take_back(self._ready.pop())
+            self.out.queue_all()
+            self.out.cancel_queued(self.gate.maxfev - self.gate.held_back - self.gate.npoints)
         return self

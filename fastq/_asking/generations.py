@@ -14,6 +14,7 @@ from .._result.fit import LINEAR_MODEL
 from .._store.journal import Entries
 from .._store.replay import Replay
 from .._store.resume import Resumption
+from .._tables.keys import key_of
 from ..kernels.engine.answer import hold_back_repeats
 from ..kernels.engine.gate import MAXFEV, RANDOM, RUNNING, SAID_NOISY, UNLIMITED, halt
 from ..kernels.engine.link import RECALLED
@@ -57,7 +58,7 @@ class Generations(Source):
         if len(self._seen) > self._room:
             self._seen = dict(list(self._seen.items())[self._room // 2 :])
         for design, raw, outcome in zip(*told[1:]):
-            self._seen[design.tobytes()] = raw.copy(), outcome
+            self._seen[key_of(design)] = raw.copy(), outcome
 
     def _refill(self) -> None:
         """Run the method until it wants a design whose values are not known."""
@@ -66,7 +67,7 @@ class Generations(Source):
                 return
             self._unsent.clear()
             for number, design in zip(*self._wanted()):
-                key = design.tobytes()
+                key = key_of(design)
                 if key in self._seen and not self._wants_repeats:
                     self._replay.journal.known[int(number)] = design, *self._seen[key]
                 else:
@@ -129,7 +130,7 @@ class Generations(Source):
         chosen: list[np.ndarray] = []
         taken: dict[bytes, int] = {}
         while self._unsent and len(chosen) < count:
-            key = (design := self._unsent.popleft()).tobytes()
+            key = key_of(design := self._unsent.popleft())
             needed = len(self._waiting.get(key, ()))
             if len(out.get(key, ())) + taken.get(key, 0) < (
                 needed if wants_repeats else min(1, needed)
@@ -145,7 +146,7 @@ class Generations(Source):
         self._remember(told)
         takes_unasked = self._search.candidates is not None and not self._has_ended
         for i, (design, raw, outcome) in enumerate(zip(*told[1:])):
-            numbers = self._waiting.get(key := design.tobytes(), [])
+            numbers = self._waiting.get(key := key_of(design), [])
             if takes_unasked and not numbers:
                 self._unasked.append(np.append(points[i], values[i]))
             for _ in numbers[: 1 if self._wants_repeats and outcome != RECALLED else None]:

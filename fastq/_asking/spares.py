@@ -7,6 +7,7 @@ from collections.abc import Container, Iterator, Sequence
 import numpy as np
 
 from .._run.search import Search
+from .._tables.keys import key_of
 from ..kernels.engine.gate import decode_points
 from ..kernels.engine.penalty import F
 
@@ -25,7 +26,7 @@ def spare_designs(
     for points in _candidates(search, count, salt):
         decode_points(gate, points, 0)
         for point, design in zip(points, link.designs[: len(points)].copy()):
-            key = design.tobytes()
+            key = key_of(design)
             if len(found) < count and not any(key in keys for keys in used):
                 found[key] = point, design
         if len(found) == count or (found and not used):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numba.extending import is_jitted
 
+from .._tables.keys import key_of
 from ..kernels.engine.limits import Limits, is_screened
 from ..kernels.engine.link import CRASHED, CRASHED_EARLY, DONE, SCREENED
 from ..kernels.numerics.vectors import multiply
@@ -176,10 +177,10 @@ class _Primed:
 
     def __init__(self, fun: Any, x: np.ndarray, value: np.ndarray) -> None:
         self.fun, self.value = fun, value
-        self.x: bytes | None = x.tobytes()
+        self.x: bytes | None = key_of(x)
 
     def __call__(self, x: np.ndarray, *args: Any) -> Any:
-        if self.x is not None and self.x == x.tobytes():
+        if self.x is not None and self.x == key_of(x):
             self.x = None
             return self.value
         return self.fun(x, *args)

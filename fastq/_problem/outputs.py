@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import real_array, shown
+from .._tables.reading import named_values
 from .comparisons import is_comparison
 
 
@@ -37,14 +38,11 @@ def _unusual_numbers(name: str, value: Any) -> np.ndarray:
         return np.where(np.isnan(array), np.nan, array.real).astype(float)
     if isinstance(value, (str, bytes)):
         raise TypeError
-    items = [numbers(name, item) for item in (value.values() if _is_dict(value) else value)]
+    parts = value.values() if isinstance(value, Mapping) else value
+    items = [numbers(name, item) for item in parts]
     if len({item.shape for item in items}) == 1:
         return np.array(items)
     return np.concatenate([item.ravel() for item in items])  # scalars and small arrays
-
-
-def _is_dict(value: Any) -> bool:
-    return type(value) is dict or isinstance(value, Mapping)
 
 
 def scalar(value: Any) -> float:
@@ -80,13 +78,6 @@ def store_matrix(name: str, value: Any, out: np.ndarray) -> None:
         wanted = out.shape[1:] if len(out) == 1 else out.shape
         raise OutputError(f"{name} must have shape {wanted}; got shape {array.shape}")
     out[:] = array.reshape(out.shape)
-
-
-def _has_names(value: Any) -> bool:
-    """A dict, or a pandas Series that is labelled with text."""
-    if type(value) in (list, tuple, np.ndarray) or not hasattr(value, "items"):
-        return False
-    return _is_dict(value) or all(isinstance(key, str) for key, _ in value.items())
 
 
 class Outputs:
@@ -184,7 +175,7 @@ class Outputs:
         """`g`, `h` or `fun`; a dict becomes an array, with `size` columns if it is for a batch."""
         if self.compares is None and kind == "g":
             self.compares = is_comparison(value)
-        if not _has_names(value):
+        if (given := named_values(value)) is None:
             if kind in self.presumed and not (kind == "fun" and is_failure(value, ())):
                 raise OutputError(
                     f"{kind} is not a dict, so known must have the columns {kind}0, ...; "
@@ -192,7 +183,7 @@ class Outputs:
                 )
             return value
         found: dict[str, Any] = {}
-        for key, item in value.items():
+        for key, item in given.items():
             if size is None and isinstance(item, float):
                 found[str(key)] = item
                 continue

@@ -6,13 +6,13 @@ import numpy as np
 
 from .._problem.domain import Domain
 from .._problem.residuals import Residuals
-from .._tables.evaluations import Columns
 from ..kernels.engine.gate import Gate
 from ..kernels.engine.penalty import F
 from ..kernels.numerics.losses import LINEAR, fill_curvatures, total_loss
 from .covariance import covariance_of
 from .named import named
 from .summary import constraint_states
+from .table import Columns
 
 #: The fields of the gate's `fit` that the method sets.
 LINEAR_MODEL = (

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._tables.evaluations import Columns
 from ..kernels.engine.gate import SAID_NOISY, Gate
 from ..kernels.engine.penalty import F, V
 from .named import named
+from .table import Columns
 
 _KEPT_PER_ANSWER, _LEAST_KEPT = 4, 200  # as in the method's archive, so that there is a choice
 _SINGLE_DRAWS = (

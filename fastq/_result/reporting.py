@@ -7,7 +7,6 @@ import numpy as np
 
 from .._problem.domain import Domain
 from .._problem.variables import Categorical
-from .._tables.evaluations import USUAL_BYTES, Columns
 from ..kernels.engine import gate as stops
 from ..kernels.engine.gate import Gate
 from ..kernels.engine.penalty import C, F, V
@@ -15,6 +14,7 @@ from .front import Rows, show_front
 from .named import named
 from .noise import fun_error, noise_report
 from .result import Result
+from .table import USUAL_BYTES, Columns
 
 _HISTORY = np.dtype([("nfev", np.int64), ("fun", float), ("violation", float)])
 _HISTORY_ROW = np.dtype([(name, float) for name in ("nfev", "fun", "violation")])  # the gate's

@@ -8,10 +8,12 @@ import numpy as np
 from .._checks import shown, warn
 from .._problem.model import Model
 from .._result.result import Result
-from .._tables.evaluations import Columns
-from .._tables.reading import as_columns, read_table
+from .._result.table import Columns
+from .._tables.keys import are_among, keys_of
+from .._tables.reading import stacked
 from ..kernels.engine.penalty import F, V
 from ..kernels.engine.records import fill_violations
+from .known_table import as_columns, matched_rows
 
 
 class Known(NamedTuple):
@@ -25,7 +27,9 @@ class Known(NamedTuple):
         """A design that has several rows gets their mean, so that noise favours none."""
         order = np.lexsort((values[:, F], values[:, V]))
         designs, values = designs[order] + 0.0, values[order]
-        _, first, group = np.unique(keys_of(designs), return_index=True, return_inverse=True)
+        firsts: dict[bytes, int] = {}
+        rows = [firsts.setdefault(key, i) for i, key in enumerate(keys_of(designs))]
+        first, group = np.unique(np.array(rows, dtype=np.intp), return_inverse=True)
         mean = values[first]
         if len(first) < len(designs):
             usable = np.isfinite(values).all(axis=1)
@@ -37,26 +41,18 @@ class Known(NamedTuple):
 
     def joined(self, designs: np.ndarray, values: np.ndarray) -> "Known":
         """With those of `designs` that are new."""
-        new = ~np.isin(keys_of(designs), keys_of(self.designs))
+        new = ~are_among(designs, self.designs)
         return self.of(
             np.vstack([self.designs, designs[new]]), np.vstack([self.values, values[new]])
         )
 
 
-def keys_of(designs: np.ndarray) -> np.ndarray:
-    """Each row as one item, for NumPy's set operations."""
-    return np.ascontiguousarray(designs + 0.0).view(f"V{8 * designs.shape[1]}").ravel()
-
-
 def read_known(given: Any, model: Model, columns: Columns, maximizes: bool) -> Known:
     """The argument `known`: a result, a table, or a list of those."""
     domain, limits = model.domain, model.limits
-    is_list = isinstance(given, (list, tuple))
-    sources = list(given) if is_list else [given]
-    if is_list and sources and all(type(row) is dict for row in sources):
-        keys = dict.fromkeys(key for row in sources for key in row)
-        if all(map(_is_row, sources)):
-            sources = [{key: [row.get(key, np.nan) for row in sources] for key in keys}]
+    sources = given if isinstance(given, (list, tuple)) else [given]
+    if sources is given and sources and all(map(_is_row, sources)):
+        sources = [stacked(sources)]
     parts = [np.empty((0, domain.size + 1 + len(columns.tolerance)))]
     for source in sources:
         is_result = isinstance(source, Result)
@@ -64,11 +60,10 @@ def read_known(given: Any, model: Model, columns: Columns, maximizes: bool) -> K
             _check_roles(source, columns)
         table = source.get("evaluations") if is_result else source
         if table is not None or not is_result:
-            parts.append(read_table(as_columns(table), model, columns, is_result))
+            parts.append(matched_rows(as_columns(table), model, columns, is_result))
         if is_result:
             best = _best_row(source, model, columns, alone=table is None)
-            new, listed = (keys_of(rows[:, : domain.size]) for rows in (best, parts[-1]))
-            parts.append(best[~np.isin(new, listed)])
+            parts.append(best[~are_among(best[:, : domain.size], parts[-1][:, : domain.size])])
     rows = np.vstack(parts)
     designs, fits = domain.snapped(rows[:, : domain.size])
     lowest, highest = domain.ends()  # an open side is searched only so far
@@ -99,8 +94,10 @@ def _check_roles(result: Result, columns: Columns) -> None:
             )
 
 
-def _is_row(source: dict[str, Any]) -> bool:
-    """Whether it has one evaluation, and not a column for each name."""
+def _is_row(source: Any) -> bool:
+    """Whether it is a dict with one evaluation, and not with a column for each name."""
+    if type(source) is not dict:
+        return False
     return np.ndim(source["fun"] if "fun" in source else next(iter(source.values()), 0)) == 0
 
 
@@ -121,7 +118,7 @@ def _best_row(result: Result, model: Model, columns: Columns, alone: bool) -> np
         kept = "best point" if front is None else "front"
         warn(f"known is a result without evaluations, so only its {kept} is used; see record=")
     if front is not None:
-        return read_table(front, model, columns, True)
+        return matched_rows(front, model, columns, True)
     parts: list[Any] = []
     if "params" in result and domain.names is not None:
         params = result["params"]

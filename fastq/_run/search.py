@@ -19,7 +19,7 @@ from .._result.fit import show_fit
 from .._result.front import Candidates
 from .._result.reporting import make_result
 from .._result.result import Result
-from .._tables.evaluations import Columns, Table
+from .._result.table import Columns, Table
 from ..kernels.compiler.struct import TooLargeError, allocate
 from ..kernels.engine import link as requests
 from ..kernels.engine.gate import (

@@ -11,6 +11,7 @@ from .._checks import flag, real_number, whole_number
 from .._methods import get_method, method_name
 from .._methods.base import Preset
 from .._problem.domain import Domain
+from .._tables.keys import key_of
 from ..kernels.engine.gate import UNLIMITED
 
 #: The keywords of `check_settings` that `minimize_many` and a study pass on.
@@ -105,7 +106,7 @@ def check_settings(
             raise ValueError(f"for a fit, method must be 'auto'; got {method!r}")
         name = "least_squares"
     starts = [] if x0 is None else [domain.locate("x0", row) for row in domain.rows("x0", x0)]
-    starts = list({design.tobytes(): (point, design) for point, design in starts}.values())
+    starts = list({key_of(design): (point, design) for point, design in starts}.values())
     if isinstance(timeout, datetime.timedelta):
         timeout = timeout.total_seconds()
     if not _is(timeout, math.inf) and real_number("timeout", timeout) <= 0:

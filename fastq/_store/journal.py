@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._evaluators.base import Evaluator
-from .._tables.evaluations import Columns
+from .._result.table import Columns
+from .._tables.keys import key_of
 from ..kernels.engine.gate import Gate
 from ..kernels.engine.limits import Limits
 from ..kernels.engine.link import CRASHED, LATE, PENDING, RAW_REASON, RAW_SECONDS, SLOW
@@ -115,11 +116,7 @@ class Journal(Evaluator):
         first = self.gate.npoints
         for i, design in enumerate(designs if self.known else ()):
             entry = self.known.get(first + i)
-            if (
-                entry is not None
-                and outcome[i] == PENDING
-                and entry[0].tobytes() == design.tobytes()
-            ):
+            if entry is not None and outcome[i] == PENDING and key_of(entry[0]) == key_of(design):
                 _, raw[i], outcome[i] = entry
                 self.matches += 1
         if self.may_evaluate:

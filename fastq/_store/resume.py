@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._checks import warn
+from .._result.table import are_calls
 from .._run.given import offer_best
-from .._run.known import Known, keys_of
-from .._tables.evaluations import are_calls
+from .._run.known import Known
+from .._tables.keys import are_among
 from ..kernels.compiler.struct import Struct
 from ..kernels.engine import gate as stops
 from ..kernels.engine.answer import hold_back_repeats
@@ -100,7 +101,7 @@ class Resumption:
         """Whether `known=` has designs that the saved run has not met."""
         if self._given is None:
             return False
-        return not np.isin(keys_of(self._given.designs), keys_of(self._everything().designs)).all()
+        return not are_among(self._given.designs, self._everything().designs).all()
 
     def restore(self) -> bool:
         """Go to the snapshot, if the method's state has the fields that it had then."""

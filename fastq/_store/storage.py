@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._tables.evaluations import are_calls
+from .._result.table import are_calls
 from ..kernels.engine.records import NUMBER, REASON
 from . import format1
 from .stored import FORMAT, Stored, in_order

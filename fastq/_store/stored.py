@@ -11,7 +11,7 @@ from .._result.fit import show_fit
 from .._result.front import Rows
 from .._result.reporting import make_result
 from .._result.result import Result
-from .._tables.evaluations import Columns, are_calls
+from .._result.table import Columns, are_calls
 from ..kernels.compiler.struct import Struct
 from ..kernels.engine.fit import Fit
 from ..kernels.engine.gate import ABORTED, RUNNING, UNLIMITED, Gate

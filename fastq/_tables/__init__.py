@@ -1,1 +1,1 @@
-"""Tables of designs and values: those that users give, and the one that a run keeps."""
+"""Reading and writing tables, and telling their designs apart. Nothing here knows a problem."""

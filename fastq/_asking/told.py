@@ -1,6 +1,6 @@
 """The arguments of `Optimizer.tell`, checked."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from .._problem.domain import Domain
 from .._problem.model import Model
 from .._problem.outputs import OutputError, is_failure, store_matrix
+from .._tables.reading import Form, has_named_rows
 from ..kernels.engine.link import RAW_SECONDS
 
 _PLAIN = (list, tuple, np.ndarray, float, np.float64)
@@ -95,16 +96,14 @@ def _store_floats(model: Model, f: Any, g: Any, h: Any, raw: np.ndarray) -> bool
 
 def _filled(f: Any, out: np.ndarray) -> Any:
     """A list with the objectives of each design may have a bare NaN for one that failed."""
-    if not isinstance(f, (list, tuple)) or len(f) != len(out):
-        return f
-    if any(isinstance(row, Mapping) for row in f):
+    if not isinstance(f, (list, tuple)) or len(f) != len(out) or has_named_rows(f, Form.DICT):
         return f
     return [np.full(out.shape[1], np.nan) if is_failure(row, ()) else row for row in f]
 
 
 def _as_rows(model: Model, kind: str, value: Any, out: np.ndarray) -> Any:
     in_order = model.outputs.in_order
-    if isinstance(value, (list, tuple)) and any(isinstance(row, Mapping) for row in value):
+    if has_named_rows(value, Form.DICT):
         failed = np.full(out.shape[1], np.nan)
         return [failed if row is None or row != row else in_order(kind, row) for row in value]
     ordered = in_order(kind, value, len(out))

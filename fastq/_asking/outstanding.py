@@ -1,0 +1,95 @@
+"""The designs that have been asked for and not told."""
+
+from collections import Counter, deque
+
+import numpy as np
+
+from .._tables.keys import design_of, key_of, keys_of
+from ..kernels.engine.space import Space
+
+_ROUNDED = 1e-5  # a told design so near to one that is out is that one, as six digits would give
+
+
+class Outstanding:
+    """A design can be out several times, as when a noisy one is repeated.
+
+    Some copies may be `queued`: they count as out, but have yet to be given to the caller. No more
+    copies of a design are ever queued than are out.
+    """
+
+    def __init__(self) -> None:
+        #: By design, the point of the unit cube at which each copy was asked for.
+        self.points: dict[bytes, list[np.ndarray]] = {}
+        self.count = 0
+        self.queued: deque[bytes] = deque()
+
+    def add(self, points: np.ndarray, designs: np.ndarray) -> None:
+        for i, key in enumerate(keys_of(designs)):
+            self.points.setdefault(key, []).append(points[i])
+        self.count += len(designs)
+
+    def remove(self, design: np.ndarray) -> np.ndarray | None:
+        """Take back one copy, and return its point; None if the design is not out."""
+        key = key_of(design)
+        if key not in self.points:
+            return None
+        if self.queued and self.queued.count(key) == len(self.points[key]):
+            self.queued.reverse()  # it is the last copy that leaves the queue
+            self.queued.remove(key)
+            self.queued.reverse()
+        return self._pop(key)
+
+    def _pop(self, key: bytes) -> np.ndarray:
+        points = self.points[key]
+        if len(points) == 1:
+            del self.points[key]
+        self.count -= 1
+        return points.pop(0)
+
+    def queue(self, designs: np.ndarray) -> None:
+        """They must be out."""
+        self.queued.extend(keys_of(designs))
+
+    def queue_all(self) -> None:
+        self.queued = deque(key for key, points in self.points.items() for _ in points)
+
+    def next_queued(self) -> np.ndarray:
+        return design_of(self.queued.popleft())
+
+    def cancel_queued(self, most_out: int = 0) -> None:
+        """Take queued designs back, the last first, until at most `most_out` designs are out."""
+        while self.queued and self.count > most_out:
+            self._pop(self.queued.pop())
+
+    def has_all(self, designs: np.ndarray) -> bool:
+        return all(map(self.points.__contains__, keys_of(designs)))
+
+    def among(self, designs: np.ndarray) -> np.ndarray:
+        """Those of `designs` that are out, each at most as often as it is."""
+        met, rows = Counter[bytes](), []
+        for i, key in enumerate(keys_of(designs)):
+            met[key] += 1
+            if met[key] <= len(self.points.get(key, ())):
+                rows.append(i)
+        return designs[rows]
+
+    def unrounded(self, design: np.ndarray, point: np.ndarray, space: Space) -> np.ndarray:
+        """The design that is out and that a file has rounded to `design`, or else that itself."""
+        if not self.points:
+            return design
+        others = np.frombuffer(b"".join(self.points)).reshape(len(self.points), -1)
+        gaps = np.abs([points[0] for points in self.points.values()] - point)
+        has_same_digits = np.isclose(others, design, _ROUNDED, 0.0)[:, space.variable]
+        is_near = ((gaps <= _ROUNDED**2) | (has_same_digits & (space.levels == 0))).all(axis=1)
+        if not is_near.any():
+            return design
+        return others[np.where(is_near, gaps.max(axis=1), np.inf).argmin()]
+
+    def saved(self, size: int, n: int) -> dict[str, np.ndarray]:
+        """The arrays of a file. A design has `size` entries, and a point has `n`."""
+        copies = [(key, point) for key, points in self.points.items() for point in points]
+        return {
+            "out_designs": np.reshape([design_of(key) for key, _ in copies], (-1, size)),
+            "out_points": np.reshape([point for _, point in copies], (-1, n)),
+            "ready": np.reshape([design_of(key) for key in self.queued], (-1, size)),
+        }
