@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .._result.fit import LINEAR_MODEL
 from .._store.journal import Entries
 from .._store.replay import Replay
 from .._store.resume import Resumption
 from .._tables.keys import key_of
 from ..kernels.engine.answer import hold_back_repeats
-from ..kernels.engine.gate import MAXFEV, RANDOM, RUNNING, SAID_NOISY, UNLIMITED, halt
+from ..kernels.engine.gate import MAXFEV, RANDOM, RUNNING, SAID_NOISY, UNLIMITED, Gate, halt
 from ..kernels.engine.link import RECALLED
 from .sources import Source
 from .spares import spare_designs
@@ -24,6 +23,11 @@ from .spares import spare_designs
 _MOST_IDLE = 20  # batches in a row with nothing new, before a call leaves it to the spares
 _REMEMBERED_BYTES, _ENTRY_BYTES = 2**26, 400
 _INNER = tuple(f"method_{name}" for name in Entries._fields)
+
+
+def _is_pinned(gate: Gate) -> bool:
+    """Whether the method has chosen the answer, which fresh values have yet to confirm."""
+    return gate.pinned and not gate.confirmed
 
 
 class Generations(Source):
@@ -36,7 +40,7 @@ class Generations(Source):
         self._replay, self._search = replay, replay.search
         if saved is not None:
             replay.journal.learn(Entries(*(saved.stored.arrays[name] for name in _INNER)))
-        #: For a front: points and value rows that the method did not ask for, and has yet to see.
+        #: Points and value rows that the method did not ask for, and has yet to `admit`.
         self._unasked = [] if saved is None else list(saved.stored.arrays.get("unasked", ()))
         entry_bytes = _ENTRY_BYTES + 8 * (self._search.domain.size + self._search.link.raw.shape[1])
         self._room = _REMEMBERED_BYTES // entry_bytes
@@ -50,9 +54,8 @@ class Generations(Source):
 
     @property
     def _wants_repeats(self) -> bool:
-        """A fit's descents repeat a design only to find out whether its values differ."""
-        gate = self._search.gate
-        return gate.noisy == SAID_NOISY or gate.noise_kind == RANDOM or gate.fit.rows > 0
+        gate, method = self._search.gate, self._search.method
+        return gate.noisy == SAID_NOISY or gate.noise_kind == RANDOM or method.repeats(gate)
 
     def _remember(self, told: Entries) -> None:
         if len(self._seen) > self._room:
@@ -75,31 +78,33 @@ class Generations(Source):
                     self._unsent.append(design)
 
     def _wanted(self) -> tuple[Any, Any]:
+        """Replay the method, and return the numbers and designs that it lacks.
+
+        The search's gate then gets its own counts back, but keeps what the method has learnt.
+        """
         search, replay = self._search, self._replay
         gate, link = search.gate, search.link
-        counts, was, self._left = (
-            gate.block.copy(),
-            (link.tabulates, search.on_beat),
-            gate.maxfev - gate.npoints,
-        )
+        block, hooks = gate.block.copy(), (link.tabulates, search.on_beat)
+        self._left = gate.maxfev - gate.npoints
+        was_pinned = _is_pinned(gate)
         link.tabulates, search.on_beat, replay.on_mark = False, [], self._between_steps
         try:
             wanted = replay.catch_up()
-            learnt = gate.stop, gate.nit, gate.noise_kind, gate.noise.copy(), gate.ends.copy()
-            pinned = [gate.best_point.copy(), gate.best_design.copy(), gate.best_values.copy()]
-            is_pinned, ends_differ = gate.pinned and not gate.confirmed, gate.ends_differ
-            is_free = not (gate.pinned or gate.confirmed)
-            names = (*LINEAR_MODEL, *("design", "residuals") * is_pinned) * bool(gate.fit.rows)
-            fit = {name: getattr(gate.fit, name).copy() for name in names}
+            scalars = gate.stop, gate.nit, gate.noise_kind, gate.ends_differ
+            arrays = [gate.noise, gate.ends, *search.method.findings(gate)]
+            is_pinned = _is_pinned(gate)
+            has_let_go = was_pinned and not (gate.pinned or gate.confirmed)
+            if is_pinned or has_let_go:
+                arrays += [gate.best_point, gate.best_design, gate.best_values]
+            learnt = [array.copy() for array in arrays]
         finally:
-            gate.block[:], (link.tabulates, search.on_beat), replay.on_mark = counts, was, None
-        stop, gate.nit, gate.noise_kind, gate.noise[:], gate.ends[:] = learnt
+            gate.block[:], (link.tabulates, search.on_beat), replay.on_mark = block, hooks, None
+        stop, gate.nit, gate.noise_kind, ends_differ = scalars
         gate.ends_differ |= ends_differ
-        for name, array in fit.items():
-            getattr(gate.fit, name)[:] = array
-        if is_pinned or (is_free and gate.pinned and not gate.confirmed):  # or it has let go
+        for array, content in zip(arrays, learnt):
+            array[:] = content
+        if is_pinned or has_let_go:
             gate.pinned = is_pinned
-            gate.best_point[:], gate.best_design[:], gate.best_values[:] = pinned
         if gate.noise_kind == RANDOM:
             hold_back_repeats(gate)
         self._has_ended = wanted is None
@@ -110,11 +115,9 @@ class Generations(Source):
     def _between_steps(self) -> None:
         self._share_budget()
         search = self._search
-        if self._unasked and search.gate.started:
-            from ..kernels.pareto.method import admit_all
-
+        if self._unasked and search.gate.started and search.method.admit:
             points, values = map(np.array, np.split(np.array(self._unasked), [search.gate.n], 1))
-            admit_all(search.state, search.gate, points, values, 0.0)
+            search.method.admit(search.state, search.gate, points, values)
             self._unasked.clear()
 
     def _share_budget(self) -> None:
@@ -144,7 +147,7 @@ class Generations(Source):
 
     def tell(self, points: np.ndarray, told: Entries, values: np.ndarray) -> None:
         self._remember(told)
-        takes_unasked = self._search.candidates is not None and not self._has_ended
+        takes_unasked = self._search.method.admit is not None and not self._has_ended
         for i, (design, raw, outcome) in enumerate(zip(*told[1:])):
             numbers = self._waiting.get(key := key_of(design), [])
             if takes_unasked and not numbers:
@@ -160,6 +163,6 @@ class Generations(Source):
 
     def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         arrays, gate = dict(zip(_INNER, self._replay.journal.entries())), self._search.gate
-        if self._search.candidates is not None:
+        if self._search.method.admit is not None:
             arrays["unasked"] = np.reshape(self._unasked, (-1, gate.n + gate.width))
         return {"scheduler": None}, arrays

@@ -80,6 +80,14 @@ class Method(NamedTuple):
     usual_parts: Callable[[Any, bool], list[int]] = lambda space, is_short: []
     #: Without one, the method keeps its generations and spare workers try points near the best.
     scheduler: Scheduler | None = None
+    # The next three serve a method without a scheduler, when its designs go out one by one.
+    #: gate -> the arrays of the gate in which this method alone leaves what it has learnt. They
+    #: survive each replay.
+    findings: Callable[[Any], list[Any]] = lambda gate: []
+    #: gate -> whether a design that it asks for again must be evaluated again, even without noise.
+    repeats: Callable[[Any], bool] = lambda gate: False
+    #: (state, gate, points, values): between steps, it takes in what it did not ask for.
+    admit: Callable[..., object] | None = None
 
     def checked(self, name: str, given: Any) -> dict[str, Any]:
         """Every option of this method, from the argument `options` or by default."""

@@ -17,6 +17,7 @@ PARETO = Method(
     lambda options, gate: pareto.State(**options),
     pareto.reserve,
     pareto.advance,
+    admit=lambda state, gate, points, values: pareto.admit_all(state, gate, points, values, 0.0),
 )
 
 

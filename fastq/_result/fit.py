@@ -14,17 +14,6 @@ from .named import named
 from .summary import constraint_states
 from .table import Columns
 
-#: The fields of the gate's `fit` that the method sets.
-LINEAR_MODEL = (
-    "centre",
-    "centre_values",
-    "centre_residuals",
-    "jacobian",
-    "noise",
-    "errors",
-    "normals",
-)
-
 _ON_BOUND = 1e-9  # of the variable's size or range
 _AT_ZERO = 1e-12  # as near as the gate goes to a bound of 0 that it holds back
 _GOOD, _ROUGH = 0.1, 0.5  # errors of the linear model on the way from its centre to x
