@@ -5,7 +5,7 @@ from types import ModuleType
 from typing import Any
 
 from ._api import flow, least_squares, load, many, minimize, optimizer, pareto, scipy_method
-from ._problem import constraints, domain, native, variables
+from ._problem import constraints, domain, native, outputs, variables
 from ._result import named, result
 from .kernels.compiler import decorator
 
@@ -23,10 +23,13 @@ def _holding(name: str) -> ModuleType:
     return module
 
 
+#: The first release's modules `_problem` and `_result` have become packages. Each of those offers
+#: the class that the module had, and must not be replaced here.
 _MOVED = {
     "_constraints": constraints,
     "_domain": domain,
     "_evaluators.native": native,
+    "_evaluators.outputs": outputs,
     "_flow": flow,
     "_least_squares": least_squares,
     "_load": load,

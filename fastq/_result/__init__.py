@@ -1,5 +1,5 @@
 """The result of a run: its fields, statistics, text and plots."""
 
-from .result import Result  # pickles of format 1 name it as `fastq._result.Result`
+from .result import Result
 
-__all__ = ["Result"]
+__all__ = ["Result"]  # pickles of the first release look for it here
