@@ -98,7 +98,9 @@ class Dispatcher:
         if known.any():
             told = Entries(outcome[:0], designs[known], raw[:count][known], outcome[:count][known])
             self._account(points[known], told)
-        for i in np.flatnonzero(~known) if self._recovered else ():
+        if not self._recovered:
+            return points[~known], designs[~known]
+        for i in np.flatnonzero(~known):
             values = self._recovered.pop(key_of(designs[i]), None)
             # The best point is asked for again on purpose, to test for noise.
             if values is not None and not (self._may_repeat and (designs[i] == best).all()):
@@ -231,8 +233,9 @@ class Dispatcher:
             arrays["out_points"] if is_exact else search.domain.nearest_point(designs), designs
         )
         self.out.queue(designs if goes_on else self.out.among(arrays["ready"]))
-        for row in arrays["recovered"] if is_exact else ():
-            self._recovered[key_of(row[: search.domain.size])] = row[search.domain.size :]
+        if is_exact:
+            size = search.domain.size
+            self._recovered = {key_of(row[:size]): row[size:] for row in arrays["recovered"]}
         recent = saved.entries(saved.rows[~stored.counted])
         for i, design in enumerate(recent.designs):
             if not is_exact:  # they are counted already

@@ -40,11 +40,16 @@ def limits(arguments: argparse.Namespace) -> dict[str, float | None]:
     return {key: getattr(arguments, key) for key in ("maxfev", "maxiter", "maxtime")}
 
 
+def names_a_file(text: str) -> bool:
+    """Whether the argument is meant as file.py:name, and not as a problem of the library."""
+    return bool(text.rpartition(":")[0]) or text.endswith(".py")
+
+
 def find_problem(text: str) -> Problem:
-    file, _, name = text.rpartition(":")
-    if not file and not text.endswith(".py"):
+    if not names_a_file(text):
         with usage_errors():
             return problems.get(text)
+    file, _, name = text.rpartition(":")
     if not file:
         raise UsageError(f"say which problem in the file: {text}:name")
     if not Path(file).is_file():

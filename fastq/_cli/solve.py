@@ -23,7 +23,7 @@ from .._result.summary import (
     is_front,
 )
 from .._text.strict_json import to_json
-from .arguments import PROBLEM_HELP, add_limits, find_problem, limits, usage_errors
+from .arguments import PROBLEM_HELP, add_limits, find_problem, limits, names_a_file, usage_errors
 
 _PASSED_ON = (
     *("method", "f_target", "workers", "on_error", "checkpoint"),
@@ -77,7 +77,8 @@ def _explain_numbers(result: Result) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     problem, status = find_problem(arguments.problem), 0
-    if ":" not in arguments.problem:
+    is_users = names_a_file(arguments.problem)
+    if not is_users:
         # Python ends with a search for garbage in all of numba and SciPy, which takes up to a
         # second. Only a user's file needs it, to close what that has left open.
         atexit.register(gc.freeze)
@@ -110,6 +111,6 @@ def run(arguments: argparse.Namespace) -> int:
         best = None if arguments.maximizes else problem.best_f
         lines = front_lines(result) if is_front(result) else design_lines(design_rows(result, 1))
         print(*lines, *findings(result, 1, best, f" in {seconds:.3g} s"), sep="\n")
-        if ":" in arguments.problem or arguments.checkpoint:  # the other numbers will be seen too
+        if is_users or arguments.checkpoint:  # the other numbers will be seen too
             _explain_numbers(result)
     return status or int(not result.success)

@@ -41,7 +41,7 @@ def _averaging(gate: Gate) -> str:
     if gate.averaged > 1 and gate.noise[F]:
         text = f" fun is the mean of {gate.averaged} fresh evaluations, +- {fun_error(gate):.2g}."
         was_luck = gate.stop == TARGET and gate.best_values[F] > gate.f_target
-        return text + " Only a lucky draw had reached f_target." * bool(was_luck)
+        return f"{text} Only a lucky draw had reached f_target." if was_luck else text
     if gate.averaged > 1:
         return f" The constraints are the means of {gate.averaged} fresh evaluations."
     is_owed = gate.held_back > 0 or gate.noise_kind == RANDOM

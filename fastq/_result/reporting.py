@@ -1,7 +1,9 @@
 """A run's `Result`, made from its gate: the fields, and the message that explains them."""
 
+import functools
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -88,11 +90,12 @@ def make_result(
     gate: Gate,
     columns: Columns,
     first_error: str | None,
-    tabulate: Callable[[], np.ndarray] | None,
+    recorded: tuple[np.ndarray, Sequence[str]] | None,
     is_full: bool = False,
     front: Rows | None = None,
 ) -> Result:
-    """`tabulate` makes the table of evaluations, when it is first wanted."""
+    """`recorded` has the records and the reasons for failures. They become the table of
+    evaluations when that is first wanted."""
     domain, values, n_ineq = columns.domain, gate.best_values, columns.n_ineq
     f, feasible, maxcv = values.item(F), values.item(V) == 0, 0.0
     constraints = values[C:].copy() if f < math.inf else np.full(len(values) - C, np.nan)
@@ -140,17 +143,24 @@ def make_result(
         result["params"] = domain.params(result["x"])
     notes = result.__dict__  # for the summary and the plots, and not fields
     notes["_maximizes"] = gate.maximizes
-    if front is None and domain.names is None and domain.space.n_real < domain.space.n:
-        notes["_labels"] = {
-            i: domain.column(i, x[i : i + 1])[0]
-            for i, variable in enumerate(domain.variables)
-            if isinstance(variable, Categorical)
-        }
     if len(constraints):
         notes["_first_values"] = gate.first_values[: gate.n_first, C:].copy()
         notes["_tolerance"] = columns.tolerance
-    if tabulate is None:
+    if recorded is None:
         result["evaluations"] = None
     else:
-        notes["_tabulate"] = tabulate
+        notes["_tabulate"] = functools.partial(_tabulate, columns, *recorded, x)
     return result
+
+
+def _tabulate(
+    columns: Columns, records: np.ndarray, reasons: Sequence[str], x: np.ndarray
+) -> tuple[np.ndarray, dict[int, Any]]:
+    """The table, and the labels that a plot of it needs for `x` if there is no `params`."""
+    domain = columns.domain
+    labels = {
+        i: domain.column(i, x[i : i + 1])[0]
+        for i, variable in enumerate(domain.variables)
+        if domain.names is None and isinstance(variable, Categorical)
+    }
+    return columns.table(records, reasons), labels

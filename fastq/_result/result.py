@@ -81,7 +81,7 @@ class Result(OptimizeResult):
     def __missing__(self, key: str) -> Any:
         if key != "evaluations" or "_tabulate" not in vars(self):
             raise KeyError(key)
-        self[key] = vars(self)["_tabulate"]()
+        self[key], self.__dict__["_labels"] = vars(self)["_tabulate"]()
         self.__dict__.pop("_tabulate", None)
         return self[key]
 

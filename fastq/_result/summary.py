@@ -34,7 +34,8 @@ def _front_rows(result: Any, is_brief: bool) -> list[dict[str, Any]]:
     places = np.linspace(0, count - 1, min(count, most)).round().astype(int)
     columns = {"": places.tolist()}
     columns |= {name: table[name][places].tolist() for name in objectives + variables[:widest]}
-    columns |= {"...": ["..."] * len(places)} if size > widest else {}
+    if size > widest:
+        columns["..."] = ["..."] * len(places)
     return [dict(zip(columns, cells)) for cells in zip(*columns.values())]
 
 
@@ -133,8 +134,9 @@ def _reasons(reasons: list[str]) -> list[str]:
         text, word = next(iter(group)), "with" if len(group) == 1 else "like"
         text = text if len(text) <= _LONGEST_REASON else f"{text[:half]} ... {text[-half:]}"
         lines.append(f"  {group.total():,} {word} {text}")
-    others = sum(group.total() for group in ranked[_MOST_REASONS:])
-    return lines + [f"  {others:,} for other reasons"] * (others > 0)
+    if others := sum(group.total() for group in ranked[_MOST_REASONS:]):
+        lines.append(f"  {others:,} for other reasons")
+    return lines
 
 
 def _few(rows: list[tuple[str, str]]) -> list[tuple[str, str]]:

@@ -19,8 +19,9 @@ from .._tables.spreadsheet import unescaped
 
 def as_columns(given: Any) -> dict[str, Any]:
     if (table := as_table(given)) is None:
-        is_path = isinstance(given, (str, os.PathLike))
-        hint = ". Read a checkpoint with fastq.load, or a CSV with pandas.read_csv" * is_path
+        hint = ""
+        if isinstance(given, (str, os.PathLike)):
+            hint = ". Read a checkpoint with fastq.load, or a CSV with pandas.read_csv"
         raise TypeError(
             "known must be a Result, or a table with named columns: a structured array, a "
             f"DataFrame or a dict of columns; got {shown(given)}{hint}"

@@ -20,12 +20,10 @@ def progress_bar(search: Search) -> Iterator[None]:
 
         def update() -> None:
             f, violation = gate.best_values[[F, V]]
-            text = f"best {-f if gate.maximizes else f:.8g}" + (
-                f", violation {violation:.2g}" if violation else ""
-            )
-            if search.candidates is not None:  # no one value is the best
-                text = f"violation {violation:.2g}" if violation else ""
-            bar.set_postfix_str(text if gate.npoints else "", refresh=False)
+            parts = [f"violation {violation:.2g}"] if violation else []
+            if search.candidates is None:  # on a front, no one value is the best
+                parts.insert(0, f"best {-f if gate.maximizes else f:.8g}")
+            bar.set_postfix_str(", ".join(parts) if gate.npoints else "", refresh=False)
             bar.update(gate.npoints - gate.excused - bar.n)
 
         search.on_beat.append(update)

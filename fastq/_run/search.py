@@ -249,14 +249,13 @@ class Search:
 
     def result(self) -> Result:
         """It takes the same time however long the run: the table is made when it is first read."""
-        failures, table, tabulate = self.evaluator.failures, self.table, None
-        if table is not None:
-            tabulate = functools.partial(self.columns.table, table.records, failures.reasons)
+        failures, table = self.evaluator.failures, self.table
+        recorded = None if table is None else (table.records, failures.reasons)
         is_full = table is not None and table.is_full
         front = None
         if self.candidates is not None:
             front = self.candidates.rows().front(self.columns.n_obj, self.settings.options["size"])
-        result = make_result(self.gate, self.columns, failures.first_text, tabulate, is_full, front)
+        result = make_result(self.gate, self.columns, failures.first_text, recorded, is_full, front)
         if (residuals := self.evaluator.model.residuals) is not None:
             show_fit(result, self.gate, self.gate.fit, self.columns, residuals)
         return result

@@ -114,11 +114,8 @@ class Journal(Evaluator):
 
     def evaluate(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> None:
         first = self.gate.npoints
-        for i, design in enumerate(designs if self.known else ()):
-            entry = self.known.get(first + i)
-            if entry is not None and outcome[i] == PENDING and key_of(entry[0]) == key_of(design):
-                _, raw[i], outcome[i] = entry
-                self.matches += 1
+        if self.known:
+            self._answer(first, designs, raw, outcome)
         if self.may_evaluate:
             try:
                 self.inner.evaluate_pending(designs, raw, outcome, self._watch)
@@ -127,6 +124,16 @@ class Journal(Evaluator):
                 self._live = None
         elif len(rows := np.flatnonzero(outcome == PENDING)):
             raise NotKnownError(first + rows, designs[rows])
+
+    def _answer(
+        self, first: int, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray
+    ) -> None:
+        """Fill the pending rows whose design is known under its number, counted from `first`."""
+        for i, design in enumerate(designs):
+            entry = self.known.get(first + i)
+            if entry is not None and outcome[i] == PENDING and key_of(entry[0]) == key_of(design):
+                _, raw[i], outcome[i] = entry
+                self.matches += 1
 
     def evaluate_pending(
         self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray, watch: Any = None

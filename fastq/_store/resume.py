@@ -56,7 +56,7 @@ class Resumption:
     def entries(self, rows: np.ndarray) -> Entries:
         """With a fit's residuals, as far as the file has them."""
         entries, saved = self.replay.entries(rows), residuals_by_number(self.stored.arrays)
-        for number, raw in zip(entries.numbers.tolist(), entries.raw) if saved else ():
+        for number, raw in zip(entries.numbers.tolist(), entries.raw):
             if number in saved:
                 raw[1 : 1 + len(saved[number])] = saved[number]
         return entries

@@ -133,7 +133,7 @@ def result_of(stored: Stored) -> Result:
         rows = np.vstack([rows, record[: columns.width]])
         rows[-1, REASON] = len(reasons)
         reasons.append(reason)
-    table = columns.table(rows[are_calls(rows)], reasons) if header["records"] else None
+    recorded = (rows[are_calls(rows)], reasons) if header["records"] else None
     first_error = header["first_error"] or next(filter(None, stored.reasons), None)
     gate, front = latest_gate(stored, columns), None
     if header.get("was_interrupted"):
@@ -141,10 +141,10 @@ def result_of(stored: Stored) -> Result:
     if columns.n_obj > 1:
         size = header["problem"]["options"]["size"]
         front = candidates_of(stored, columns).front(columns.n_obj, size)
-    result = make_result(gate, columns, first_error, None, front=front)
+    result = make_result(gate, columns, first_error, recorded, front=front)
+    result.get("evaluations")  # so that a damaged table shows while the file is being read
     if loss := header["problem"].get("loss"):
         fit = SimpleNamespace(**{name: getattr(gate, FIT + name) for name in Fit.FIELDS})
         residuals = Residuals(len(fit.residuals), LOSSES.index(loss[0]), loss[1])
         show_fit(result, gate, fit, columns, residuals)
-    result["evaluations"] = table
     return result
