@@ -68,7 +68,7 @@ class Dispatcher:
         if gate.stop != RUNNING and not self._repeats_due:
             self.out.cancel_queued()
         while self.out.queued and count:
-            parts.append(self.out.next_queued()[None])
+            parts.append(self.out.queued.popleft()[None])
             count -= 1
         while count and gate.stop == RUNNING:
             left = gate.maxfev - gate.held_back - gate.npoints - self.out.count

@@ -21,7 +21,7 @@ class Outstanding:
         #: By design, the point of the unit cube at which each copy was asked for.
         self.points: dict[bytes, list[np.ndarray]] = {}
         self.count = 0
-        self.queued: deque[bytes] = deque()
+        self.queued: deque[np.ndarray] = deque()
 
     def add(self, points: np.ndarray, designs: np.ndarray) -> None:
         for i, key in enumerate(keys_of(designs)):
@@ -33,10 +33,10 @@ class Outstanding:
         key = key_of(design)
         if key not in self.points:
             return None
-        if self.queued and self.queued.count(key) == len(self.points[key]):
-            self.queued.reverse()  # it is the last copy that leaves the queue
-            self.queued.remove(key)
-            self.queued.reverse()
+        if self.queued:
+            copies = [k for k, queued in enumerate(self.queued) if key_of(queued) == key]
+            if len(copies) == len(self.points[key]):
+                del self.queued[copies[-1]]
         return self._pop(key)
 
     def _pop(self, key: bytes) -> np.ndarray:
@@ -48,18 +48,15 @@ class Outstanding:
 
     def queue(self, designs: np.ndarray) -> None:
         """They must be out."""
-        self.queued.extend(keys_of(designs))
+        self.queued.extend([designs[0]] if len(designs) == 1 else designs)  # iterating is slow
 
     def queue_all(self) -> None:
-        self.queued = deque(key for key, points in self.points.items() for _ in points)
-
-    def next_queued(self) -> np.ndarray:
-        return design_of(self.queued.popleft())
+        self.queued = deque(design_of(key) for key, points in self.points.items() for _ in points)
 
     def cancel_queued(self, most_out: int = 0) -> None:
         """Take queued designs back, the last first, until at most `most_out` designs are out."""
         while self.queued and self.count > most_out:
-            self._pop(self.queued.pop())
+            self._pop(key_of(self.queued.pop()))
 
     def has_all(self, designs: np.ndarray) -> bool:
         return all(map(self.points.__contains__, keys_of(designs)))
@@ -91,5 +88,5 @@ class Outstanding:
         return {
             "out_designs": np.reshape([design_of(key) for key, _ in copies], (-1, size)),
             "out_points": np.reshape([point for _, point in copies], (-1, n)),
-            "ready": np.reshape([design_of(key) for key in self.queued], (-1, size)),
+            "ready": np.reshape(list(self.queued), (-1, size)),
         }

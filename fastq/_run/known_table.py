@@ -13,12 +13,13 @@ from .._problem.outputs import numbers
 from .._problem.variables import Categorical
 from .._result.table import Columns
 from .._tables.labels import lenient_indices
-from .._tables.reading import as_table
+from .._tables.reading import Form, as_table
 from .._tables.spreadsheet import unescaped
 
 
 def as_columns(given: Any) -> dict[str, Any]:
-    if (table := as_table(given)) is None:
+    table = as_table(given)
+    if table is None or table.form is Form.SERIES:
         hint = ""
         if isinstance(given, (str, os.PathLike)):
             hint = ". Read a checkpoint with fastq.load, or a CSV with pandas.read_csv"

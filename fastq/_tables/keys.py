@@ -1,14 +1,10 @@
-"""When two designs are the same: their keys are equal if all their entries are."""
+"""How designs are told apart: by their bits, as a method that asks again gives the same ones."""
 
 import numpy as np
 
-_MINUS_ZERO = np.float64(-0.0).tobytes()
-
 
 def key_of(design: np.ndarray) -> bytes:
-    key = design.tobytes()
-    # Adding 0 turns -0.0 into 0.0. It takes ten times as long as looking for one.
-    return (design + 0.0).tobytes() if _MINUS_ZERO in key else key
+    return design.tobytes()
 
 
 def keys_of(designs: np.ndarray) -> list[bytes]:
@@ -21,6 +17,9 @@ def design_of(key: bytes) -> np.ndarray:
 
 
 def are_among(designs: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """For each row of `designs`, whether it is one of `others`."""
-    keys = set(keys_of(others))
-    return np.array([key in keys for key in keys_of(designs)], dtype=bool)
+    """For each row of `designs`, whether it equals one of `others`.
+
+    They may come from a user's table, so 0 is added, which turns -0.0 into 0.0.
+    """
+    keys = set(keys_of(others + 0.0))
+    return np.array([key in keys for key in keys_of(designs + 0.0)], dtype=bool)

@@ -59,13 +59,16 @@ def as_table(value: Any) -> NamedTable | None:
 
 
 def named_values(value: Any) -> Mapping[Any, Any] | None:
-    """The content of a dict, or of a table whose names are text. None if it is read by position."""
+    """Constraints or objectives by name: a dict, or a Series or DataFrame whose names are text.
+
+    None for all else, which is read by position.
+    """
     if type(value) is dict:  # a function may return one at every evaluation
         return value
     table = as_table(value)
-    if table is None or not (table.form is Form.DICT or table.has_text_names):
+    if table is None or table.form is Form.STRUCTURED:
         return None
-    return table.columns()
+    return table.columns() if table.form is Form.DICT or table.has_text_names else None
 
 
 def has_named_rows(value: Any, form: Form | None = None) -> bool:
