@@ -3,7 +3,6 @@
 import sys
 import time
 
-import psutil
 import pytest
 
 import fastq
@@ -14,22 +13,32 @@ from fastq._problem.problem import Problem
 from fastq._run.search import Search
 from fastq.kernels.compiler.decorator import compile_listeners
 
-STUCK = "import time; print('ready', flush=True); input(); time.sleep(60)"
+STUCK = "import time; print('ready', flush=True); input(); time.sleep(600)"
+
+
+launched = []
 
 
 @pytest.fixture(autouse=True)
 def two_cores(monkeypatch, tmp_path):
     """And a lock of its own, since other tests may be compiling."""
+
+    def launch(launch=assistant._launch):
+        launched.append(launch())
+        return launched[-1]
+
     fastq.minimize(sum, [(0, 1)], maxfev=1)
     monkeypatch.setattr(assistant, "worker_count", lambda _: 2)
     monkeypatch.setattr(assistant, "_cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(assistant, "_launch", launch)
+    launched.clear()
     yield
     assert not assistants()
 
 
 def assistants():
-    children = psutil.Process().children()
-    return [c for c in children if c.is_running() and assistant._PROGRAM in c.cmdline()]
+    """Those of this test that still run, or that nobody has waited for."""
+    return [process for process in launched if process.returncode is None]
 
 
 def given(numbers):
@@ -76,6 +85,7 @@ def test_runs_that_share_a_cache_have_one_between_them(monkeypatch):
     first, second = given([0]), given([0])
     assert len(assistants()) == 1 and list(second.meanwhile(0)) == []
     first.dismiss()
+    wait_until(lambda: not first._feeder.is_alive())  # which holds the lock
     third = given([0])
     assert len(assistants()) == 1
     third.dismiss()

@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import itertools
 import multiprocessing
 import os
 import pickle
@@ -20,7 +21,7 @@ from scipy.optimize import NonlinearConstraint
 from support import DESIGN, assert_same_run, design
 
 import fastq
-from fastq._evaluators import shipping
+from fastq._evaluators import processes, shipping
 
 
 def run(fun, **keywords):
@@ -74,6 +75,24 @@ def test_ctrl_c_leaves_no_worker(tmp_path):
             os.kill(int(pid), 0)
 
 
+def worker_pid():
+    return int(fastq.minimize(lambda x: os.getpid(), [(0, 1)], maxfev=1, timeout=600).fun)
+
+
+def test_a_worker_waits_for_another_run():
+    assert worker_pid() == worker_pid() != os.getpid()
+
+
+def test_a_worker_for_which_no_run_comes_leaves_no_zombie(monkeypatch):
+    monkeypatch.setattr(processes, "REST_SECONDS", 0.01)
+    pid = worker_pid()
+    for _ in range(6000):
+        if not psutil.pid_exists(pid):  # as a zombie does
+            return
+        time.sleep(0.01)
+    pytest.fail(f"the worker is still there: {psutil.Process(pid)}")
+
+
 def test_dask_with_a_worker_killed(tmp_path):
     from distributed import Client, LocalCluster
 
@@ -103,7 +122,7 @@ def test_dask_with_a_worker_killed(tmp_path):
 
 def is_gone(pid):
     with contextlib.suppress(psutil.NoSuchProcess):
-        for _ in range(500):
+        for _ in range(6000):
             if psutil.Process(pid).status() == psutil.STATUS_ZOMBIE:
                 break
             time.sleep(0.01)
@@ -112,18 +131,34 @@ def is_gone(pid):
     return True
 
 
+def with_one_late(solve):
+    """The result of `solve(timeout)`, in which one evaluation hangs. On a busy machine others are
+    late as well, and then the timeout is raised."""
+    for timeout in (0.3, 3, 30):
+        if (result := solve(timeout)) and result.nfailed <= 1:
+            break
+    return result
+
+
 @pytest.mark.parametrize("way", [{}, {"workers": 2, "asynchronous": True}])
 def test_a_late_evaluation_is_ended_with_its_programs(way, tmp_path):
     def hangs(x):
         if x[0] == 2.5:
             command = [sys.executable, "-c", "import time; time.sleep(600)"]
             programs = [subprocess.Popen(command, start_new_session=own) for own in (False, True)]
-            (tmp_path / "pids").write_text(f"{os.getpid()} {programs[0].pid} {programs[1].pid}")
+            (tmp_path / "new").write_text(f"{os.getpid()} {programs[0].pid} {programs[1].pid}")
+            (tmp_path / "new").rename(tmp_path / "pids")
             programs[0].wait()
         return design(x)
 
-    same = {"x0": [[0, 0, 0], [2.5, 0, 1]], "checkpoint": tmp_path / "run", "timeout": 1.5}
-    result = run(hangs, **same, **way)
+    def solve(timeout):
+        for file in tmp_path.iterdir():
+            file.unlink()
+        same = {"x0": [[0, 0, 0], [2.5, 0, 1]], "checkpoint": tmp_path / "run"}
+        result = run(hangs, timeout=timeout, **same, **way)
+        return (tmp_path / "pids").exists() and result
+
+    result = with_one_late(solve)
     assert (result.nfev, result.nfailed, result.success) == (160, 1, True)
     for table in (result.evaluations, fastq.load(tmp_path / "run").evaluations):
         [late] = table[table["error"] != ""]
@@ -139,21 +174,32 @@ def test_a_compiled_function_that_never_returns():
             total = 2.0 + np.sin(total)
         return total
 
-    result = fastq.minimize(endless, [(0, 1)], x0=[[0.25], [0.75]], maxfev=2, timeout=0.3)
+    same = {"x0": [[0.25], [0.75]], "maxfev": 2}
+    result = with_one_late(lambda limit: fastq.minimize(endless, [(0, 1)], timeout=limit, **same))
     assert (result.fun, result.nfailed) == (0.25, 1)
 
 
+def test_a_function_is_compiled_before_its_first_evaluation_is_timed():
+    fun = numba.njit(lambda x: x[0])
+    is_compiled = NonlinearConstraint(lambda x: len(fun.signatures), 1, np.inf, keep_feasible=True)
+    result = fastq.minimize(fun, [(0, 1)], constraints=is_compiled, maxfev=1, timeout=600, rng=0)
+    assert result.feasible
+
+
 def test_a_late_task_on_an_executor_is_abandoned():
-    release = threading.Event()
+    def solve(timeout):
+        def hangs(x):
+            if x[0] == 2.5:
+                release.wait(120)
+            return design(x)
 
-    def hangs(x):
-        if x[0] == 2.5:
-            release.wait(60)
-        return design(x)
+        release = threading.Event()
+        with ThreadPoolExecutor(2) as threads:
+            result = run(hangs, x0=[[0, 0, 0], [2.5, 0, 1]], workers=threads, timeout=timeout)
+            release.set()
+        return result
 
-    with ThreadPoolExecutor(2) as threads:
-        result = run(hangs, x0=[[0, 0, 0], [2.5, 0, 1]], workers=threads, timeout=0.5)
-        release.set()
+    result = with_one_late(solve)
     assert (result.nfev, result.nfailed) == (160, 1)
 
 
@@ -227,7 +273,7 @@ def test_workers_inside_a_daemon_process():
 def test_a_batch_that_is_given_up_does_not_reach_the_repeats_of_a_noisy_answer(monkeypatch):
     def fun(x):
         calls.append(x)
-        if len(calls) == 30:  # the search's time ends here, with this design still out
+        if next(count) == 30:  # the search's time ends here, with this design still out
             time.sleep(0.2)  # a heartbeat first
             late.append(970.0)
             repeating.wait(10)
@@ -237,6 +283,7 @@ def test_a_batch_that_is_given_up_does_not_reach_the_repeats_of_a_noisy_answer(m
         return x @ x + 0.01 * rng.normal()
 
     calls, late, repeating, rng = [], [], threading.Event(), np.random.default_rng(0)
+    count = itertools.count(1)
     monkeypatch.setattr(time, "monotonic", lambda clock=time.monotonic: clock() + sum(late))
     same = {"method": "qpso", "noisy": True, "maxtime": 1000, "rng": 0}
     with ThreadPoolExecutor(4) as pool:

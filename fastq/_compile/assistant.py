@@ -91,6 +91,7 @@ class Assistant:
             self._process.kill()
             self._is_given.set()
             if self._feeder.is_alive() and self._feeder is not threading.current_thread():
+                self._process.wait()
                 self._feeder.join(1.0)
 
 

@@ -1,8 +1,10 @@
 """Processes of our own. Each has its own pipe, so one can be ended while the others work."""
 
+import contextlib
 import math
 import os
 import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Hashable
@@ -23,7 +25,24 @@ class _Resting(NamedTuple):
     workers: list[Worker]
 
 
-_resting: list[_Resting] = []
+_resting: dict[threading.Timer, _Resting] = {}  # by the timer that retires them
+
+
+def _rest(resting: _Resting) -> None:
+    timer: threading.Timer = threading.Timer(REST_SECONDS, lambda: _retire(timer))
+    timer.daemon = True
+    _resting[timer] = resting
+    with contextlib.suppress(RuntimeError):  # no thread can start; the workers end by themselves
+        timer.start()
+
+
+def _retire(timer: threading.Timer) -> None:
+    """No run has come for these workers. Unless someone waits for them, they stay as zombies."""
+    if (resting := _resting.pop(timer, None)) is not None:
+        for worker in resting.workers:
+            worker.connection.close()
+        for worker in resting.workers:
+            worker.process.join()
 
 
 def _modules() -> dict[str, Any]:
@@ -62,9 +81,12 @@ class ProcessPool(Pool):
 
     def _wake(self) -> None:
         try:
-            resting = _resting.pop()
-        except IndexError:
+            timer, resting = _resting.popitem()
+        except KeyError:
             return
+        if resting.setting[0] != os.getpid():  # inherited through a fork
+            return
+        timer.cancel()
         now = self._modules
         is_same = all(now.get(name, spec) is spec for name, spec in resting.modules.items())
         is_recent = time.monotonic() - resting.since < REST_SECONDS
@@ -73,7 +95,7 @@ class ProcessPool(Pool):
             for worker in self._workers:
                 worker.send(WAKE)
             self._workers = [w for w in self._workers if w.process.is_alive()]
-        elif resting.setting[0] == os.getpid():
+        else:
             for worker in resting.workers:
                 worker.end()
 
@@ -146,7 +168,7 @@ class ProcessPool(Pool):
                 worker.task = None
                 worker.send(REST)
             modules = _modules() | self._modules
-            _resting.append(_Resting(self._setting, modules, time.monotonic(), workers))
+            _rest(_Resting(self._setting, modules, time.monotonic(), workers))
 
 
 def _begin(worker: Worker) -> None:
