@@ -232,7 +232,9 @@ def test_two_runs_on_one_file_are_refused_but_it_can_be_read(file):
     assert seen == [0, 1, 2, 3, 4]
 
 
-def test_a_torn_last_write_costs_that_write_alone(file, tmp_path):
+def test_a_torn_last_write_costs_that_write_alone(file, tmp_path, monkeypatch):
+    monkeypatch.setattr(keeper, "_LEAST_INTERVAL", 1e6)  # so that the last write is no snapshot
+
     def fun(x):
         time.sleep(0.011)
         shutil.copy(file, tmp_path / "torn")

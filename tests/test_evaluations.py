@@ -102,7 +102,7 @@ def test_seconds_are_each_evaluations_own():
         time.sleep(0.02 * (x[0] > 0.9))
         return x[0]
 
-    table = fastq.minimize(fun, [(0, 1)], method="qpso", maxfev=40, rng=0).evaluations
+    table = fastq.minimize(fun, [(0, 1)], method="qpso", x0=0.95, maxfev=40, rng=0).evaluations
     slow = table["x0"] > 0.9
     assert table["seconds"][slow].min() >= 0.02 > np.median(table["seconds"][~slow])
 

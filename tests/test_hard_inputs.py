@@ -313,12 +313,13 @@ def counting(x, calls):
 @every_method
 def test_memory_does_not_grow_with_evaluations(method):
     problem, peaks = fastq.problems.get("sphere_20"), []
-    for maxfev in (10, 1000, 100_000):
+    fastq.minimize(problem, method=method, maxfev=100_000, rng=0)  # which loads every kernel needed
+    for maxfev in (1000, 100_000):
         tracemalloc.start()
         fastq.minimize(problem, method=method, maxfev=maxfev, rng=0)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] < peaks[1] + 50_000
+    assert peaks[1] < peaks[0] + 50_000
 
 
 @every_method

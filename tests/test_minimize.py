@@ -72,7 +72,9 @@ def test_history():
 
 
 def test_silent_unless_asked(capfd):
-    fastq.minimize(bowl, BOX, maxfev=50)
+    fastq.minimize(bowl, BOX, maxfev=50, rng=0)  # which may announce a compilation
+    capfd.readouterr()
+    fastq.minimize(bowl, BOX, maxfev=50, rng=0)
     assert capfd.readouterr() == ("", "")
     fastq.minimize(bowl, BOX, maxfev=50, progress=True)
     assert "50/50" in capfd.readouterr().err
