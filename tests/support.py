@@ -1,5 +1,8 @@
 """What several test files share."""
 
+import itertools
+import math
+
 import numba
 import numpy as np
 
@@ -43,6 +46,27 @@ class Recorder:
     @property
     def designs(self):
         return {tuple(x) for x in self.points}
+
+
+def usually(claim, misses, times=5):
+    """Whether `claim(seed)` holds for `times` seeds before it has failed for too many.
+
+    `misses` is the share of seeds for which it was measured to fail. So many failures are allowed
+    that luck alone makes the answer false once in 10,000. What must hold for every seed is
+    asserted inside `claim`.
+    """
+    held, failed, chance_of_more = 0, 0, 1.0
+    for seed in itertools.count():
+        if claim(seed):
+            held += 1
+            if held == times:
+                return True
+            continue
+        ways = math.comb(times + failed - 1, failed)
+        chance_of_more -= ways * misses**failed * (1 - misses) ** times
+        failed += 1
+        if chance_of_more < 1e-4:
+            return False
 
 
 def assert_same_run(result, expected):

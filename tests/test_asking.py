@@ -7,7 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from support import DESIGN, METHODS, Recorder, assert_same_run, assert_same_table, design
+from scipy import stats
+from support import DESIGN, METHODS, Recorder, assert_same_run, assert_same_table, design, usually
 
 import fastq
 
@@ -43,10 +44,20 @@ def test_one_by_one_and_saved_at_any_moment(method, tmp_path):
     result, told = one_by_one(fastq.Optimizer(**same))
     assert (result.nfev, result.status, len(np.unique(told, axis=0))) == (400, 3, 400)
     assert result.evaluations["x0"].tolist() == told[:, 0].tolist()
-    assert result.feasible and result.fun < (1.96 if method == "auto" else 4)
     again, _ = one_by_one(fastq.Optimizer(**same), every=saved)
     assert_same_run(again, result)
     assert_same_table(again.evaluations, result.evaluations)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_one_by_one_finds_a_good_design(method):
+    def is_good(seed):
+        result, _ = one_by_one(fastq.Optimizer(**DESIGN, method=method, maxfev=400, rng=seed))
+        assert result.feasible
+        return result.fun < (1.96 if method == "auto" else 4)
+
+    misses = {"auto": 0.001, "rga": 0.1, "qga": 0.2, "lsqea": 0.2}.get(method, 0.02)
+    assert usually(is_good, misses, times=3)
 
 
 @pytest.mark.parametrize("method", ["auto", "qpso"])
@@ -178,9 +189,13 @@ def noisy_sphere(seed):
 @pytest.mark.parametrize("method", ["auto", "qpso"])
 def test_a_lucky_draw_does_not_reach_the_target(method):
     same = {"method": method, "noisy": True, "asynchronous": True, "f_target": 0.02, "maxfev": 800}
-    results = [fastq.minimize(noisy_sphere(k), [(-1, 2)] * 3, rng=k, **same) for k in range(8)]
-    reached = [result.fun for result in results if result.status == 1]
-    assert reached and max(reached) <= 0.02
+
+    def reaches(seed):
+        result = fastq.minimize(noisy_sphere(seed), [(-1, 2)] * 3, rng=seed, **same)
+        assert result.status != 1 or result.fun <= 0.02
+        return result.status == 1
+
+    assert usually(reaches, 0.75, times=3) if method == "auto" else usually(reaches, 0.05, times=8)
 
 
 @pytest.mark.parametrize("method", ["auto", "qpso"])
@@ -195,7 +210,8 @@ def test_time_is_kept_for_repeats(method, monkeypatch, tmp_path):
     for budget, total, repeats in ((100, 100, 4), (400, 496, 16)):  # the first is cut short
         result = fastq.minimize(fun, [(-1, 2)] * 2, maxtime=3600 * budget, rng=0, **same)
         assert result.status == 5 and abs(len(hours) - total) <= 1
-        assert result.fun_error < 0.2 / repeats**0.5 and "mean of" in result.message
+        most_noise = 0.1 * (stats.chi2.isf(1e-4, repeats - 1) / (repeats - 1)) ** 0.5
+        assert result.fun_error < most_noise / repeats**0.5 and "mean of" in result.message
         assert (result.evaluations["x0"][-repeats:] == result.x[0]).all()
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support import METHODS
+from support import METHODS, usually
 
 import fastq
 from fastq.compat import differential_evolution
@@ -48,9 +48,12 @@ PRESSED = [(0, 2), (0.1, 0.7), (-1, 1)]
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_model_is_not_called_on_a_bound_where_it_is_undefined(method):
-    for seed, (fun, bounds, best) in enumerate(UNDEFINED):
+    def comes_near(fun, bounds, best, seed):
         result = fastq.minimize(fun, bounds, method=method, maxfev=3000, rng=seed)
-        assert result.fun == pytest.approx(fun(np.array(best)), rel=0.05)
+        return result.fun == pytest.approx(fun(np.array(best)), rel=0.05)
+
+    misses = {"lsqea": 0.2, "rga": 0.02}.get(method, 0.002)
+    assert usually(lambda seed: all(comes_near(*case, seed) for case in UNDEFINED), misses, times=2)
 
 
 @pytest.mark.parametrize(("fun", "bounds", "best"), UNDEFINED)

@@ -110,7 +110,8 @@ def test_solve_builds_on_a_file(model, tmp_path, capsys):
 
 def test_a_front_is_a_table(tmp_path, capsys):
     file, picture = tmp_path / "run", tmp_path / "front.png"
-    same = ["solve", "truss25_trade_off", "--size=15", "--maxfev=500", f"--checkpoint={file}"]
+    same = ["solve", "truss25_trade_off", "--size=15", "--maxfev=500", "--seed=0"]
+    same.append(f"--checkpoint={file}")
     assert main(same) == 0
     lines, result = capsys.readouterr().out.splitlines(), fastq.load(file)
     assert lines[1].replace("|", "").split()[:4] == ["weight", "deflection", "period", "x0"]

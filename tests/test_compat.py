@@ -8,7 +8,7 @@ import numba
 import numpy as np
 import pytest
 from scipy import optimize
-from support import Recorder
+from support import Recorder, usually
 
 import fastq
 from fastq._evaluators.serial import SerialEvaluator
@@ -46,10 +46,15 @@ def test_init_and_x0_come_first():
 
 
 def test_a_smaller_tol_searches_longer():
-    runs = [
-        differential_evolution(lambda x: 1 + abs(x).sum(), BOX, tol=t, rng=0) for t in (1, 1e-3)
-    ]
-    assert runs[0].nfev < runs[1].nfev and all(run.success for run in runs)
+    def is_longer(seed):
+        loose, tight = (
+            differential_evolution(lambda x: 1 + abs(x).sum(), BOX, tol=tol, rng=seed)
+            for tol in (1, 1e-3)
+        )
+        assert loose.success and tight.success and loose.nfev <= tight.nfev
+        return loose.nfev < tight.nfev
+
+    assert usually(is_longer, 0.15)
 
 
 def test_seeds():

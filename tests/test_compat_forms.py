@@ -153,6 +153,10 @@ def test_x0_is_rounded_for_an_integer_and_none_is_a_failed_point():
     assert (func.points[0].tolist(), result.fun) == ([2, 1], 1)
 
 
+#: One of our runs in 50 takes three times the usual work, so their mean needs more of them.
+SOLVERS_AND_RUNS = (differential_evolution, 10), (optimize.differential_evolution, 3)
+
+
 @pytest.mark.parametrize("popsize", [3, 15])
 @pytest.mark.parametrize(
     ("func", "ratio"),
@@ -160,10 +164,10 @@ def test_x0_is_rounded_for_an_integer_and_none_is_a_failed_point():
 )
 def test_the_default_maxiter_is_of_scipys_order_of_work(func, ratio, popsize):
     ours, theirs = (
-        [solver(func, [(-2, 3)] * 3, popsize=popsize, rng=seed) for seed in range(3)]
-        for solver in (differential_evolution, optimize.differential_evolution)
+        [solver(func, [(-2, 3)] * 3, popsize=popsize, rng=seed) for seed in range(runs)]
+        for solver, runs in SOLVERS_AND_RUNS
     )
-    assert sum(run.nfev for run in ours) <= ratio * sum(run.nfev for run in theirs)
+    assert np.mean([run.nfev for run in ours]) <= ratio * np.mean([run.nfev for run in theirs])
     assert all(run.success and run.fun == pytest.approx(1, abs=1e-8) for run in ours)
 
 
@@ -186,8 +190,8 @@ def test_simulations_cost_no_more(spoil):
         return result.nfev, np.sum((result.x - 0.3) ** 2)
 
     ours, theirs = (
-        np.sum([run(solver, seed) for seed in range(3)], axis=0)
-        for solver in (differential_evolution, optimize.differential_evolution)
+        np.mean([run(solver, seed) for seed in range(runs)], axis=0)
+        for solver, runs in SOLVERS_AND_RUNS
     )
     assert ours[0] <= 4 * theirs[0] and ours[1] < 0.5 * theirs[1]
 

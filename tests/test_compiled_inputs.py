@@ -52,7 +52,9 @@ def test_a_record_as_an_argument():
     assert fastq.minimize(weighted, BOX, args, rng=0).x[0] == pytest.approx(2)
     assert jit.minimize(weighted, LOWER, UPPER, args).x[0] == pytest.approx(2)
     assert solve_for_row(ROWS) == pytest.approx(2)
-    results = fastq.minimize_many(weighted, [(0, 9)], [(1.0, row, np.ones(1)) for row in ROWS])
+    results = fastq.minimize_many(
+        weighted, [(0, 9)], [(1.0, row, np.ones(1)) for row in ROWS], rng=0
+    )
     assert [result.x[0] for result in results] == pytest.approx([7, 2])
 
 

@@ -10,7 +10,6 @@ from numba.core.compiler_lock import global_compiler_lock
 import fastq
 from fastq._cli import main
 from fastq._compile import notices as compiling
-from fastq._run import recycling
 from fastq._run.search import Search
 from fastq.kernels.compiler.decorator import compile_listeners
 
@@ -56,7 +55,6 @@ def test_a_method_is_announced_once_also_in_a_log(monkeypatch, capsys):
             listener()
 
     allocate = Search.allocate
-    recycling.forget()  # or an earlier test's run may spare this one its allocation
     monkeypatch.setattr(compiling, "_is_said", threading.Event())
     announce()
     assert not capsys.readouterr().err

@@ -17,7 +17,7 @@ def bowl(x):
 
 
 def test_the_demo(capsys):
-    assert main(["solve", "pressure_vessel"]) == 0
+    assert main(["solve", "pressure_vessel", "--seed=0"]) == 0
     assert "f = 7199.3593" in capsys.readouterr().out
 
 
@@ -30,7 +30,7 @@ def test_numba_with_arguments_and_threads():
 def test_scipy():
     limit = optimize.LinearConstraint([[1, 0]], ub=0.5)
     found = optimize.minimize(
-        bowl, [0, 0], method=fastq.scipy_method, bounds=BOX, constraints=limit
+        bowl, [0, 0], method=fastq.scipy_method, bounds=BOX, constraints=limit, options={"rng": 0}
     )
     np.testing.assert_allclose(found.x, [0.5, 0.5], atol=1e-5)
     found = differential_evolution(bowl, BOX, init="sobol", rng=0)

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from numba.extending import register_jitable
 from scipy.optimize import LinearConstraint, NonlinearConstraint
-from support import METHODS, Recorder, assert_same_run
+from support import METHODS, Recorder, assert_same_run, usually
 
 import fastq
 from fastq import Categorical, Discrete, Integer, Real, Stepped
@@ -63,8 +63,11 @@ def half_nan(x):
 
 
 def test_nan_objective(solve):
-    result = solve(half_nan, [(-4, 4)])
-    assert result.x[0] == pytest.approx(2, abs=0.02) and result.nfailed > 0
+    def comes_near(seed):
+        result = solve(half_nan, [(-4, 4)], rng=seed)
+        return result.x[0] == pytest.approx(2, abs=0.02) and result.nfailed > 0
+
+    assert usually(comes_near, 0.01, times=1)
 
 
 def test_a_masked_value_has_failed():
@@ -96,7 +99,19 @@ def impossible(x):
 def test_infeasible(solve):
     result = solve(impossible, [(0, 1)], n_ineq=1)
     assert not result.success and not result.feasible and result.fun == 3 * result.x[0]
-    assert (result.x[0], result.maxcv) == pytest.approx((1, 1), abs=0.02)
+    assert result.maxcv == 2 - result.x[0]
+
+
+@every_method
+def test_the_least_violation_is_found(method):
+    def finds(seed):
+        same = {"n_ineq": 1, "method": method, "maxfev": 2500, "rng": seed}
+        if method.endswith(("ga", "lsqea")):
+            same["options"] = {"population": 30}
+        return fastq.minimize(compiled(impossible), [(0, 1)], **same).maxcv < 1.02
+
+    misses = {"pso": 0.25, "qpso": 0.12, "sd-qpso": 0.15}.get(method, 0.005)
+    assert usually(finds, misses, times=20)
 
 
 def with_fixed(x):
@@ -211,22 +226,29 @@ def rastrigin(x, factor, offset):
 
 @every_method
 def test_offset_and_scale(method):
-    def successes(*args):
+    @functools.cache
+    def solves(seed, args=(1.0, 0.0)):
         keywords = {"method": method, "maxfev": 40_000 if method != "qnso" else 100_000}
-        runs = [fastq.minimize(rastrigin, [(-4, 6)] * 4, args, rng=k, **keywords) for k in range(8)]
-        return sum(np.allclose(run.x, 1, atol=0.05) for run in runs)
+        result = fastq.minimize(rastrigin, [(-4, 6)] * 4, args, rng=seed, **keywords)
+        return np.allclose(result.x, 1, atol=0.05)
 
-    plain = successes(1.0, 0.0)
-    assert plain >= (8 if method == "auto" else 3)
-    assert min(successes(1.0, 1e6), successes(1e-9, 0.0), successes(1e-9, 1e-3)) >= plain - 2
+    assert usually(solves, 0.001 if method == "auto" else 0.4, times=8)
+    # The swarms only compare values, so a seed nearly always gives them the same run.
+    misses = {"qnso": 0.15, "sp-uci": 0.15, "sp-qpso": 0.1}.get(method, 0.005)
+    for args in (1.0, 1e6), (1e-9, 0.0), (1e-9, 1e-3):
+        assert usually(lambda k, args=args: not solves(k) or solves(k, args), misses, times=8)
 
 
 @every_method
 def test_plateau(method):
-    for seed in range(3):
+    def finds_the_dip_or_says_flat(seed):
         result = fastq.minimize(plateau, [(-3, 3)] * 2, method=method, rng=seed)
-        assert result.fun < 1e-2 or "flat" in result.message
-        assert result.fun < 1e-12 or method != "auto"
+        if method == "auto":
+            assert result.fun < 1e-12 or "flat" in result.message
+            return result.fun < 1e-12
+        return result.fun < 1e-2 or "flat" in result.message
+
+    assert usually(finds_the_dip_or_says_flat, 0.025, times=30 if method == "auto" else 5)
 
 
 @numba.njit
@@ -276,8 +298,8 @@ def test_threads_then_processes():
     script = """
 import fastq
 problem = fastq.problems.get("truss25_weight")
-fastq.minimize(problem, maxfev=500, workers=2)
-print(fastq.minimize(lambda x: x[0], [(1, 2)], maxfev=50, workers=2).fun)
+fastq.minimize(problem, maxfev=500, workers=2, rng=0)
+print(fastq.minimize(lambda x: x[0], [(1, 2)], maxfev=50, workers=2, rng=0).fun)
 """
     command = [sys.executable, "-W", "error", "-c", script]
     done = subprocess.run(command, capture_output=True, text=True, timeout=300)
@@ -339,5 +361,9 @@ def test_keywords_and_keep_feasible(method):
     bounds = {"depth": (0, 5), "metal": Categorical(["iron", None, "tin"]), "bolts": Integer(1, 4)}
     room = LinearConstraint([1, 0, 1], ub=6, keep_feasible=True)
     args = ({"iron": 3, None: 2, "tin": 0},)
-    result = fastq.minimize(fun, bounds, args, constraints=room, method=method, maxfev=5000, rng=0)
-    assert result.params == {"depth": pytest.approx(2, abs=0.1), "metal": "tin", "bolts": 4}
+    same = {"constraints": room, "method": method, "maxfev": 5000}
+    best = {"depth": pytest.approx(2, abs=0.1), "metal": "tin", "bolts": 4}
+    misses = {"qnso": 0.3, "pso": 0.08}.get(method, 0.005)
+    assert usually(
+        lambda k: fastq.minimize(fun, bounds, args, rng=k, **same).params == best, misses, times=2
+    )

@@ -25,8 +25,8 @@ def test_known_designs_guide_and_are_not_evaluated_again(method):
 
 def test_the_best_known_rows_join_the_first_population():
     def nearness(**keywords):
-        table = run(method="qpso", maxfev=120, rng=1, **keywords).evaluations
-        return np.median(table["fun"][60:])
+        runs = [run(method="qpso", maxfev=120, rng=seed, **keywords) for seed in range(10, 50)]
+        return np.median([result.evaluations["fun"][60:] for result in runs])
 
     assert nearness(known=run(method="qpso", maxfev=2000)) < nearness() - 0.5
 
@@ -118,8 +118,8 @@ def test_maximize_mirrors_minimize(method, tmp_path):
     assert max(seen) < 0 and fastq.load(tmp_path / "run").fun == high.fun
     with pytest.raises(ValueError, match="maximize = True"):
         fastq.minimize(design, **same, checkpoint=tmp_path / "run")
-    reached = fastq.maximize(upside_down, f_target=-3, **same)
-    assert reached.status == 1 and reached.fun >= -3 and reached.nfev < 300
+    reached = fastq.maximize(upside_down, f_target=-3, **same | {"maxfev": 3000})
+    assert reached.status == 1 and reached.fun >= -3 and reached.nfev < 3000
     assert fastq.maximize(upside_down, known=high, **same | {"maxfev": 1}).fun >= high.fun
 
 

@@ -17,7 +17,7 @@ PRINTS = {
     "external_program": "[1. 2.]",
     "job_queue": "[1. 1.]",
     "many_fits": "0.000000",
-    "truss_front": "100 designs, feasible",
+    "truss_front": "994 lb, 0.50 in and 90 Hz",
 }
 
 

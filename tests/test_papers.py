@@ -9,7 +9,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:literal=True")
 SHIFT = 0.4 * 100 * np.sin(np.arange(1, 21))
 
 
-def median(method, problem, runs=5, **keywords):
+def median(method, problem, runs=9, **keywords):
     return fastq.study.run(method, problem, runs, workers=1, **keywords).summary()[0]["median"]
 
 
@@ -45,7 +45,8 @@ def test_the_literal_form_is_pulled_to_the_origin():
     ],
 )
 def test_constrained_problems(method, name, maxfev, reached):
-    assert median(method, name, 3, maxfev=maxfev) < reached
+    misses_one_in_ten = method in ("lsqea", "qga", "sp-uci")
+    assert median(method, name, 11 if misses_one_in_ten else 5, maxfev=maxfev) < reached
 
 
 def test_lsqea_on_the_spring():

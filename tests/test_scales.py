@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import optimize
+from support import usually
 
 import fastq
 
@@ -38,9 +39,11 @@ def sizes(x):
     ],
 )
 def test_a_good_start_in_a_vast_box(fun, bounds, x0):
-    for seed in range(3):
+    def solves(seed):
         result = fastq.minimize(fun, bounds, x0=x0, maxfev=1000, rng=seed)
-        assert result.success and result.fun < 1e-12
+        return result.success and result.fun < 1e-12
+
+    assert usually(solves, 0.005, times=8)
 
 
 @pytest.mark.parametrize(

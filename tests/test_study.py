@@ -40,7 +40,8 @@ def test_summary(study):
 
 def test_wilcoxon(study):
     rows = {(row["problem"], row["first"], row["second"]): row for row in study.wilcoxon()}
-    values = [[run.fun for run in study.results["g09", name]] for name in ("small", "pso")]
+    runs = [study.results["g09", name] for name in ("small", "pso")]
+    values = [[run.fun if run.feasible else np.inf for run in some] for some in runs]
     assert rows["g09", "small", "pso"]["p"] == stats.wilcoxon(*values).pvalue
     assert rows["g05", "auto", "pso"]["better"] == "auto"
     assert rows["g05", "small", "pso"]["p"] == 1

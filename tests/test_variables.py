@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from support import METHODS
+from support import METHODS, usually
 
 import fastq
 from fastq import Categorical, Discrete, Integer, Real, Stepped
@@ -34,9 +34,13 @@ def test_arrays_constants_and_decades_reach_the_function(method):
         seen.append(n)
         return np.sum((w - 0.5) ** 2) + np.sum((k - 2) ** 2) + (m == 5) + np.log(n / 30) ** 2
 
-    result = fastq.minimize(fun, BOUNDS, method=method, maxfev=1000, rng=0)
-    assert result.fun == fun(**result.params) < 8
-    assert np.mean(np.array(seen[:20]) < 10**4) > 0.3  # 0.01 if it were linear
+    def is_good(seed):
+        seen.clear()
+        result = fastq.minimize(fun, BOUNDS, method=method, maxfev=1000, rng=seed)
+        assert result.fun == fun(**result.params)
+        return result.fun < 8 and np.mean(np.array(seen[:20]) < 10**4) > 0.3  # 0.01 if linear
+
+    assert usually(is_good, 0.08 if method == "qnso" else 0.01, times=2)
 
 
 def test_every_whole_number_by_decade_has_its_interval():
