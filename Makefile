@@ -2,19 +2,31 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 OLDEST := $(VENV)/oldest
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal
 # bench-compare: the commit to compare with, the ratio that is a regression, and further options.
 BASE ?= HEAD~1
 FACTOR ?= 1.3
 ASV ?=
+# The tests start a hundred interpreters, and each would compile fastq's Python anew.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-oldest lint bench bench-compare peers
+.PHONY: demo test test-slow test-other-processor test-oldest lint bench bench-compare peers
 
 demo: $(VENV)/.base
 	$(BIN)/fastq solve pressure_vessel
 
 test: $(VENV)/.dev
 	$(BIN)/fastq warmup
-	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal
+	$(PYTEST) -m 'not slow'
+
+test-slow: $(VENV)/.dev
+	$(BIN)/fastq warmup
+	$(PYTEST) -m slow
+
+# With machine code for another processor, on which each seed gives another run.
+test-other-processor: $(VENV)/.dev
+	other=$$($(BIN)/python .ci/other_processor.py) && export $$other && \
+		$(BIN)/fastq warmup && $(PYTEST) -m 'rounding and not slow'
 
 # From a wheel, beside the oldest versions that pyproject.toml allows. They need Python 3.11 or 3.12.
 test-oldest: $(OLDEST)/.ready

@@ -49,6 +49,7 @@ def test_one_by_one_and_saved_at_any_moment(method, tmp_path):
     assert_same_table(again.evaluations, result.evaluations)
 
 
+@pytest.mark.rounding
 @pytest.mark.parametrize("method", METHODS)
 def test_one_by_one_finds_a_good_design(method):
     def is_good(seed):
@@ -186,6 +187,7 @@ def noisy_sphere(seed):
     return lambda x: x @ x + rng.normal(0, 0.1)
 
 
+@pytest.mark.rounding
 @pytest.mark.parametrize("method", ["auto", "qpso"])
 def test_a_lucky_draw_does_not_reach_the_target(method):
     same = {"method": method, "noisy": True, "asynchronous": True, "f_target": 0.02, "maxfev": 800}

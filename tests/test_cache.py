@@ -65,6 +65,7 @@ resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))  # room for an index, an
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="limits the size of files")
 def test_an_upgrade_on_a_full_disk(copy, tmp_path):
     assert copy() == ["10", "1"]
@@ -79,12 +80,14 @@ def test_an_upgrade_under_a_running_process(copy):
     assert copy() == ["15", "1"]
 
 
+@pytest.mark.slow
 def test_two_kinds_of_processor_keep_their_own_code(copy, tmp_path):
     other = {"NUMBA_CPU_NAME": "generic"}
     assert [copy(), copy(**other), copy()] == [["10", "1"], ["10", "1"], ["10", "0"]]
     assert len(list(tmp_path.rglob("*.nbc"))) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "setting",
     [
@@ -100,6 +103,7 @@ def test_no_setting_leaves_stale_code(copy, tmp_path, setting):
     assert copy(**setting) == ["15", "1"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -113,6 +117,7 @@ def test_an_unknown_numba_gets_the_plain_dispatcher(copy, change):
     assert copy(f"import numba; {change}", show) == ["False", "10", "1"]
 
 
+@pytest.mark.slow
 def test_a_read_only_install(copy, tmp_path):
     blocked = tmp_path / "copied/__pycache__"
     blocked.touch()  # a file, which stops even root

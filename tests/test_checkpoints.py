@@ -338,6 +338,7 @@ def test_a_run_with_open_bounds_resumes_without_x0(file):
     assert_same_run(resumed, fastq.minimize(*problem, x0=[3], maxfev=80, rng=0))
 
 
+@pytest.mark.rounding
 @pytest.mark.filterwarnings("ignore:.*cannot be replayed exactly")
 @pytest.mark.parametrize("method", METHODS)
 def test_files_of_format_1_load_for_ever(method, file):
@@ -370,6 +371,7 @@ def test_an_optimizer_of_format_1_loads_for_ever():
 FORMAT_2 = json.loads((FIXTURES / "format2.json").read_text())
 
 
+@pytest.mark.rounding
 @pytest.mark.filterwarnings("ignore:.*cannot be replayed exactly")
 @pytest.mark.parametrize("name", ["auto", "qpso", "asynchronous", "killed"])
 @pytest.mark.parametrize("has_changed", [False, True])
@@ -393,6 +395,7 @@ def test_files_of_format_2_load_for_ever(name, has_changed, file):
     assert_same_table(fastq.load(file).evaluations, after.evaluations)
 
 
+@pytest.mark.rounding
 @pytest.mark.filterwarnings("ignore:.*cannot be replayed exactly")
 @pytest.mark.parametrize(
     "name", ["optimizer-batch.fastq", "optimizer-singly.fastq", "optimizer-singly.pickle"]

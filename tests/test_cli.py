@@ -142,6 +142,7 @@ def test_compare(tmp_path, capsys):
     assert len(json.loads((tmp_path / "out.json").read_text())["runs"]) == 40
 
 
+@pytest.mark.rounding
 def test_reproduce(capsys):
     assert main(["reproduce", "qnso", "--quick"]) == 0
     assert "| 8.8747*   | 8.889581 " in capsys.readouterr().out

@@ -45,6 +45,7 @@ CENTRES = np.random.default_rng(0).uniform(-4, 4, (12, 2))
 ANSWERS = np.column_stack([CENTRES[:, 0].clip(0), CENTRES[:, 1].round(), np.ones(12)])
 
 
+@pytest.mark.slow
 def test_jit_inside_prange():
     np.testing.assert_allclose(sweep(CENTRES), ANSWERS, atol=1e-5)
 

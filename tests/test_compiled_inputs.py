@@ -18,6 +18,7 @@ LOWER, UPPER = np.array([-5.0]), np.array([5.0])
 BOX = [(-5, 5)]
 
 
+@pytest.mark.slow
 def test_jit_is_first_named_inside_a_compiled_function():
     script = """
 import fastq, numba, numpy as np
@@ -143,6 +144,7 @@ def test_an_output_that_is_half_written(printed):
 CENTRE = 1.0
 
 
+@pytest.mark.slow
 def test_a_function_that_is_compiled_again(monkeypatch):
     fun = numba.njit(lambda x: (x[0] - CENTRE) ** 2)
     caller = numba.njit(lambda: jit.minimize(fun, LOWER, UPPER))
@@ -159,6 +161,7 @@ def test_a_function_that_is_compiled_again(monkeypatch):
     assert answers() == pytest.approx([3] * 5)
 
 
+@pytest.mark.slow
 def test_parallel_helpers_on_the_workqueue_layer():
     script = """
 import fastq, numba, numpy as np
@@ -203,6 +206,7 @@ print(open_search(problem, check_settings(problem._domain), 0, 2).link.team.thre
     assert printed[-1] == "2"  # a function without a parallel loop keeps its threads
 
 
+@pytest.mark.slow
 def test_with_the_jit_disabled(tmp_path):
     script = """
 import fastq, numba, numpy as np

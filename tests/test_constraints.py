@@ -23,6 +23,7 @@ def solve(fun, bounds, constraints=(), **keywords):
     return fastq.minimize(fun, bounds, constraints=constraints, rng=0, **keywords)
 
 
+@pytest.mark.rounding
 @pytest.mark.parametrize(
     ("bounds", "limit", "best"),
     [
@@ -60,6 +61,7 @@ def test_nothing_else_passes_as_rounding():
     assert miss([Stepped(0, 1e15, 0.5)] * 2, LinearConstraint([1, -1], ub=0), [1, 0.5]) > 0
 
 
+@pytest.mark.rounding
 @pytest.mark.parametrize(
     ("bounds", "equality"),
     [
@@ -151,6 +153,7 @@ def test_a_copy_of_named_values_keeps_its_names():
     assert result.g.copy()["low"] == result.g["low"]
 
 
+@pytest.mark.slow
 def test_very_many_constraints_fit_on_a_small_stack():
     def run():
         bounds, limits = [fastq.Integer(0, 9)] * 4, np.arange(100_000) + 20.0

@@ -16,6 +16,7 @@ def bowl(x):
     return (x[0] - 1) ** 2 + (x[1] - 0.5) ** 2
 
 
+@pytest.mark.rounding
 def test_the_demo(capsys):
     assert main(["solve", "pressure_vessel", "--seed=0"]) == 0
     assert "f = 7199.3593" in capsys.readouterr().out

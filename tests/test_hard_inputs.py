@@ -102,6 +102,7 @@ def test_infeasible(solve):
     assert result.maxcv == 2 - result.x[0]
 
 
+@pytest.mark.rounding
 @every_method
 def test_the_least_violation_is_found(method):
     def finds(seed):
@@ -224,6 +225,7 @@ def rastrigin(x, factor, offset):
     return factor * np.sum((x - 1) ** 2 - 10 * np.cos(2 * np.pi * x) + 10) + offset
 
 
+@pytest.mark.rounding
 @every_method
 def test_offset_and_scale(method):
     @functools.cache
@@ -239,6 +241,7 @@ def test_offset_and_scale(method):
         assert usually(lambda k, args=args: not solves(k) or solves(k, args), misses, times=8)
 
 
+@pytest.mark.rounding
 @every_method
 def test_plateau(method):
     def finds_the_dip_or_says_flat(seed):
@@ -262,16 +265,27 @@ def meshes(x):
     return -x[0]
 
 
+def assert_the_exception_comes_out(method, fun, workers):
+    with pytest.raises(ValueError, match="mesh") as caught:
+        fastq.minimize(fun, [(0, 1)], method=method, x0=0.75, workers=workers, rng=0)
+    assert "fastq: this happened at x = [0." in caught.value.__notes__[0]
+    assert not caught.value.result.success
+    text = "".join(traceback.format_exception(caught.value))
+    assert 'raise ValueError("mesh")' in text or fun is not meshes
+
+
 @every_method
 def test_the_users_exception_comes_out(method):
     with ThreadPoolExecutor(2) as threads:
-        for fun, workers in ((meshes, 1), (compiled(meshes), 2), (meshes, threads), (meshes, 2)):
-            with pytest.raises(ValueError, match="mesh") as caught:
-                fastq.minimize(fun, [(0, 1)], method=method, x0=0.75, workers=workers, rng=0)
-            assert "fastq: this happened at x = [0." in caught.value.__notes__[0]
-            assert not caught.value.result.success
-            text = "".join(traceback.format_exception(caught.value))
-            assert 'raise ValueError("mesh")' in text or fun is not meshes
+        for fun, workers in ((meshes, 1), (compiled(meshes), 2), (meshes, threads)):
+            assert_the_exception_comes_out(method, fun, workers)
+
+
+@pytest.mark.parametrize(
+    "method", [m if m == "auto" else pytest.param(m, marks=pytest.mark.slow) for m in METHODS]
+)
+def test_also_out_of_another_process(method):
+    assert_the_exception_comes_out(method, meshes, 2)
 
 
 @pytest.mark.filterwarnings("ignore:the first evaluation failed")
@@ -294,6 +308,7 @@ def test_global_random_state(method):
     assert np.random.random() == np.random.RandomState(0).random(101)[-1]
 
 
+@pytest.mark.slow
 def test_threads_then_processes():
     script = """
 import fastq

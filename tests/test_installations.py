@@ -80,6 +80,7 @@ def test_a_script_beside_the_clone(tmp_path):
     assert python(script, tmp_path, PYTHONPATH="") == ["minimize"]
 
 
+@pytest.mark.slow
 def test_the_plain_dispatcher_gives_the_same_run():
     script = """
 import fastq, numba, pickle

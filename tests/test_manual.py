@@ -21,6 +21,7 @@ PRINTS = {
 }
 
 
+@pytest.mark.rounding
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_examples(script, tmp_path):
     done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
@@ -28,6 +29,7 @@ def test_examples(script, tmp_path):
     assert PRINTS[script.stem] in done.stdout
 
 
+@pytest.mark.rounding
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
 def test_pages(page, tmp_path, monkeypatch, capsys):
     """A comment after `print(...)` is what it prints."""
@@ -43,6 +45,7 @@ def test_pages(page, tmp_path, monkeypatch, capsys):
         assert promised in printed
 
 
+@pytest.mark.rounding
 @pytest.mark.parametrize(
     "file",
     [file for file in sorted(ROOT.glob("fastq/**/*.py")) if ">>>" in file.read_text()],

@@ -14,18 +14,24 @@ def run(fun, method, **keywords):
     return fastq.minimize(fun, **DESIGN, **{"method": method, "maxfev": 900, "rng": 5} | keywords)
 
 
+@pytest.mark.rounding
 @pytest.mark.parametrize("method", METHODS)
 def test_every_evaluator(method):
     expected = run(design, method)
     assert_same_run(run(compiled_design, method), expected)
     assert_same_run(run(compiled_design, method, workers=2), expected)
     assert_same_run(run(design, method, vectorized=True), expected)
-    assert_same_run(run(lambda x: design(x), method, workers=2), expected)
     assert_same_run(run(design, method, workers=map), expected)
     with ThreadPoolExecutor(3) as executor:
         assert_same_run(run(design, method, workers=executor), expected)
         assert_same_run(run(design, method, workers=executor, vectorized=True), expected)
     assert not np.array_equal(run(design, method, rng=6).history, expected.history)
+
+
+def test_processes():
+    """In one test, so that the same two serve every method."""
+    for method in METHODS:
+        assert_same_run(run(lambda x: design(x), method, workers=2), run(design, method))
 
 
 @pytest.mark.parametrize("method", METHODS)

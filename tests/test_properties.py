@@ -1,6 +1,7 @@
 """What must hold for any space, constraints, budget and method."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import METHODS, Recorder, assert_same_run
@@ -31,8 +32,7 @@ def allows(variable, values):
     return (variable.lo <= values) & (values <= variable.hi) & (not step or values % step == 0)
 
 
-@settings(max_examples=400, deadline=None, derandomize=True, database=None)
-@given(
+any_run = given(
     bounds=st.lists(variables, min_size=1, max_size=6),
     n_ineq=st.integers(0, 3),
     n_eq=st.integers(0, 2),
@@ -42,7 +42,9 @@ def allows(variable, values):
     holes=st.booleans(),
     seed=st.integers(0, 2**32),
 )
-def test_any_run(bounds, n_ineq, n_eq, method, population, maxfev, holes, seed):
+
+
+def check_run(bounds, n_ineq, n_eq, method, population, maxfev, holes, seed):
     mixing = np.random.default_rng(seed).normal(size=(2 + n_ineq + n_eq, len(bounds)))
 
     def fun(x):
@@ -73,3 +75,9 @@ def test_any_run(bounds, n_ineq, n_eq, method, population, maxfev, holes, seed):
     assert_same_run(solve(fun), result)
     if method == "auto" and all(not isinstance(v, Real) for v in bounds):
         assert len(np.unique(recorder.points, axis=0)) == recorder.calls
+
+
+@pytest.mark.parametrize("examples", [80, pytest.param(400, marks=pytest.mark.slow)])
+def test_any_run(examples):
+    options = settings(max_examples=examples, deadline=None, derandomize=True, database=None)
+    options(any_run(check_run))()

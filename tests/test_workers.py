@@ -93,6 +93,7 @@ def test_a_worker_for_which_no_run_comes_leaves_no_zombie(monkeypatch):
     pytest.fail(f"the worker is still there: {psutil.Process(pid)}")
 
 
+@pytest.mark.slow
 def test_dask_with_a_worker_killed(tmp_path):
     from distributed import Client, LocalCluster
 
@@ -265,6 +266,7 @@ def with_workers(seed):
     return run(lambda x: design(x), workers=2, rng=seed).fun
 
 
+@pytest.mark.slow
 def test_workers_inside_a_daemon_process():
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         assert pool.map(with_workers, [0]) == [run(design).fun]
