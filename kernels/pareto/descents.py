@@ -3,7 +3,7 @@
 Each descent minimises a weighted sum of the objectives, with caps on all but one of them (Haimes,
 Lasdon and Wismer 1971). It sees ordinary value rows, in which the caps take the further objectives'
 columns, so one Jacobian serves all. The first descents look for a compromise and for the ends of
-the front; later ones push members forward, aim between them, or start afresh.
+the front; later ones push members forward or aim between them.
 """
 
 from numpy import inf
@@ -16,20 +16,20 @@ from ..local import sqp
 from ..local.sqp import Descent, Workspace
 from ..numerics.random import below, uniform
 from ..numerics.vectors import copy, fill
-from .archive import Archive, column_of, has_objectives, scaled, scaled_sum
+from .archive import Archive, column_of, has_objectives, scaled
 from .niches import Niches, good_niche, has_constraints
 from .parents import lonely_member, members_across
-from .wide import least_reach, spread_if_wide
+from .wide import least_reach
 
 _MOST_LANES, _LANE_POINTS = 8, 32  # lanes enough for batches of about ten points
 # The weight of the other objectives, without which a descent could end at a dominated point.
-_AT_AN_END, _UNDER_CAPS = 1e-3, 0.02
+_AT_AN_END = 1e-3
 _NEGLIGIBLE = 2e-5  # a change in units of the front; two in a row end a descent
 _CATCH_UP = 5.0  # iterations, at the present pace, within which a descent must reach the front
 _COMPARED = 40  # members that stand for the front in that test
 _LEAST_ITERATIONS = 15  # and one more for each variable
 _SHRUNK = 1e3  # a unit, by this factor
-_ENDS, _AFRESH, _FROM_NICHE = 0.15, 0.3, 0.5  # cumulative shares of the later descents
+_ENDS = 0.15  # the share of the later descents
 
 
 class Lane(Struct):
@@ -50,9 +50,6 @@ class Lane(Struct):
 class Descents(Struct):
     begun: int  # since the search for the ends was last opened
     opening_weights: Vector  # the archive's, then
-    has_offer: bool
-    offer: Vector  # a point from which the next one should start
-    offer_values: Vector
     workspace: Workspace
     lanes: Many[Lane]
     values: Matrix  # as a descent sees them
@@ -78,8 +75,6 @@ def _lane_points(gate: Gate) -> int:
 def reserve_descents(descents: Descents, arena: Arena, gate: Gate) -> None:
     n_obj = 1 + gate.limits.n_further
     descents.opening_weights = claim(arena, n_obj)
-    descents.offer = claim(arena, gate.n)
-    descents.offer_values = claim(arena, gate.width)
     descents.values = claim(arena, _lane_points(gate), gate.width)
     sqp.reserve_workspace(descents.workspace, arena, gate)
     claim_many(arena, descents.lanes, _lanes(gate))
@@ -93,22 +88,21 @@ def reserve_descents(descents: Descents, arena: Arena, gate: Gate) -> None:
 
 
 @kernel
-def open_descents(descents: Descents, gate: Gate, wide: bool) -> None:
-    """`wide`: the values have few digits, so differences must be as wide as SQP makes them."""
-    workspace = descents.workspace
+def open_descents(
+    descents: Descents, archive: Archive, gate: Gate, point: Vector, row: Vector, wide: bool
+) -> None:
+    """Begin the first descent, from `point` towards a compromise.
+
+    `wide` says that the values have few digits, so differences must be as wide as SQP makes them.
+    """
+    workspace, lane = descents.workspace, descents.lanes[0]
     sqp.open_workspace(workspace, gate)
     workspace.exact, workspace.rough, workspace.incumbent_f = False, True, inf
     workspace.spread = 1e-9 if wide else 1.0
-
-
-@kernel
-def offer(descents: Descents, point: Vector, row: Vector, at_once: bool) -> None:
-    """The next descent should start here; `at_once` ends another to make way."""
-    if at_once and len(descents.lanes) > 0:
-        descents.lanes[0].descent.phase = sqp.IDLE
-    copy(point, descents.offer)
-    copy(row, descents.offer_values)
-    descents.has_offer = True
+    copy(archive.weights, descents.opening_weights)
+    _reset(descents, lane, archive, gate)
+    fill(lane.shares, 1.0 / len(lane.shares))
+    _start_at(descents, lane, gate, point, row)
 
 
 @kernel
@@ -159,7 +153,7 @@ def _has_ended(lane: Lane, archive: Archive, gate: Gate, scratch: Vector) -> boo
     change, best = abs(lane.height - descent.values[F]), inf
     lane.stalls = lane.stalls + 1 if change < _NEGLIGIBLE else 0
     lane.iteration, lane.height = descent.iteration, descent.values[F]
-    if lane.stalls >= (2 if descent.values[V] == 0.0 else 4):
+    if lane.stalls >= 2:
         return True
     for i in range(0, archive.count, 1 + archive.count // _COMPARED):
         _translate(lane, archive.values[i], scratch)
@@ -188,53 +182,48 @@ def _translate(lane: Lane, row: Vector, out: Vector) -> None:
 
 @kernel
 def _begin(descents: Descents, lane: Lane, archive: Archive, niches: Niches, gate: Gate) -> None:
+    """Give an idle lane its next subproblem, and a point to start from."""
     _reopen_if_shrunk(descents, archive)
-    stream, n_obj, number = gate.stream, len(lane.caps), descents.begun
-    descents.begun += 1
-    copy(archive.ideal, lane.origin)
-    copy(archive.weights, lane.weights)
-    fill(lane.shares, 1.0 / n_obj)
-    fill(lane.caps, inf)
-    lane.iteration = lane.stalls = lane.lags = 0
-    lane.free, lane.height = below(stream, n_obj), inf
-    draw, is_opening = uniform(stream), number <= n_obj
-    lane.is_spared = is_opening and has_constraints(gate)
-    niche = good_niche(niches, archive, stream, below(stream, len(niches.points) // niches.size), 2)
-    point, row = niches.points[niche], niches.values[niche]
-
-    if descents.has_offer and (number == 0 or not is_opening or archive.count == 0):
-        point, row, descents.has_offer = descents.offer, descents.offer_values, False
-        if number > 0 and row[V] == 0.0:
-            _cap_between(lane, archive, row, row, 0.0)
-    elif is_opening or draw < _ENDS:
-        lane.free = (number - 1) % n_obj if is_opening else lane.free
-        # Past two objectives, a corner is also where all but one are least.
-        is_corner = not is_opening and uniform(stream) < 0.5
-        fill(lane.shares, 1.0 if is_corner else _AT_AN_END)
-        lane.shares[lane.free] = _AT_AN_END if is_corner else 1.0
-        if archive.count > 0:
-            member = _least_member(lane, archive) if is_opening else lonely_member(archive, stream)
-            point, row = archive.points[member], archive.values[member]
-    else:
-        if archive.count > 0:
-            member, other = members_across(archive, stream)
-            way = 0.25 + 0.5 * uniform(stream)
-            if uniform(stream) < 0.3:
-                member, way = lonely_member(archive, stream), 0.0
-            _cap_between(lane, archive, archive.values[member], archive.values[other], way)
-            if draw >= _FROM_NICHE:
-                point, row = archive.points[member], archive.values[member]
-            elif draw >= _AFRESH and has_objectives(row, n_obj):
-                _cap_between(lane, archive, row, row, 0.0)
-        if draw < _AFRESH or not row[V] < inf:
-            copy(point, lane.descent.x)
+    stream, is_opening = gate.stream, descents.begun <= len(lane.caps)
+    _reset(descents, lane, archive, gate)
+    if archive.count == 0:
+        niche = good_niche(niches, archive, stream, 0, 2)
+        _start_at(descents, lane, gate, niches.points[niche], niches.values[niche])
+        if not is_opening or niches.values[niche, V] == inf:
             for j in range(gate.n):
                 if gate.space.levels[j] == 0:
                     lane.descent.x[j] = uniform(stream)
-            spread_if_wide(gate, lane.descent.x)
-            lane.descent.by_size = least_reach(gate.space, lane.descent.x) < 1.0
             sqp.begin(lane.descent)
-            return
+        return
+    member = archive.ends[lane.free] if is_opening else lonely_member(archive, stream)
+    if not (is_opening or uniform(stream) < _ENDS):
+        other, way = member, 0.25 + 0.5 * uniform(stream)
+        if uniform(stream) < 0.7:
+            member, other = members_across(archive, stream)
+        for k in range(len(lane.caps)):
+            lane.caps[k] = (1.0 - way) * scaled(archive, archive.values[member], k)
+            lane.caps[k] += way * scaled(archive, archive.values[other], k)
+    _start_at(descents, lane, gate, archive.points[member], archive.values[member])
+
+
+@kernel
+def _reset(descents: Descents, lane: Lane, archive: Archive, gate: Gate) -> None:
+    """Aim the lane at the least value of one objective. The opening descents take each in turn."""
+    n_obj = len(lane.caps)
+    is_opening = descents.begun <= n_obj
+    lane.free = (descents.begun - 1) % n_obj if is_opening else below(gate.stream, n_obj)
+    descents.begun += 1
+    copy(archive.ideal, lane.origin)
+    copy(archive.weights, lane.weights)
+    fill(lane.shares, _AT_AN_END)
+    lane.shares[lane.free] = 1.0
+    fill(lane.caps, inf)
+    lane.iteration = lane.stalls = lane.lags = 0
+    lane.height, lane.is_spared = inf, is_opening and has_constraints(gate)
+
+
+@kernel
+def _start_at(descents: Descents, lane: Lane, gate: Gate, point: Vector, row: Vector) -> None:
     _translate(lane, row, descents.values[0])
     lane.descent.by_size = least_reach(gate.space, point) < 1.0
     sqp.begin_at(lane.descent, descents.workspace, point, descents.values[0])
@@ -246,27 +235,6 @@ def _reopen_if_shrunk(descents: Descents, archive: Archive) -> None:
     n_obj, has_shrunk = len(archive.weights), False
     for k in range(n_obj):
         has_shrunk |= archive.weights[k] > _SHRUNK * descents.opening_weights[k]
-    if descents.begun == 0 or (has_shrunk and descents.begun > n_obj):
-        descents.begun = min(1, descents.begun)
+    if has_shrunk and descents.begun > n_obj:
+        descents.begun = 1
         copy(archive.weights, descents.opening_weights)
-
-
-@kernel
-def _cap_between(lane: Lane, archive: Archive, a: Vector, b: Vector, way: float) -> None:
-    """Cap the objectives at this share of the way from one value row to another."""
-    for k in range(len(lane.caps)):
-        lane.caps[k] = (1.0 - way) * scaled(archive, a, k) + way * scaled(archive, b, k)
-    fill(lane.shares, _UNDER_CAPS)
-    lane.shares[lane.free] = 1.0
-
-
-@kernel
-def _least_member(lane: Lane, archive: Archive) -> int:
-    """The member to start from for an end: good in that objective, and not poor in the others."""
-    best, least = 0, inf
-    for i in range(archive.count):
-        row = archive.values[i]
-        height = scaled(archive, row, lane.free) + 0.2 * scaled_sum(archive, row)
-        if height < least:
-            best, least = i, height
-    return best

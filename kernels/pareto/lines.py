@@ -14,10 +14,10 @@ from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.gate import Gate
 from ..engine.penalty import V
 from ..engine.space import CATEGORICAL, centred
-from ..local.dips import kink, vertex
+from ..local.dips import vertex
 from ..numerics.random import uniform
 from ..numerics.vectors import clip, copy, distance, fill, lowest
-from .archive import Archive, column_of, has_objectives, scaled_sum
+from .archive import Archive, column_of, has_objectives
 from .niches import Niches, good_niche, has_constraints
 from .parents import lonely_member
 
@@ -25,7 +25,7 @@ READY, SAMPLE, REFINE, LAST = range(4)
 
 _AXES_AT_ONCE = 48
 _BASES = 8  # points that compete for a sweep
-_FIRST_SAMPLES, _SAMPLES = 8, 14
+_SAMPLES = 14
 _SECTION = 0.2  # of the wider half of a dip, tried where a parabola fails
 _WINDOWS = 1.0, 0.3, 0.1, 1.0, 0.2, 0.03  # of the box, sweep by sweep: the best dips are close
 _DIPS, _WIDE_ROUNDS, _ROUNDS = 3, 3, 9  # after the wide rounds, only the deepest dip is refined
@@ -87,10 +87,6 @@ def begin(lines: Lines, archive: Archive, niches: Niches, gate: Gate) -> None:
         point, row = niches.points[i], niches.values[i]
     else:
         i = lonely_member(archive, gate.stream)
-        for _ in range(_BASES // 2):
-            other = lonely_member(archive, gate.stream)
-            if scaled_sum(archive, archive.values[other]) < scaled_sum(archive, archive.values[i]):
-                i = other
         point, row = archive.points[i], archive.values[i]
     copy(point, lines.base)
     copy(point, lines.combined)
@@ -212,12 +208,6 @@ def _find_trades(lines: Lines, values: Matrix) -> None:
 
 
 @kernel
-def gain_of(lines: Lines) -> float:
-    """How far the last sweep came, in the sum of the objectives or in violation."""
-    return _height(lines, lines.base_values) - _height(lines, lines.best_values)
-
-
-@kernel
 def _note(lines: Lines, line: int, place: float, height: float) -> None:
     places, heights, i = lines.places[line], lines.heights[line], lines.counts[line]
     while i > 0 and places[i - 1] > place:
@@ -249,10 +239,10 @@ def _add(lines: Lines, gate: Gate, line: int, place: float, points: Matrix, coun
 
 @kernel
 def _sample(lines: Lines, gate: Gate, line: int, points: Matrix, count: int) -> int:
-    axis, samples = _axis(lines, line), _SAMPLES if lines.sweeps > 0 else _FIRST_SAMPLES
+    axis = _axis(lines, line)
     width = _WINDOWS[lines.sweeps * len(lines.counts) // gate.n % len(_WINDOWS)]
     if gate.space.levels[axis] > 0:
-        width = min(1.0, max(width, samples / gate.space.levels[axis]))
+        width = min(1.0, max(width, _SAMPLES / gate.space.levels[axis]))
     low = min(max(0.0, lines.base[axis] - 0.5 * width), 1.0 - width)
     if low == 0.0:
         count = _add(lines, gate, line, 0.0, points, count)
@@ -260,10 +250,9 @@ def _sample(lines: Lines, gate: Gate, line: int, points: Matrix, count: int) -> 
     if 0.0 < near < _CLOSE:
         count = _add(lines, gate, line, lines.base[axis] - near, points, count)
         count = _add(lines, gate, line, lines.base[axis] + near, points, count)
-    shift = uniform(gate.stream)
-    for i in range(samples):  # a little unevenly, so as not to keep step with a ripple
-        offset = i + 0.6 * shift + 0.4 * uniform(gate.stream)
-        count = _add(lines, gate, line, low + width * offset / samples, points, count)
+    for i in range(_SAMPLES):  # unevenly, so as not to keep step with a ripple
+        place = low + width * (i + uniform(gate.stream)) / _SAMPLES
+        count = _add(lines, gate, line, place, points, count)
     return _add(lines, gate, line, 1.0, points, count) if low == 1.0 - width else count
 
 
@@ -281,20 +270,12 @@ def _refine(lines: Lines, gate: Gate, line: int, points: Matrix, count: int) -> 
         left, right = heights[max(0, i - 1)], heights[min(size - 1, i + 1)]
         is_dip = heights[i] <= min(left, right) and heights[i] < max(left, right)
         depths[i] = heights[i] if is_dip else inf
-    record = heights[lowest(heights)]
     for _ in range(_DIPS if lines.round < _WIDE_ROUNDS else 1):
         i = lowest(depths)
         if depths[i] == inf:
             break
         depths[i] = inf
-        if i == 0 or i == size - 1:  # the bottom may be just short of the end
-            if lines.round == 0:
-                inner = places[1 if i == 0 else i - 1]
-                count = _add(lines, gate, line, 0.8 * places[i] + 0.2 * inner, points, count)
-            continue
-        place, bottom = kink(places, heights, i)
-        if lines.round == 0 or bottom < record - _NEGLIGIBLE:
-            if lines.round % 2 == 0 or bottom == -inf:
-                place = vertex(places[i - 1 :], heights[i - 1 :], _SECTION)
+        if 0 < i < size - 1:
+            place = vertex(places[i - 1 :], heights[i - 1 :], _SECTION)
             count = _add(lines, gate, line, place, points, count)
     return count

@@ -54,14 +54,14 @@ from .shares import (
 )
 from .units import rescale, set_first_units
 from .variation import snap
-from .wide import least_reach, spread_if_wide
+from .wide import least_reach
 
-_LEAST_SAMPLE, _MOST_SAMPLE = 20, 60
+_SAMPLE = 20
 _LEAST_BATCH, _BATCH_GROWTH, _MOST_BATCH = 4, 0.7, 48  # see `_batch_size`
 _FAR_BETTER = 2.0  # a share, beside 1 for the offspring
 _RENEWALS = 16  # in a batch
 _MOST_IDLE = 1000  # steps that find no new design, after which a run ends whatever its budget
-_FILLING = 0.4, 0.1  # the credit of a descent, and of a line, for a point that only fills a gap
+_FILLING = 0.25  # the credit for a point that only fills a gap
 _MOST_GAIN = 0.3  # of one point, in units of the front
 _TWIN, _TWIN_GAP = 1e-6, 1e-4  # a point so near a member is one of its probes, and no new design
 _REPAIR_SPACINGS = 1e-6, 1e-3, 2e-2  # for each verdict of `smoothness`
@@ -91,8 +91,7 @@ class State(Struct):
 
 @kernel
 def _sample_size(state: State, gate: Gate) -> int:
-    size = min(_MOST_SAMPLE, max(_LEAST_SAMPLE, 2 * gate.n))
-    return max(size, state.parallel, len(gate.start)) + gate.n_known
+    return max(_SAMPLE, state.parallel, len(gate.start)) + gate.n_known
 
 
 @kernel
@@ -130,8 +129,6 @@ def start(state: State, gate: Gate) -> None:
     for i in range(size):
         if i < starts + gate.n_known:
             copy(gate.start[i] if i < starts else gate.known_points[i - starts], points[i])
-        else:
-            spread_if_wide(gate, points[i])
         if i >= starts + gate.n_known or (i == 0 and not gate.has_x0):
             snap(gate, points[i])
     _evaluate(state, gate, points, values)
@@ -144,13 +141,12 @@ def start(state: State, gate: Gate) -> None:
         state.heights[i] = scaled_sum(archive, values[i]) if is_usable else inf
     sort_order(values[:, V], state.heights, state.order)
     first = 0 if gate.has_x0 and state.heights[0] < inf else state.order[0]
-    descents.offer(state.descents, points[first], values[first], False)
     verdict = _test_smoothness(state, gate)
-    descents.open_descents(state.descents, gate, verdict == smoothness.WIDE)
+    if verdict != smoothness.NONE:
+        is_wide = verdict == smoothness.WIDE
+        descents.open_descents(state.descents, archive, gate, points[first], values[first], is_wide)
     repair.open_repair(state.repair, gate, _REPAIR_SPACINGS[verdict])
-    rescale(archive, True)
-
-    open_shares(state.shares, gate.n, verdict != smoothness.NONE, gate.limits.n_eq > 0)
+    open_shares(state.shares, gate.n, verdict != smoothness.NONE)
 
 
 @kernel
@@ -181,7 +177,7 @@ def step(state: State, gate: Gate) -> None:
         pressing.settle_renewal(archive, gate, points[i], values[i])
     if probed > renewed:
         repair.store_jacobian(state.repair, points[renewed:probed], values[renewed:probed])
-    gain = admit_all(state, gate, points[:own], values[:own], _FILLING[int(search == LINES)])
+    gain = admit_all(state, gate, points[:own], values[:own], _FILLING)
     admit_all(state, gate, points[own:probed], values[own:probed], 0.0)
     for child in range(total - probed):
         origin, violation = state.offspring.origins[child], state.offspring.before[child]
@@ -213,8 +209,6 @@ def _batch_size(state: State, gate: Gate, search: int) -> int:
     size = min(_MOST_BATCH, _LEAST_BATCH + int(_BATCH_GROWTH * math.sqrt(gate.npoints)))
     if search == OFFSPRING:
         size *= 2
-    elif search == DESCENTS and gate.limits.n_eq > 0:
-        size //= 4
     elif search == LINES and state.shares.shares[LINES] > _FAR_BETTER:
         size //= 2
     return max(state.parallel, size)
@@ -233,11 +227,9 @@ def _propose(state: State, gate: Gate, search: int) -> int:
 
 @kernel
 def _charge(state: State, gate: Gate, search: int, own: int, others: int, gain: float) -> None:
-    """Account for a batch, and pass on to SQP what a sweep of lines has found."""
+    """Account for a batch."""
     sweep, has_front = state.lines, state.archive.count > 0
     has_swept = search == LINES and sweep.phase == lines.READY
-    if has_swept and lines.gain_of(sweep) > 0.0:
-        descents.offer(state.descents, sweep.best, sweep.best_values, not has_front)
     usual = offspring.gain_rate(state.offspring) if has_front else nan
     if search != OFFSPRING:
         is_due = has_swept if search == LINES else descents.can_be_judged(state.descents)

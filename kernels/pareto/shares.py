@@ -6,12 +6,11 @@ from numpy import inf
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Struct, Vector, claim
-from ..numerics.vectors import lowest
+from ..numerics.vectors import fill, lowest
 
 DESCENTS, LINES, OFFSPRING = range(3)
 
-_FIRST_SHARES, _LEAST_SHARES, _MOST_SHARE = (2.0, 1.5), (0.08, 0.15), 4.0  # the offspring's is 1
-_WITH_EQUALITIES = 1.0  # the descents' least share: little else moves a design along those
+_FIRST_SHARE, _LEAST_SHARE, _MOST_SHARE = 2.0, 0.12, 4.0  # the offspring's is 1
 _LEVERAGE = 9.0  # on a gain by the other two, which the offspring then carry along the whole front
 # Evaluations per variable: that the descents have before the lines, and between their reviews.
 _HEAD_START, _REVIEW = 5, 6
@@ -19,7 +18,6 @@ _HEAD_START, _REVIEW = 5, 6
 
 class Shares(Struct):
     shares: Vector
-    least: Vector
     clocks: Vector  # evaluations over share
     gains: Vector  # since the last review
     costs: Vector
@@ -28,20 +26,16 @@ class Shares(Struct):
 @kernel
 def reserve_shares(shares: Shares, arena: Arena) -> None:
     shares.shares = claim(arena, 2)
-    shares.least = claim(arena, 2)
     shares.clocks = claim(arena, 3)
     shares.gains = claim(arena, 2)
     shares.costs = claim(arena, 2)
 
 
 @kernel
-def open_shares(shares: Shares, n: int, has_descents: bool, has_equalities: bool) -> None:
-    for search in range(2):
-        shares.shares[search], shares.least[search] = _FIRST_SHARES[search], _LEAST_SHARES[search]
-    if has_equalities:
-        shares.least[DESCENTS] = _WITH_EQUALITIES
+def open_shares(shares: Shares, n: int, has_descents: bool) -> None:
+    fill(shares.shares, _FIRST_SHARE)
     if has_descents:
-        shares.clocks[LINES] = _HEAD_START * (n + 1) / _FIRST_SHARES[DESCENTS]
+        shares.clocks[LINES] = _HEAD_START * (n + 1) / _FIRST_SHARE
     else:
         shares.clocks[DESCENTS] = inf
 
@@ -66,10 +60,10 @@ def charge(
     if search == LINES and not is_due:
         return
     if search == LINES or (is_due and cost >= _REVIEW * (n + 1)):
-        deserved = _FIRST_SHARES[search]
+        deserved = _FIRST_SHARE
         if usual == usual:
             deserved = _LEVERAGE * shares.gains[search] / cost / max(usual, 1e-300)
-            deserved = min(_MOST_SHARE, max(shares.least[search], deserved))
+            deserved = min(_MOST_SHARE, max(_LEAST_SHARE, deserved))
         shares.shares[search] = math.sqrt(shares.shares[search] * deserved)
         shares.gains[search] = shares.costs[search] = 0.0
     shares.clocks[search] += (cost if search == LINES else max(1, count)) / shares.shares[search]

@@ -12,7 +12,6 @@ from .archive import Archive, column_of, gap_of, has_objectives, is_better_end
 # extent. One such outlier would otherwise flatten the whole front.
 _LEAST_TRADE = 0.005
 _WORTH_A_TEST = 1.03  # a member that would lengthen the extent by less is passed over
-_FEW_MEMBERS = 20
 _FAR_TOO_LARGE = 1e3  # a unit is never left at more than so many extents
 _SCALE_SLACK = 1.15  # the units follow the extent once they are off by this factor
 
@@ -78,7 +77,7 @@ def rescale(archive: Archive, gently: bool) -> None:
     """Let the units follow the front's extent.
 
     During a search a front can for a while be a few points in one corner. So `gently` the units
-    shrink only by halves, and while the members are few, only all together.
+    shrink only by halves.
     """
     count, n_obj, is_off = archive.count, len(archive.ideal), False
     factors = stack_vector(n_obj)
@@ -88,8 +87,8 @@ def rescale(archive: Archive, gently: bool) -> None:
         factors[k] = min(1e300, _extent(archive, k) * archive.weights[k])  # no weight may become 0
     widest = largest_magnitude(factors)
     for k in range(n_obj if widest > 0.0 else 0):
-        if factors[k] == 0.0 or (gently and count < _FEW_MEMBERS):
-            factors[k] = max(factors[k], min(1.0, widest))
+        if factors[k] == 0.0:
+            factors[k] = min(1.0, widest)
         if gently:
             factors[k] = max(factors[k], min(0.5, _FAR_TOO_LARGE * factors[k]))
         is_off |= not 1.0 / _SCALE_SLACK < factors[k] < _SCALE_SLACK

@@ -1,14 +1,11 @@
-"""Ranges far wider than the front, such as (0, 1e9): starts by decade, and steps by size."""
+"""Ranges far wider than the front, such as (0, 1e9): steps by size."""
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Vector
-from ..engine.gate import Gate
 from ..engine.space import CHARTED, REAL, Space
-from ..local.scales import share_by_decade, size_at, spread_by_decade, usual_size
-from ..numerics.random import uniform
+from ..local.scales import size_at, usual_size
 
 _SMALL = 1e-3  # of a range: its usual size must be below this, and the variable's size too
-_WIDE = 0.1  # the share of starts by decade from which a space counts as wide
 _SIZES = 10.0  # a small variable is treated as if its range were so many times its size
 
 
@@ -27,11 +24,3 @@ def least_reach(space: Space, point: Vector) -> float:
     for j in range(space.n):
         least = min(least, reach(space, j, point[j]))
     return least
-
-
-@kernel
-def spread_if_wide(gate: Gate, point: Vector) -> None:
-    """Move some uniform points to where each decade is as likely as another."""
-    share = share_by_decade(gate.space)
-    if share > _WIDE and uniform(gate.stream) < share:
-        spread_by_decade(gate.space, gate.stream, point)
