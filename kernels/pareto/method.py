@@ -180,8 +180,8 @@ def step(state: State, gate: Gate) -> None:
     gain = admit_all(state, gate, points[:own], values[:own], _FILLING)
     admit_all(state, gate, points[own:probed], values[own:probed], 0.0)
     for child in range(total - probed):
-        origin, violation = state.offspring.origins[child], state.offspring.before[child]
-        gap = _admit(state, gate, points[probed + child], values[probed + child], origin, violation)
+        violation = state.offspring.before[child]
+        gap = _admit(state, gate, points[probed + child], values[probed + child], violation)
         offspring.credit(state.offspring, child, gap, archive.dominated)
     if state.memo.designs > 0 and 2 * (gate.npoints - before) < total:
         count = propose_unseen(state.memo, gate, points[:size])  # few designs are left
@@ -255,15 +255,13 @@ def admit_all(state: State, gate: Gate, points: Matrix, values: Matrix, filling:
     gain = 0.0
     for i in range(len(points)):
         offspring.remember(state.offspring, points[i])
-        gap = _admit(state, gate, points[i], values[i], offspring.REPAIR, inf)
+        gap = _admit(state, gate, points[i], values[i], inf)
         gain += gap * (filling + state.archive.dominated)
     return gain
 
 
 @kernel
-def _admit(
-    state: State, gate: Gate, point: Vector, row: Vector, origin: int, violation: float
-) -> float:
+def _admit(state: State, gate: Gate, point: Vector, row: Vector, violation: float) -> float:
     """Offer an evaluated point to all that keep points. Returns what it adds to the archive."""
     archive = state.archive
     if not has_objectives(row, len(archive.ideal)):
@@ -273,7 +271,7 @@ def _admit(
     if gap == 0.0:
         return 0.0
     if row[V] > 0.0:
-        repair.offer_for_repair(state.repair, point, row, gap, origin, violation)
+        repair.offer_for_repair(state.repair, point, row, gap, violation)
         return 0.0
     if archive.dominated == 0 and gap < _TWIN_GAP:
         nearest = place_of_least(archive.behind[: archive.count])

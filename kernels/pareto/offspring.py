@@ -12,19 +12,16 @@ from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.gate import Gate
 from ..engine.penalty import V
 from ..numerics.random import below, uniform, word
-from ..numerics.vectors import copy, distance, dot, scale
+from ..numerics.vectors import copy, dot, scale
 from .archive import Archive
 from .lines import Lines
 from .niches import Niches, good_niche, near_niche
-from .parents import lonely_member, members_across, near_member
+from .parents import lonely_member, near_member
 from .repair import Repair, push_member, repair_next
 from .variation import cross, mutate, shift, snap
 
-# From members of the archive: across a hole; between or beyond neighbours; by a difference of
-# neighbours; by crossover; by mutation; with the coordinates that the last sweep found best.
-BRIDGE, BLEND, DIFFERENCE, CROSS, MUTATE, TRANSPLANT = range(6)
-# From the niches; and steps onto the constraints, from inside or from outside.
-NICHE_CROSS, NICHE_DIFFERENCE, PUSH, REPAIR, _OPERATORS = range(6, 11)
+BLEND, DIFFERENCE, CROSS, MUTATE, TRANSPLANT = range(5)
+NICHE_CROSS, NICHE_DIFFERENCE, PUSH, REPAIR, _OPERATORS = range(5, 10)
 
 _LEAST_ODDS = 0.035  # of an operator, beside 1 for all of them by merit
 _MEMORY = 0.85  # of gains and costs, from one batch to the next
@@ -37,7 +34,6 @@ class Offspring(Struct):
     costs: Vector
     odds: Vector  # cumulative
     operators: Indices  # for each child: what made it
-    origins: Indices  # what made it before any repair
     before: Vector  # its violation before the repair, or inf
     salt: Vector
     seen: Indices
@@ -49,7 +45,6 @@ def reserve_offspring(offspring: Offspring, arena: Arena, gate: Gate, most: int)
     offspring.costs = claim(arena, _OPERATORS)
     offspring.odds = claim(arena, _OPERATORS)
     offspring.operators = claim(arena, most)
-    offspring.origins = claim(arena, most)
     offspring.before = claim(arena, most)
     offspring.salt = claim(arena, gate.n)
     offspring.seen = claim(arena, _SEEN[int(gate.space.n_real > 0)])
@@ -81,12 +76,9 @@ def gain_rate(offspring: Offspring) -> float:
 
 @kernel
 def credit(offspring: Offspring, child: int, gap: float, dominated: int) -> None:
-    gain = gap * (1 + min(dominated, 2))  # moving the front counts for more than filling it
-    operator, origin = offspring.operators[child], offspring.origins[child]
+    operator = offspring.operators[child]
     offspring.costs[operator] += 1.0
-    offspring.gains[operator] += gain
-    if origin != operator:
-        offspring.gains[origin] += 0.5 * gain
+    offspring.gains[operator] += gap * (1 + min(dominated, 2))
 
 
 @kernel
@@ -104,8 +96,7 @@ def breed(
         child, operator = children[i], _draw(offspring, gate, _OPERATORS)
         place = repair_next(repair, gate, child) if operator == REPAIR else -1
         if place >= 0 and remember(offspring, child):
-            offspring.operators[i], offspring.origins[i] = REPAIR, repair.origins[place]
-            offspring.before[i] = repair.values[place, V]
+            offspring.operators[i], offspring.before[i] = REPAIR, repair.values[place, V]
             continue
         if operator == REPAIR or (operator == PUSH and min(repair.taken, archive.count) == 0):
             operator = _draw(offspring, gate, PUSH)
@@ -125,7 +116,7 @@ def breed(
                 break
             mutate(gate, child)
         snap(gate, child)
-        offspring.operators[i], offspring.origins[i], offspring.before[i] = operator, operator, inf
+        offspring.operators[i], offspring.before[i] = operator, inf
 
 
 @kernel
@@ -152,17 +143,10 @@ def _draw(offspring: Offspring, gate: Gate, among: int) -> int:
 @kernel
 def _from_archive(operator: int, archive: Archive, lines: Lines, gate: Gate, child: Vector) -> None:
     stream, points = gate.stream, archive.points
-    if operator == BRIDGE:
-        parent, mate = members_across(archive, stream)
-        copy(points[parent], child)
-        shift(gate, 0.15 + 0.7 * uniform(stream), points[mate], points[parent], 1.0, child)
-        return
     parent = lonely_member(archive, stream)
     copy(points[parent], child)
     if operator == MUTATE:
         mutate(gate, child)
-        while uniform(stream) < 0.3:
-            mutate(gate, child)
         return
     if operator == TRANSPLANT:
         rate = uniform(stream) - 0.3
@@ -174,21 +158,14 @@ def _from_archive(operator: int, archive: Archive, lines: Lines, gate: Gate, chi
         return
     tries = max(3, archive.count >> (1 + below(stream, 3 if operator == BLEND else 6)))
     mate = near_member(archive, stream, parent, tries, parent)
-    if operator == BLEND:  # far apart designs can have the same values, and do not blend
-        other = near_member(archive, stream, parent, tries, mate)
-        mate = (
-            other if distance(points[other], child) < 0.5 * distance(points[mate], child) else mate
-        )
     if operator == CROSS:
         cross(gate, points[mate], child)
-        if uniform(stream) < 0.3:
-            mutate(gate, child)
     elif operator == BLEND:
         way = 0.25 + 0.5 * uniform(stream) if uniform(stream) < 0.7 else -1.5 * uniform(stream)
-        shift(gate, way, points[mate], points[parent], 1.0, child)
+        shift(gate, way, points[mate], points[parent], child)
     else:
         other = near_member(archive, stream, parent, tries, mate)
-        _add_difference(gate, points[mate], points[other], child)
+        shift(gate, 0.3 + 0.7 * uniform(stream), points[mate], points[other], child)
 
 
 @kernel
@@ -204,12 +181,6 @@ def _from_niches(
         cross(gate, points[mate], child)
     else:
         other = near_niche(niches, stream, mate, tries)
-        _add_difference(gate, points[mate], points[other], child)
+        shift(gate, 0.3 + 0.7 * uniform(stream), points[mate], points[other], child)
     if uniform(stream) < 0.5:
         mutate(gate, child)
-
-
-@kernel
-def _add_difference(gate: Gate, a: Vector, b: Vector, child: Vector) -> None:
-    rate = 1.0 if uniform(gate.stream) < 0.6 else 0.3
-    shift(gate, 0.3 + 0.7 * uniform(gate.stream), a, b, rate, child)

@@ -51,7 +51,6 @@ class Repair(Struct):
     wanted: float  # the urgency of the design that asks for another; 0 if none does
     axes: Indices
     urgency: Vector  # of each waiting design; 0 for an empty place
-    origins: Indices  # what made it
     points: Matrix
     values: Matrix
     centre: Vector  # where the next Jacobian is wanted
@@ -74,7 +73,6 @@ def reserve_repair(repair: Repair, arena: Arena, gate: Gate) -> None:
     stored = max(1, min(_MOST_JACOBIANS, _MOST_WORDS // max(1, rows * n)))
     repair.axes = claim(arena, n)
     repair.urgency = claim(arena, waiting)
-    repair.origins = claim(arena, waiting)
     repair.points = claim(arena, waiting, gate.n)
     repair.values = claim(arena, waiting, gate.width)
     repair.centre = claim(arena, gate.n)
@@ -95,9 +93,7 @@ def open_repair(repair: Repair, gate: Gate, spacing: float) -> None:
 
 
 @kernel
-def offer_for_repair(
-    repair: Repair, point: Vector, row: Vector, gap: float, origin: int, before: float
-) -> None:
+def offer_for_repair(repair: Repair, point: Vector, row: Vector, gap: float, before: float) -> None:
     """An infeasible design that would have this gap. `before`: its violation a step ago, or inf."""
     if len(repair.axes) == 0:
         return
@@ -108,7 +104,7 @@ def offer_for_repair(
         copy(point, repair.centre)
         copy(row, repair.centre_values)
     if row[V] < _LEAST_GAIN * before and urgency > repair.urgency[place]:
-        repair.urgency[place], repair.origins[place] = urgency, origin
+        repair.urgency[place] = urgency
         copy(point, repair.points[place])
         copy(row, repair.values[place])
 

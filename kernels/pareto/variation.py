@@ -12,17 +12,14 @@ _ROUNDING = 1e-14  # a coordinate so near an end was meant to be on it
 _RESET = 0.25  # the share of mutations that forget the old value
 _WIDEST, _DECADES = 0.4, 2.5  # of the others' steps
 _BY_SIZE = 0.75  # the share of the steps of a small variable that follow its size
-_SPREAD = 0.06  # of a crossed gene, over the parents' distance: as SBX with an index of 15
+_FROM_MATE = 0.35
 
 
 @kernel
-def shift(gate: Gate, factor: float, a: Vector, b: Vector, rate: float, child: Vector) -> None:
-    """child += factor * (a - b), in this share of the coordinates. A label is a's or stays."""
-    kind = gate.space.kind
+def shift(gate: Gate, factor: float, a: Vector, b: Vector, child: Vector) -> None:
+    """child += factor * (a - b). A label that differs between them may become a's."""
     for j in range(len(child)):
-        if rate < 1.0 and uniform(gate.stream) >= rate:
-            continue
-        if kind[j] != CATEGORICAL:
+        if gate.space.kind[j] != CATEGORICAL:
             child[j] += factor * (a[j] - b[j])
         elif a[j] != b[j] and uniform(gate.stream) < 0.5 * abs(factor):
             child[j] = a[j]
@@ -30,12 +27,10 @@ def shift(gate: Gate, factor: float, a: Vector, b: Vector, rate: float, child: V
 
 @kernel
 def cross(gate: Gate, mate: Vector, child: Vector) -> None:
-    """Half of the genes go to near either parent's (Deb and Agrawal 1995)."""
+    """Uniform crossover."""
     for j in range(len(child)):
-        draw = uniform(gate.stream)
-        if draw < 0.6 and mate[j] != child[j]:
-            spread = 0.0 if gate.space.kind[j] == CATEGORICAL else _SPREAD * (mate[j] - child[j])
-            child[j] = (mate[j] if draw < 0.35 else child[j]) + spread * normal(gate.stream)
+        if uniform(gate.stream) < _FROM_MATE:
+            child[j] = mate[j]
 
 
 @kernel
