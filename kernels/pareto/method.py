@@ -124,7 +124,6 @@ def start(state: State, gate: Gate) -> None:
     """Evaluate the starts, the known points and a sample, and see whether SQP can be used."""
     archive, size, starts = state.archive, len(state.order), len(gate.start)
     points, values = state.points[:size], state.values[:size]
-    offspring.open_offspring(state.offspring, gate)
     fill_halton(gate.stream, points[starts + gate.n_known :])
     for i in range(size):
         if i < starts + gate.n_known:

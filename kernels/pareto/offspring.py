@@ -4,15 +4,15 @@ Each child comes from one of a few operators, drawn in proportion to what each h
 the archive for an evaluation. A child that was evaluated before is mutated until it is new.
 """
 
-import numpy as np
 from numpy import inf
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.gate import Gate
+from ..engine.lookup import hash_of
 from ..engine.penalty import V
-from ..numerics.random import below, uniform, word
-from ..numerics.vectors import copy, dot, scale
+from ..numerics.random import below, uniform
+from ..numerics.vectors import copy, scale
 from .archive import Archive
 from .lines import Lines
 from .niches import Niches, good_niche, near_niche
@@ -35,7 +35,6 @@ class Offspring(Struct):
     odds: Vector  # cumulative
     operators: Indices  # for each child: what made it
     before: Vector  # its violation before the repair, or inf
-    salt: Vector
     seen: Indices
 
 
@@ -46,20 +45,13 @@ def reserve_offspring(offspring: Offspring, arena: Arena, gate: Gate, most: int)
     offspring.odds = claim(arena, _OPERATORS)
     offspring.operators = claim(arena, most)
     offspring.before = claim(arena, most)
-    offspring.salt = claim(arena, gate.n)
     offspring.seen = claim(arena, _SEEN[int(gate.space.n_real > 0)])
-
-
-@kernel
-def open_offspring(offspring: Offspring, gate: Gate) -> None:
-    for j in range(gate.n):
-        offspring.salt[j] = 1.0 + uniform(gate.stream)
 
 
 @kernel
 def remember(offspring: Offspring, point: Vector) -> bool:
     """Note a point; false if it was noted before."""
-    key = int(np.int64(word(int(dot(point, offspring.salt) * 2.0**44), 1))) | 1
+    key = hash_of(point) | 1
     place = (key >> 1) & (len(offspring.seen) - 1)
     is_new, offspring.seen[place] = offspring.seen[place] != key, key
     return is_new

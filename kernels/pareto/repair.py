@@ -1,9 +1,9 @@
 """Newton steps that bring a promising design back to the constraints (Chootinan and Chen 2006).
 
 A front often runs along constraints, so a blend of two members falls just outside them, and nearly
-always misses an equality. A step costs one evaluation: it uses the nearest of a few stored
-Jacobians, and a new one is taken only where those have failed. The same Jacobians push a member
-that lies just inside the constraints onto them.
+always misses an equality. A step costs one evaluation: it uses the last Jacobian, and a new
+one is taken only where that has failed. The same Jacobian pushes a member that
+lies just inside the constraints onto them.
 """
 
 from numpy import inf
@@ -18,7 +18,6 @@ from ..numerics.vectors import (
     add_scaled,
     clip,
     copy,
-    distance,
     fill,
     highest,
     largest_magnitude,
@@ -28,14 +27,13 @@ from ..numerics.vectors import (
 )
 from ..operators.active_set import solve
 from ..operators.differences import place_probe, store_probes
-from ..operators.subproblem import Subproblem, reserve_subproblem, watch
+from ..operators.subproblem import Subproblem, pose_constraint, reserve_subproblem, watch
 from .archive import Archive
 from .niches import has_constraints
 from .parents import lonely_member
 
 _WAITING = 32
-_MOST_JACOBIANS, _MOST_WORDS = 32, 2**20
-_OVERSHOOT = 1.1  # times the violation, so as to land inside
+_OVERSHOOT = 0.1  # of the violation, so as to land inside
 _GOOD_STEP = 0.2  # the share of the violation that a fitting Jacobian leaves at most
 _LONGEST_PUSH, _PUSH_DECADES = 0.2, 2.0
 _UNDER_WAY = 3.0  # so much more urgent is a repair that has begun
@@ -55,10 +53,8 @@ class Repair(Struct):
     values: Matrix
     centre: Vector  # where the next Jacobian is wanted
     centre_values: Vector
-    anchors: Matrix  # where each was taken
-    jacobians: Matrix  # one below the other
-    metric: Matrix  # diagonal
-    subproblem: Subproblem
+    identity: Matrix
+    subproblem: Subproblem  # its normals are the Jacobian: the objectives, then the constraints
 
 
 @kernel
@@ -68,20 +64,16 @@ def most_probes(gate: Gate) -> int:
 
 @kernel
 def reserve_repair(repair: Repair, arena: Arena, gate: Gate) -> None:
-    n, rows, limits = most_probes(gate), 1 + gate.width - C, gate.limits
+    n = most_probes(gate)
     waiting = _WAITING if n > 0 else 0
-    stored = max(1, min(_MOST_JACOBIANS, _MOST_WORDS // max(1, rows * n)))
     repair.axes = claim(arena, n)
     repair.urgency = claim(arena, waiting)
     repair.points = claim(arena, waiting, gate.n)
     repair.values = claim(arena, waiting, gate.width)
     repair.centre = claim(arena, gate.n)
     repair.centre_values = claim(arena, gate.width)
-    repair.anchors = claim(arena, stored, gate.n)
-    repair.jacobians = claim(arena, stored * rows, n)
-    repair.metric = claim(arena, n, n)
-    sides = 1 + limits.n_ineq + 2 * limits.n_eq  # the last are for the objectives
-    reserve_subproblem(repair.subproblem, arena, n, sides)
+    repair.identity = claim(arena, n, n)
+    reserve_subproblem(repair.subproblem, arena, n, 1 + gate.width - C)
 
 
 @kernel
@@ -90,6 +82,7 @@ def open_repair(repair: Repair, gate: Gate, spacing: float) -> None:
     if len(repair.axes) > 0:
         list_real_axes(gate.space, repair.axes)
         fill(repair.subproblem.caps, inf)
+        set_diagonal(repair.identity, 1.0)
 
 
 @kernel
@@ -123,11 +116,8 @@ def place_probes(repair: Repair, points: Matrix) -> int:
 
 @kernel
 def store_jacobian(repair: Repair, points: Matrix, values: Matrix) -> None:
-    place = repair.taken % len(repair.anchors)
-    centre, rows = repair.centre, len(repair.jacobians) // len(repair.anchors)
-    jacobian = repair.jacobians[place * rows : (place + 1) * rows]
+    centre, jacobian = repair.centre, repair.subproblem.normals
     store_probes(centre, repair.centre_values, repair.axes, 0, points, values, 1, jacobian)
-    copy(centre, repair.anchors[place])
     repair.taken, repair.steps, repair.wanted = repair.taken + 1, 0, 0.0
 
 
@@ -146,57 +136,35 @@ def repair_next(repair: Repair, gate: Gate, out: Vector) -> int:
 @kernel
 def push_member(repair: Repair, archive: Archive, gate: Gate, out: Vector) -> None:
     """Write a member after a short step that loses in no objective, as far as the constraints."""
-    member, problem, n_obj = (
-        lonely_member(archive, gate.stream),
-        repair.subproblem,
-        len(archive.ideal),
-    )
-    first = _pose(repair, gate, archive.points[member], archive.values[member])
-    for k in range(n_obj):
-        slopes, side = repair.jacobians[first + k], len(problem.offsets) - n_obj + k
-        copy(slopes, problem.normals[side])
-        problem.offsets[side] = 0.0
-        add_scaled(archive.weights[k], slopes, problem.gradient)
-    set_diagonal(repair.metric, 1.0)
+    member, problem = lonely_member(archive, gate.stream), repair.subproblem
+    _pose(repair, gate, archive.points[member], archive.values[member])
+    for k in range(len(archive.weights)):
+        problem.offsets[k] = 0.0
+        add_scaled(archive.weights[k], problem.normals[k], problem.gradient)
     length = _LONGEST_PUSH * 10.0 ** (-_PUSH_DECADES * uniform(gate.stream))
     scale(length / max(largest_magnitude(problem.gradient), 1e-300), problem.gradient)
     _take_step(repair, gate, archive.points[member], out)
 
 
 @kernel
-def _pose(repair: Repair, gate: Gate, point: Vector, row: Vector) -> int:
-    """Set up the shortest step to the constraints. Returns the first row of the Jacobian used."""
-    problem, limits, first, least = repair.subproblem, gate.limits, 0, inf
-    for i in range(min(repair.taken, len(repair.anchors))):
-        length = distance(point, repair.anchors[i])
-        if length < least:
-            first, least = i * (1 + len(row) - C), length
-    jacobian, side = repair.jacobians[first:], 0
+def _pose(repair: Repair, gate: Gate, point: Vector, row: Vector) -> None:
+    """Set up the shortest step to the linearised constraints, whatever the objectives do."""
+    problem, limits = repair.subproblem, gate.limits
+    fill(problem.offsets[: 1 + limits.n_further], -inf)
     for j in range(limits.n_further, len(row) - C):
-        value = row[C + j]
-        copy(jacobian[1 + j], problem.normals[side])
-        if j < limits.n_ineq:
-            problem.offsets[side] = _OVERSHOOT * value if value > 0.0 else value / _OVERSHOOT
-        else:
-            problem.offsets[side] = value - 0.1 * limits.tolerance[j]
-            side += 1
-            copy(jacobian[1 + j], problem.normals[side])
-            scale(-1.0, problem.normals[side])
-            problem.offsets[side] = -value - 0.1 * limits.tolerance[j]
-        side += 1
-    fill(problem.offsets[side:], -inf)  # the objectives' rows
+        is_equality, value = j >= limits.n_ineq, row[C + j]
+        margin = 0.0 if is_equality else _OVERSHOOT * max(0.0, value)
+        tolerance = 0.1 * limits.tolerance[j] if is_equality else 0.0
+        pose_constraint(problem, 1 + j, is_equality, value, margin, tolerance, inf)
     fill(problem.gradient, 0.0)
-    for k in range(len(repair.axes)):  # a variable stays on its bound, unless none is free
-        u = point[repair.axes[k]]
-        problem.lower[k], problem.upper[k] = -u, 1.0 - u
-        repair.metric[k, k] = 1.0 if 0.0 < u < 1.0 else 1e-3
-    return first
+    for k in range(len(repair.axes)):
+        problem.lower[k], problem.upper[k] = -point[repair.axes[k]], 1.0 - point[repair.axes[k]]
 
 
 @kernel
 def _take_step(repair: Repair, gate: Gate, point: Vector, out: Vector) -> None:
     watch(repair.subproblem, gate, True)
-    solve(repair.subproblem, repair.metric)
+    solve(repair.subproblem, repair.identity)
     copy(point, out)
     for k in range(len(repair.axes)):
         out[repair.axes[k]] = clip(point[repair.axes[k]] + repair.subproblem.step[k])
