@@ -1,9 +1,10 @@
 """A bounded set of feasible designs, none of which dominates another.
 
 One measure serves for any number of objectives. The *shortfall* of a against b is the length of
-max(a - b, 0): what is lost by taking a in place of b (the d+ of Ishibuchi et al. 2015). It is 0 if
-a dominates b. A member's *gap* is the least shortfall of another member against it, and a full
-archive drops the member with the least gap (Li, Yang and Liu 2014), but never an end of the front.
+max(a - b, 0), the distance d+ of IGD+ (Ishibuchi et al. 2015). It is 0 if a dominates b. A member's
+*gap* is the least shortfall of another member against it, which is the shift-based density estimate
+of Li, Yang and Liu (2014). A full archive drops the member with the least gap, but never an extreme
+point: a member that is best in one objective.
 """
 
 import numpy as np
@@ -15,9 +16,11 @@ from ..engine.penalty import C, F, V
 from ..numerics.vectors import copy, fill, lowest
 
 _ROOM_PER_ANSWER = 4  # members for each row of the answer, so that there is a choice
-_LEAST_ROOM, _MOST_SPARE = 200, 3000
-_INFINITY, _PLACE = 0x7FF << 52, 2**20 - 1  # as bits. An archive has no more places than that
-_TIE = 1e-7  # the weight of the other objectives in deciding which member is an end
+_LEAST_ROOM = 200  # members, since the searches need parents however small the answer is
+_MOST_SPARE = 3000  # members beyond the answer's, since each evaluation is compared with all
+_INFINITY_BITS = 0x7FF << 52
+_INDEX_BITS = 2**20 - 1  # an archive has no more rows than these bits can number
+_TIE = 1e-7  # the weight of the other objectives in deciding which member is extreme
 
 
 class Archive(Struct):
@@ -26,14 +29,14 @@ class Archive(Struct):
     dominated: int  # how many members the last candidate of `compare` dominates
     ideal: Vector
     weights: Vector  # 1 / the unit of each objective
-    ends: Indices  # the member that is best in each objective
+    extremes: Indices  # the member that is best in each objective
     objectives: Matrix  # a row for each objective, a column for each member
-    gaps: Vector  # squared. Lower bounds, since a gap grows unseen when a neighbour leaves
+    gaps: Vector  # lower bounds on their squares: a gap grows unseen when a neighbour leaves
     points: Matrix
-    designs: Matrix  # as they were evaluated
+    designs: Matrix  # the points in the user's variables, exactly as they were evaluated
     values: Matrix
     behind: Vector  # from `compare`: each member's squared shortfall against the candidate
-    ahead: Vector  # and the candidate's against each member
+    ahead: Vector  # from `compare`: the candidate's squared shortfall against each member
 
 
 @kernel
@@ -49,7 +52,7 @@ def reserve_archive(
     rows = room_for(size, n_obj)
     archive.ideal = claim(arena, n_obj)
     archive.weights = claim(arena, n_obj)
-    archive.ends = claim(arena, n_obj)
+    archive.extremes = claim(arena, n_obj)
     archive.objectives = claim(arena, n_obj, rows)
     archive.gaps = claim(arena, rows)
     archive.points = claim(arena, rows, n)
@@ -76,16 +79,16 @@ def has_objectives(row: Vector, n_obj: int) -> bool:
 
 
 @kernel(inline=True)
-def scaled(archive: Archive, row: Vector, k: int) -> float:
+def normalised(archive: Archive, row: Vector, k: int) -> float:
     """Objective k of a value row, from about 0 to 1 along the front."""
     return (row[column_of(k)] - archive.ideal[k]) * archive.weights[k]
 
 
 @kernel
-def scaled_sum(archive: Archive, row: Vector) -> float:
+def normalised_sum(archive: Archive, row: Vector) -> float:
     total = 0.0
     for k in range(len(archive.ideal)):
-        total += scaled(archive, row, k)
+        total += normalised(archive, row, k)
     return total
 
 
@@ -103,20 +106,20 @@ def shortfalls(objectives: Matrix, weights: Vector, row: Vector, sign: float, ou
 
 @kernel
 def least(squares: Vector) -> float:
-    """Of numbers that are not negative. Those order as their bits do, which vectorises."""
-    bits, best = squares.view(np.int64), _INFINITY
+    """The least of numbers that are not negative. They order as their bits do, which vectorises."""
+    bits, best = squares.view(np.int64), _INFINITY_BITS
     for i in range(len(bits)):
         best = min(best, bits[i])
     return np.int64(best).view(np.float64)
 
 
 @kernel
-def place_of_least(squares: Vector) -> int:
-    """Likewise, to nine digits: the place goes into the last bits."""
-    bits, best = squares.view(np.int64), _INFINITY
+def index_of_least(squares: Vector) -> int:
+    """The index of `least(squares)`, to nine digits: the index replaces the last bits."""
+    bits, best = squares.view(np.int64), _INFINITY_BITS
     for i in range(len(bits)):
-        best = min(best, bits[i] & ~_PLACE | i)
-    return best & _PLACE
+        best = min(best, bits[i] & ~_INDEX_BITS | i)
+    return best & _INDEX_BITS
 
 
 @kernel
@@ -134,8 +137,8 @@ def compare(archive: Archive, row: Vector) -> float:
     archive.dominated = dominated
     if dominated > 0 or count < len(archive.gaps) - 1 or gap > archive.crowded:
         return gap
-    for k in range(len(archive.ends)):
-        if is_better_end(archive, row, k):
+    for k in range(len(archive.extremes)):
+        if is_more_extreme(archive, row, k):
             return gap
     return 0.0
 
@@ -147,22 +150,23 @@ def insert(archive: Archive, point: Vector, design: Vector, row: Vector) -> None
     copy(point, archive.points[new])
     copy(design, archive.designs[new])
     copy(row, archive.values[new])
-    for k in range(len(archive.ends)):
+    for k in range(len(archive.extremes)):
         archive.objectives[k, new] = row[column_of(k)]
-        if new == 0 or ahead[archive.ends[k]] == 0.0 or is_better_end(archive, row, k):
-            gaps[archive.ends[k]], archive.ends[k] = 0.0, new
+        if new == 0 or ahead[archive.extremes[k]] == 0.0 or is_more_extreme(archive, row, k):
+            gaps[archive.extremes[k]], archive.extremes[k] = 0.0, new
     for i in range(new):
         gaps[i] = min(gaps[i], ahead[i])
         behind[i] = behind[i] if ahead[i] > 0.0 else inf
     gaps[new] = least(behind[:new])
     archive.count += 1
-    for i in range(new - 1 if archive.dominated > 0 else -1, -1, -1):
-        if ahead[i] == 0.0:
-            remove(archive, i)
+    if archive.dominated > 0:
+        for i in range(new - 1, -1, -1):
+            if ahead[i] == 0.0:
+                remove(archive, i)
     while archive.count == len(gaps):
-        i = place_of_least(gaps)
+        i = index_of_least(gaps)
         bound, gaps[i] = gaps[i], gap_of(archive, i)
-        if gaps[i] <= bound and not is_end(archive, i):
+        if gaps[i] <= bound and not is_extreme(archive, i):
             archive.crowded = gaps[i]
             remove(archive, i)
 
@@ -175,36 +179,36 @@ def remove(archive: Archive, i: int) -> None:
     copy(archive.designs[last], archive.designs[i])
     copy(archive.values[last], archive.values[i])
     archive.gaps[i] = archive.gaps[last]
-    for k in range(len(archive.ends)):
+    for k in range(len(archive.extremes)):
         archive.objectives[k, i] = archive.objectives[k, last]
-        if archive.ends[k] == i:
-            archive.ends[k] = lowest(archive.objectives[k][:last])
-        elif archive.ends[k] == last:
-            archive.ends[k] = i
+        if archive.extremes[k] == i:
+            archive.extremes[k] = lowest(archive.objectives[k][:last])
+        elif archive.extremes[k] == last:
+            archive.extremes[k] = i
 
 
 @kernel
-def is_end(archive: Archive, i: int) -> bool:
-    for end in archive.ends:
-        if end == i:
+def is_extreme(archive: Archive, i: int) -> bool:
+    for extreme in archive.extremes:
+        if extreme == i:
             return True
     return False
 
 
 @kernel
-def is_better_end(archive: Archive, row: Vector, k: int) -> bool:
-    """Whether `row` is a better end for objective k than the present one."""
-    end, change = archive.values[archive.ends[k]], 0.0
-    for j in range(len(archive.ends)):
+def is_more_extreme(archive: Archive, row: Vector, k: int) -> bool:
+    """Whether `row` should replace the extreme point of objective k."""
+    extreme, change = archive.values[archive.extremes[k]], 0.0
+    for j in range(len(archive.extremes)):
         share = 1.0 if j == k else _TIE
-        change += share * (row[column_of(j)] - end[column_of(j)]) * archive.weights[j]
+        change += share * (row[column_of(j)] - extreme[column_of(j)]) * archive.weights[j]
     return change < 0.0
 
 
 @kernel
 def gap_of(archive: Archive, i: int) -> float:
-    """Squared; infinite for an end."""
-    if is_end(archive, i):
+    """The squared gap of member i; infinite for an extreme point."""
+    if is_extreme(archive, i):
         return inf
     behind = archive.behind[: archive.count]
     shortfalls(archive.objectives, archive.weights, archive.values[i], 1.0, behind)
@@ -214,7 +218,7 @@ def gap_of(archive: Archive, i: int) -> float:
 
 @kernel
 def squared_distances(archive: Archive, i: int, first: int, out: Vector) -> None:
-    """In the objectives, from member i to the members from `first` on."""
+    """Write the squared distances in the objectives from member i to those from `first` on."""
     fill(out, 0.0)
     for k in range(len(archive.weights)):
         column, value = archive.objectives[k][first:], archive.objectives[k, i]

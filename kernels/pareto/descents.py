@@ -1,9 +1,10 @@
 """SQP towards the front, from several points at a time.
 
-Each descent minimises a weighted sum of the objectives, with caps on all but one of them (Haimes,
-Lasdon and Wismer 1971). It sees ordinary value rows, in which the caps take the further objectives'
-columns, so one Jacobian serves all. The first descents look for a compromise and for the ends of
-the front; later ones push members forward or aim between them.
+Each descent solves an epsilon-constraint problem (Haimes, Lasdon and Wismer 1971): it minimises one
+objective, with upper bounds on the others. It sees ordinary value rows, in which those bounds take
+the further objectives' columns, so one Jacobian serves all. The *opening* descents minimise the sum
+of the objectives and then each alone. Later ones seek an extreme point again, push a member
+forward, or aim at a hole between two members. While there is no front they start at random.
 """
 
 from numpy import inf
@@ -16,49 +17,53 @@ from ..local import sqp
 from ..local.sqp import Descent, Workspace
 from ..numerics.random import below, uniform
 from ..numerics.vectors import copy, fill
-from .archive import Archive, column_of, has_objectives, scaled
+from .archive import Archive, column_of, has_objectives, normalised
 from .niches import Niches, good_niche, has_constraints
-from .parents import lonely_member, members_across
-from .wide import least_reach
+from .parents import isolated_member, members_across
+from .wide import least_step_scale
 
-_MOST_LANES, _LANE_POINTS = 8, 32  # lanes enough for batches of about ten points
+# Descents run side by side in lanes, so that a problem with few variables still fills a batch.
+_MOST_LANES = 8
+_POINTS_FOR_LANES = 32  # one lane is opened for each Jacobian that fits into so many points
 # The weight of the other objectives, without which a descent could end at a dominated point.
-_AT_AN_END = 1e-3
-_NEGLIGIBLE = 2e-5  # a change in units of the front; two in a row end a descent
-_CATCH_UP = 5.0  # iterations, at the present pace, within which a descent must reach the front
-_COMPARED = 40  # members that stand for the front in that test
-_LEAST_ITERATIONS = 15  # and one more for each variable
-_SHRUNK = 1e3  # a unit, by this factor
-_ENDS = 0.15  # the share of the later descents
+_AUGMENTATION = 1e-3
+_NEGLIGIBLE = 2e-5  # a normalised change that 100 designs cannot resolve by far
+_PATIENCE = 2  # iterations in a row that stall, or that lag, end a descent
+_CATCH_UP = 5.0  # a descent lags if, at its pace, it needs more iterations to reach the front
+_COMPARED = 40  # so many members stand for the front in the test for lagging
+_ITERATIONS = 15  # a descent gets so many, and one more for each variable, as BFGS needs
+_SHRUNK = 1e3  # the extreme points are sought again once the front is so many times smaller
+_TO_EXTREME = 0.15  # the share of the later descents that seek an extreme point
+_TO_HOLE = 0.7  # the share of the rest that aim at a hole; the others push a member forward
 
 
 class Lane(Struct):
     descent: Descent
-    is_spared: bool  # see `can_be_judged`
+    must_finish: bool  # the search's share is not reviewed until this descent has ended
     rows: int  # its points in this batch
-    free: int  # the objective without a cap
-    iteration: int  # when it was last looked at
-    height: float  # and its sum then
+    free: int  # the objective without an upper bound
+    iteration: int  # the descent's iteration when it was last looked at
+    last_f: float  # its scalarised objective at that iteration
     stalls: int  # iterations in a row that changed next to nothing
-    lags: int  # or too little to catch up
-    origin: Vector  # the archive's ideal point and weights when it began
-    weights: Vector
-    shares: Vector
-    caps: Vector
+    lags: int  # iterations in a row that gained too little to catch up with the front
+    origin: Vector  # the archive's ideal point when the descent began
+    weights: Vector  # the archive's weights when the descent began
+    coefficients: Vector  # of the normalised objectives, in the sum that is minimised
+    epsilons: Vector  # the upper bound on each normalised objective, or inf
 
 
 class Descents(Struct):
-    begun: int  # since the search for the ends was last opened
-    opening_weights: Vector  # the archive's, then
+    begun: int  # descents since the last opening began
+    opening_weights: Vector  # the archive's weights when the last opening began
     workspace: Workspace
     lanes: Many[Lane]
-    values: Matrix  # as a descent sees them
+    values: Matrix  # scratch for value rows as a descent sees them
 
 
 @kernel
 def _lanes(gate: Gate) -> int:
     n = gate.space.n_real
-    return max(1, min(_MOST_LANES, _LANE_POINTS // (n + 2))) if n > 0 else 0
+    return max(1, min(_MOST_LANES, _POINTS_FOR_LANES // (n + 2))) if n > 0 else 0
 
 
 @kernel
@@ -68,6 +73,7 @@ def most_points(gate: Gate) -> int:
 
 @kernel
 def _lane_points(gate: Gate) -> int:
+    """Room for central differences, and for the trials of a line search."""
     return 16 + 2 * min(gate.space.n_real, sqp.AXES_AT_ONCE)
 
 
@@ -83,8 +89,8 @@ def reserve_descents(descents: Descents, arena: Arena, gate: Gate) -> None:
         sqp.reserve_descent(lane.descent, arena, gate, descents.workspace)
         lane.origin = claim(arena, n_obj)
         lane.weights = claim(arena, n_obj)
-        lane.shares = claim(arena, n_obj)
-        lane.caps = claim(arena, n_obj)
+        lane.coefficients = claim(arena, n_obj)
+        lane.epsilons = claim(arena, n_obj)
 
 
 @kernel
@@ -101,7 +107,7 @@ def open_descents(
     workspace.spread = 1e-9 if wide else 1.0
     copy(archive.weights, descents.opening_weights)
     _reset(descents, lane, archive, gate)
-    fill(lane.shares, 1.0 / len(lane.shares))
+    fill(lane.coefficients, 1.0 / len(lane.coefficients))
     _start_at(descents, lane, gate, point, row)
 
 
@@ -109,7 +115,7 @@ def open_descents(
 def can_be_judged(descents: Descents) -> bool:
     """Under constraints a descent shows nothing until its end, so the first few must finish."""
     for i in range(len(descents.lanes)):
-        if descents.lanes[i].is_spared:
+        if descents.lanes[i].must_finish:
             return False
     return True
 
@@ -137,12 +143,11 @@ def absorb(
         lane = descents.lanes[i]
         descent, seen = lane.descent, descents.values[: lane.rows]
         for k in range(lane.rows):
-            _translate(lane, values[first + k], seen[k])
+            _scalarise(lane, values[first + k], seen[k])
         sqp.absorb(descent, descents.workspace, gate, points[first : first + lane.rows], seen)
         first += lane.rows
-        if descent.iteration != lane.iteration and _has_ended(
-            lane, archive, gate, descents.values[0]
-        ):
+        has_iterated = descent.iteration != lane.iteration
+        if has_iterated and _has_ended(lane, archive, gate, descents.values[0]):
             descent.phase = sqp.IDLE
 
 
@@ -150,21 +155,22 @@ def absorb(
 def _has_ended(lane: Lane, archive: Archive, gate: Gate, scratch: Vector) -> bool:
     """After an iteration: whether the descent has stalled, or will not catch up with the front."""
     descent = lane.descent
-    change, best = abs(lane.height - descent.values[F]), inf
+    change, best = abs(lane.last_f - descent.values[F]), inf
     lane.stalls = lane.stalls + 1 if change < _NEGLIGIBLE else 0
-    lane.iteration, lane.height = descent.iteration, descent.values[F]
-    if lane.stalls >= 2:
+    lane.iteration, lane.last_f = descent.iteration, descent.values[F]
+    if lane.stalls >= _PATIENCE:
         return True
     for i in range(0, archive.count, 1 + archive.count // _COMPARED):
-        _translate(lane, archive.values[i], scratch)
+        _scalarise(lane, archive.values[i], scratch)
         best = min(best, scratch[F] if scratch[V] == 0.0 else inf)
-    lane.lags = lane.lags + 1 if lane.height - best > _CATCH_UP * change else 0
-    return lane.lags >= 2 or lane.iteration > _LEAST_ITERATIONS + gate.space.n_real
+    lane.lags = lane.lags + 1 if lane.last_f - best > _CATCH_UP * change else 0
+    return lane.lags >= _PATIENCE or lane.iteration > _ITERATIONS + gate.space.n_real
 
 
 @kernel
-def _translate(lane: Lane, row: Vector, out: Vector) -> None:
-    n_obj = len(lane.caps)
+def _scalarise(lane: Lane, row: Vector, out: Vector) -> None:
+    """Write the value row of the lane's epsilon-constraint problem."""
+    n_obj = len(lane.epsilons)
     copy(row, out)
     if not has_objectives(row, n_obj):
         if row[F] < inf:  # otherwise it failed, or `keep_feasible` kept it from `fun`
@@ -173,9 +179,9 @@ def _translate(lane: Lane, row: Vector, out: Vector) -> None:
     out[F] = 1.0  # SQP judges rounding by the size of f
     for k in range(n_obj):
         value = (row[column_of(k)] - lane.origin[k]) * lane.weights[k]
-        out[F] += lane.shares[k] * value
+        out[F] += lane.coefficients[k] * value
         if k != lane.free:
-            excess = value - lane.caps[k] if lane.caps[k] < inf else -1.0
+            excess = value - lane.epsilons[k] if lane.epsilons[k] < inf else -1.0
             out[C + k - (k > lane.free)] = excess
             out[V] += max(0.0, excess)
 
@@ -184,7 +190,7 @@ def _translate(lane: Lane, row: Vector, out: Vector) -> None:
 def _begin(descents: Descents, lane: Lane, archive: Archive, niches: Niches, gate: Gate) -> None:
     """Give an idle lane its next subproblem, and a point to start from."""
     _reopen_if_shrunk(descents, archive)
-    stream, is_opening = gate.stream, descents.begun <= len(lane.caps)
+    stream, is_opening = gate.stream, descents.begun <= len(lane.epsilons)
     _reset(descents, lane, archive, gate)
     if archive.count == 0:
         niche = good_niche(niches, archive, stream, 0, 2)
@@ -195,43 +201,43 @@ def _begin(descents: Descents, lane: Lane, archive: Archive, niches: Niches, gat
                     lane.descent.x[j] = uniform(stream)
             sqp.begin(lane.descent)
         return
-    member = archive.ends[lane.free] if is_opening else lonely_member(archive, stream)
-    if not (is_opening or uniform(stream) < _ENDS):
+    member = archive.extremes[lane.free] if is_opening else isolated_member(archive, stream)
+    if not (is_opening or uniform(stream) < _TO_EXTREME):
         other, way = member, 0.25 + 0.5 * uniform(stream)
-        if uniform(stream) < 0.7:
+        if uniform(stream) < _TO_HOLE:
             member, other = members_across(archive, stream)
-        for k in range(len(lane.caps)):
-            lane.caps[k] = (1.0 - way) * scaled(archive, archive.values[member], k)
-            lane.caps[k] += way * scaled(archive, archive.values[other], k)
+        for k in range(len(lane.epsilons)):
+            lane.epsilons[k] = (1.0 - way) * normalised(archive, archive.values[member], k)
+            lane.epsilons[k] += way * normalised(archive, archive.values[other], k)
     _start_at(descents, lane, gate, archive.points[member], archive.values[member])
 
 
 @kernel
 def _reset(descents: Descents, lane: Lane, archive: Archive, gate: Gate) -> None:
     """Aim the lane at the least value of one objective. The opening descents take each in turn."""
-    n_obj = len(lane.caps)
+    n_obj = len(lane.epsilons)
     is_opening = descents.begun <= n_obj
     lane.free = (descents.begun - 1) % n_obj if is_opening else below(gate.stream, n_obj)
     descents.begun += 1
     copy(archive.ideal, lane.origin)
     copy(archive.weights, lane.weights)
-    fill(lane.shares, _AT_AN_END)
-    lane.shares[lane.free] = 1.0
-    fill(lane.caps, inf)
+    fill(lane.coefficients, _AUGMENTATION)
+    lane.coefficients[lane.free] = 1.0
+    fill(lane.epsilons, inf)
     lane.iteration = lane.stalls = lane.lags = 0
-    lane.height, lane.is_spared = inf, is_opening and has_constraints(gate)
+    lane.last_f, lane.must_finish = inf, is_opening and has_constraints(gate)
 
 
 @kernel
 def _start_at(descents: Descents, lane: Lane, gate: Gate, point: Vector, row: Vector) -> None:
-    _translate(lane, row, descents.values[0])
-    lane.descent.by_size = least_reach(gate.space, point) < 1.0
+    _scalarise(lane, row, descents.values[0])
+    lane.descent.by_size = least_step_scale(gate.space, point) < 1.0
     sqp.begin_at(lane.descent, descents.workspace, point, descents.values[0])
 
 
 @kernel
 def _reopen_if_shrunk(descents: Descents, archive: Archive) -> None:
-    """Ends that were sought in units far larger than the front are no ends: seek them again."""
+    """Open again if the extreme points were sought in units far larger than the front."""
     n_obj, has_shrunk = len(archive.weights), False
     for k in range(n_obj):
         has_shrunk |= archive.weights[k] > _SHRUNK * descents.opening_weights[k]

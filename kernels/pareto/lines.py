@@ -1,9 +1,10 @@
-"""A global search along all the axes through one point, for rugged and kinked objectives.
+"""A global coordinate search through one point, for rugged and kinked objectives.
 
-Along some axes the objectives trade off, and the samples there only spread the front. Along the
-others they rise and fall together: there the deepest dips of their sum are refined, and the best
-places on all those axes are then tried at once. The axes share their batches, since the point stays
-where it is for a whole sweep.
+A *sweep* samples the line along each axis. Along a *position* variable the objectives trade off,
+and the samples only spread the front. Along a *distance* variable they rise and fall together, so
+the lowest local minima of their sum are refined by parabolas, and the best values of all such
+variables are tried at once. The lines share their batches, since the base point stays where it is
+for a whole sweep.
 """
 
 from numpy import inf
@@ -19,46 +20,51 @@ from ..numerics.random import uniform
 from ..numerics.vectors import clip, copy, distance, fill, lowest
 from .archive import Archive, column_of, has_objectives
 from .niches import Niches, good_niche, has_constraints
-from .parents import lonely_member
+from .parents import isolated_member
 
 READY, SAMPLE, REFINE, LAST = range(4)
 
-_AXES_AT_ONCE = 48
-_BASES = 8  # points that compete for a sweep
-_SAMPLES = 14
-_SECTION = 0.2  # of the wider half of a dip, tried where a parabola fails
-_WINDOWS = 1.0, 0.3, 0.1, 1.0, 0.2, 0.03  # of the box, sweep by sweep: the best dips are close
-_DIPS, _WIDE_ROUNDS, _ROUNDS = 3, 3, 9  # after the wide rounds, only the deepest dip is refined
-_ROOM = 5 + _SAMPLES + _DIPS * _WIDE_ROUNDS + _ROUNDS
-_TRADE = 0.05  # an axis trades off if the lesser of gains and losses is this share of the greater
-_CLOSE = 1e-3  # of the box: nearer than any window's samples
-_NEGLIGIBLE = 1e-6  # a gain, in units of the front
+_AXES_AT_ONCE = 48  # lines in a sweep, so that a batch stays small; further axes take turns
+_TOURNAMENT = 8  # niches that compete to be the base of a sweep
+_SAMPLES = 14  # evenly spread over a line's window
+_EXTRA_SAMPLES = 4  # both bounds, and one on each side of the base
+_SECTION = 0.2  # the share of the wider half of a bracket that is tried where a parabola fails
+# The share of each range that successive sweeps sample: good local minima lie close together.
+_WINDOWS = 1.0, 0.3, 0.1, 1.0, 0.2, 0.03
+_ROUNDS = 9  # of refinement in a sweep
+_WIDE_ROUNDS = 3  # the first rounds refine several local minima, and the rest only the lowest
+_MINIMA = 3  # refined in a wide round: the lowest sample is often not in the deepest basin
+_ROOM = 1 + _SAMPLES + _EXTRA_SAMPLES + _MINIMA * _WIDE_ROUNDS + _ROUNDS
+# Along a position variable, the lesser of gains and losses is at least this share of the greater.
+_TRADE_OFF = 0.05
+_CLOSE = 1e-3  # a share of the range that is finer than any window's samples
+_NEGLIGIBLE = 1e-6  # a normalised gain so small does not count
 
 
 class Lines(Struct):
     phase: int
-    sweeps: int  # finished
-    round: int
+    sweeps: int  # how many have finished
+    round: int  # of refinement
     first_axis: int
     ignores_constraints: bool
     base: Vector
     base_values: Vector
-    weights: Vector  # the archive's, when the sweep began
+    weights: Vector  # the archive's weights when the sweep began
     combined: Vector  # the last point that joined the lines' best places
     has_best: bool
-    best: Vector  # of those
+    best: Vector  # the best of the base and the combined points
     best_values: Vector
-    trades: Indices  # for each coordinate: whether the objectives traded off along it
-    precision: Vector  # and how closely the last sweep found its best place
-    counts: Indices  # for each line: its samples, in order of place
-    places: Matrix
-    heights: Matrix
-    line_of: Indices  # for each point of the batch; -1 for a combined one
+    is_position: Indices  # for each coordinate, whether the objectives traded off along it
+    precision: Vector  # for each coordinate, how closely the last sweep found its best place
+    counts: Indices  # for each line, the number of its samples
+    places: Matrix  # for each line, the coordinates of its samples in ascending order
+    scores: Matrix  # for each line, the `_score` of each sample
+    line_of: Indices  # for each point of the batch, its line; -1 for a combined point
 
 
 @kernel
 def most_points(gate: Gate) -> int:
-    return min(gate.n, _AXES_AT_ONCE) * (_SAMPLES + 4) + 1
+    return min(gate.n, _AXES_AT_ONCE) * (_SAMPLES + _EXTRA_SAMPLES) + 1
 
 
 @kernel
@@ -71,10 +77,10 @@ def reserve_lines(lines: Lines, arena: Arena, gate: Gate) -> None:
     lines.precision = claim(arena, gate.n)
     lines.best = claim(arena, gate.n)
     lines.best_values = claim(arena, gate.width)
-    lines.trades = claim(arena, gate.n)
+    lines.is_position = claim(arena, gate.n)
     lines.counts = claim(arena, count)
     lines.places = claim(arena, count, _ROOM)
-    lines.heights = claim(arena, count, _ROOM)
+    lines.scores = claim(arena, count, _ROOM)
     lines.line_of = claim(arena, most_points(gate))
 
 
@@ -83,10 +89,10 @@ def begin(lines: Lines, archive: Archive, niches: Niches, gate: Gate) -> None:
     """Start a sweep through a good point. With constraints, every other one ignores them."""
     ignores_constraints = has_constraints(gate) and lines.sweeps % 2 == 0
     if ignores_constraints or archive.count == 0:
-        i = good_niche(niches, archive, gate.stream, int(ignores_constraints), _BASES)
+        i = good_niche(niches, archive, gate.stream, int(ignores_constraints), _TOURNAMENT)
         point, row = niches.points[i], niches.values[i]
     else:
-        i = lonely_member(archive, gate.stream)
+        i = isolated_member(archive, gate.stream)
         point, row = archive.points[i], archive.values[i]
     copy(point, lines.base)
     copy(point, lines.combined)
@@ -95,7 +101,7 @@ def begin(lines: Lines, archive: Archive, niches: Niches, gate: Gate) -> None:
     lines.phase, lines.round, lines.ignores_constraints = SAMPLE, 0, ignores_constraints
     for line in range(len(lines.counts)):
         lines.counts[line] = 0
-        _note(lines, line, point[_axis(lines, line)], _height(lines, row))
+        _note(lines, line, point[_axis(lines, line)], _score(lines, row))
 
 
 @kernel
@@ -104,7 +110,7 @@ def propose(lines: Lines, gate: Gate, points: Matrix) -> int:
     for line in range(len(lines.counts)):
         if lines.phase == SAMPLE:
             count = _sample(lines, gate, line, points, count)
-        elif lines.round < _ROUNDS and not lines.trades[_axis(lines, line)]:
+        elif lines.round < _ROUNDS and not lines.is_position[_axis(lines, line)]:
             count = _refine(lines, gate, line, points, count)
     if count == 0:
         lines.phase = LAST
@@ -116,9 +122,9 @@ def _combine(lines: Lines, point: Vector, row: int) -> bool:
     """Write the best place on every line into one point. False if that is nothing new."""
     copy(lines.base, point)
     for line in range(len(lines.counts)):
-        axis, heights = _axis(lines, line), lines.heights[line][: lines.counts[line]]
-        i = lowest(heights)
-        if heights[i] < _height(lines, lines.base_values) and not lines.trades[axis]:
+        axis, scores = _axis(lines, line), lines.scores[line][: lines.counts[line]]
+        i = lowest(scores)
+        if scores[i] < _score(lines, lines.base_values) and not lines.is_position[axis]:
             point[axis] = lines.places[line, i]
     is_new = distance(point, lines.combined) > 0.0
     copy(point, lines.combined)
@@ -129,16 +135,16 @@ def _combine(lines: Lines, point: Vector, row: int) -> bool:
 @kernel
 def absorb(lines: Lines, points: Matrix, values: Matrix) -> None:
     for i in range(len(points)):
-        line, height = lines.line_of[i], _height(lines, values[i])
+        line, score = lines.line_of[i], _score(lines, values[i])
         if line >= 0:
-            _note(lines, line, points[i, _axis(lines, line)], height)
-        elif height < _height(lines, lines.best_values):
+            _note(lines, line, points[i, _axis(lines, line)], score)
+        elif score < _score(lines, lines.best_values):
             copy(points[i], lines.best)
             copy(values[i], lines.best_values)
     if lines.phase == SAMPLE:
         copy(lines.base, lines.best)
         copy(lines.base_values, lines.best_values)
-        _find_trades(lines, values)
+        _classify_variables(lines, values)
         lines.phase, lines.has_best = REFINE, True
     elif lines.phase == REFINE:
         lines.round += 1
@@ -151,10 +157,10 @@ def absorb(lines: Lines, points: Matrix, values: Matrix) -> None:
 
 @kernel
 def _precision(lines: Lines, line: int) -> float:
-    """From the line's best sample to the nearest other; 0 if the line gained nothing."""
+    """The distance from the line's best sample to the next; 0 if the line gained nothing."""
     size = lines.counts[line]
-    places, i = lines.places[line], lowest(lines.heights[line][:size])
-    if not lines.heights[line, i] < _height(lines, lines.base_values) - _NEGLIGIBLE:
+    places, i = lines.places[line], lowest(lines.scores[line][:size])
+    if not lines.scores[line, i] < _score(lines, lines.base_values) - _NEGLIGIBLE:
         return 0.0
     left = places[i] - places[i - 1] if i > 0 else 1.0
     return min(left, places[i + 1] - places[i] if i + 1 < size else 1.0)
@@ -172,7 +178,8 @@ def _seeks_feasibility(lines: Lines) -> bool:
 
 
 @kernel
-def _height(lines: Lines, row: Vector) -> float:
+def _score(lines: Lines, row: Vector) -> float:
+    """What a sweep minimises: the violation, or the sum of the normalised objectives."""
     if _seeks_feasibility(lines):
         return row[V]
     is_barred = row[V] > 0.0 and not lines.ignores_constraints
@@ -185,35 +192,42 @@ def _height(lines: Lines, row: Vector) -> float:
 
 
 @kernel
-def _find_trades(lines: Lines, values: Matrix) -> None:
-    """From the first batch of a sweep. Each objective is measured by its largest change there."""
+def _classify_variables(lines: Lines, values: Matrix) -> None:
+    """Tell position from distance variables, by the first batch of a sweep.
+
+    Each objective is measured by its largest change in that batch.
+    """
     n_obj, base = len(lines.weights), lines.base_values
     largest = stack_vector(n_obj)
     lesser, greater = stack_vector(len(lines.counts)), stack_vector(len(lines.counts))
     fill(largest, 1e-300)
     fill(lesser, 0.0)
     fill(greater, 0.0)
-    for is_second in range(0 if _seeks_feasibility(lines) else 2):
+    for is_measured in range(2):  # the first pass only finds the largest changes
         for i in range(len(values)):
+            if _seeks_feasibility(lines) or not has_objectives(values[i], n_obj):
+                continue
             gain = loss = 0.0
-            for k in range(n_obj if has_objectives(values[i], n_obj) else 0):
+            for k in range(n_obj):
                 change = values[i, column_of(k)] - base[column_of(k)]
                 largest[k] = max(largest[k], abs(change))
                 gain += max(0.0, -change) / largest[k]
                 loss += max(0.0, change) / largest[k]
-            lesser[lines.line_of[i]] += is_second * min(gain, loss)
-            greater[lines.line_of[i]] += is_second * max(gain, loss)
+            if is_measured:
+                lesser[lines.line_of[i]] += min(gain, loss)
+                greater[lines.line_of[i]] += max(gain, loss)
     for line in range(len(lines.counts)):
-        lines.trades[_axis(lines, line)] = lesser[line] > _TRADE * greater[line]
+        lines.is_position[_axis(lines, line)] = lesser[line] > _TRADE_OFF * greater[line]
 
 
 @kernel
-def _note(lines: Lines, line: int, place: float, height: float) -> None:
-    places, heights, i = lines.places[line], lines.heights[line], lines.counts[line]
+def _note(lines: Lines, line: int, place: float, score: float) -> None:
+    """Insert a sample into its line, in order of place."""
+    places, scores, i = lines.places[line], lines.scores[line], lines.counts[line]
     while i > 0 and places[i - 1] > place:
-        places[i], heights[i] = places[i - 1], heights[i - 1]
+        places[i], scores[i] = places[i - 1], scores[i - 1]
         i -= 1
-    places[i], heights[i] = place, height
+    places[i], scores[i] = place, score
     lines.counts[line] += 1
 
 
@@ -261,21 +275,18 @@ def _refine(lines: Lines, gate: Gate, line: int, points: Matrix, count: int) -> 
     if gate.space.kind[_axis(lines, line)] == CATEGORICAL:
         return count
     size = lines.counts[line]
-    places, heights, depths = (
-        lines.places[line][:size],
-        lines.heights[line][:size],
-        stack_vector(size),
-    )
+    places, scores = lines.places[line][:size], lines.scores[line][:size]
+    minima = stack_vector(size)
     for i in range(size):
-        left, right = heights[max(0, i - 1)], heights[min(size - 1, i + 1)]
-        is_dip = heights[i] <= min(left, right) and heights[i] < max(left, right)
-        depths[i] = heights[i] if is_dip else inf
-    for _ in range(_DIPS if lines.round < _WIDE_ROUNDS else 1):
-        i = lowest(depths)
-        if depths[i] == inf:
+        left, right = scores[max(0, i - 1)], scores[min(size - 1, i + 1)]
+        is_minimum = scores[i] <= min(left, right) and scores[i] < max(left, right)
+        minima[i] = scores[i] if is_minimum else inf
+    for _ in range(_MINIMA if lines.round < _WIDE_ROUNDS else 1):
+        i = lowest(minima)
+        if minima[i] == inf:
             break
-        depths[i] = inf
+        minima[i] = inf
         if 0 < i < size - 1:
-            place = vertex(places[i - 1 :], heights[i - 1 :], _SECTION)
+            place = vertex(places[i - 1 :], scores[i - 1 :], _SECTION)
             count = _add(lines, gate, line, place, points, count)
     return count

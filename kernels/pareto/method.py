@@ -2,8 +2,8 @@
 
 After a well-spread sample, each step gives a batch to one of
 
-- `descents`: SQP, which takes a few points all the way to a smooth front and finds its ends;
-- `lines`: a search along every axis, which does the same for rugged or kinked objectives;
+- `descents`: SQP, which takes a few points all the way to a smooth front and finds its extremes;
+- `lines`: a coordinate search, which does the same for rugged or kinked objectives;
 - `offspring`: an evolutionary search, which spreads what those found and needs no smoothness.
 
 The first two get evaluations as long as they add to the archive. Every evaluated point is offered
@@ -29,18 +29,18 @@ from .archive import (
     Archive,
     compare,
     has_objectives,
+    index_of_least,
     insert,
-    place_of_least,
+    normalised_sum,
     reserve_archive,
     room_for,
-    scaled_sum,
 )
 from .descents import Descents
 from .lines import Lines
 from .niches import Niches, offer_to_niches, open_niches, reserve_niches
+from .normalisation import rescale, set_first_units
 from .offspring import Offspring
 from .pressing import Pressing
-from .progress import Progress, has_settled, reserve_progress
 from .repair import Repair
 from .shares import (
     DESCENTS,
@@ -52,31 +52,38 @@ from .shares import (
     open_shares,
     reserve_shares,
 )
-from .units import rescale, set_first_units
+from .stopping import Progress, has_settled, reserve_progress
 from .variation import snap
-from .wide import least_reach
+from .wide import least_step_scale
 
-_SAMPLE = 20
-_LEAST_BATCH, _BATCH_GROWTH, _MOST_BATCH = 4, 0.7, 48  # see `_batch_size`
-_FAR_BETTER = 2.0  # a share, beside 1 for the offspring
-_RENEWALS = 16  # in a batch
+_SAMPLE = 20  # points in the first batch; a larger sample gains nothing
+# A batch has _LEAST_BATCH + _BATCH_GROWTH * sqrt(evaluations) points, up to _MOST_BATCH.
+_LEAST_BATCH = 4
+_BATCH_GROWTH = 0.7
+_MOST_BATCH = 48
+_FAR_BETTER = 2.0  # with a larger share than this, a sweep is held up by fewer children
+_RENEWALS = 16  # the most members in a batch that are evaluated again on an exact bound
 _MOST_IDLE = 1000  # steps that find no new design, after which a run ends whatever its budget
-_FILLING = 0.25  # the credit for a point that only fills a gap
-_MOST_GAIN = 0.3  # of one point, in units of the front
-_TWIN, _TWIN_GAP = 1e-6, 1e-4  # a point so near a member is one of its probes, and no new design
-_REPAIR_SPACINGS = 1e-6, 1e-3, 2e-2  # for each verdict of `smoothness`
+_FILLING = 0.25  # the credit for filling a gap, beside 1 for each member that a point dominates
+_MOST_GAIN = 0.3  # a point's gap counts up to this, since the first member's is infinite
+# A point is a member's difference probe, and no new design, if it is so near in both spaces.
+_PROBE_DISTANCE = 1e-6
+_PROBE_GAP = 1e-4
+# The step of the repair's differences, indexed by the verdict: NARROW, WIDE or NONE.
+_REPAIR_SPACINGS = 1e-6, 1e-3, 2e-2
 
 
 class State(Struct):
-    size: int  # of the answer
+    size: int  # the most designs in the answer
     parallel: int  # the least number of points in a batch
+    without: int  # for ablations: bits that leave out DESCENTS, LINES and then each operator
     idle: int  # steps in a row that found no new design
-    rescaled: int  # evaluations when the archive's units were last looked at
+    rescaled: int  # evaluations when the archive's normalisation was last looked at
     points: Matrix
     values: Matrix
-    single: Matrix  # one point
-    heights: Vector
-    order: Indices
+    single: Matrix  # scratch for one point
+    scores: Vector  # scratch for the first sample
+    order: Indices  # the first sample, from best to worst
     shares: Shares
     archive: Archive
     niches: Niches
@@ -104,7 +111,7 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
     state.points = claim(arena, gate.batch, gate.n)
     state.values = claim(arena, gate.batch, gate.width)
     state.single = claim(arena, 1, gate.n)
-    state.heights = claim(arena, sample)
+    state.scores = claim(arena, sample)
     state.order = claim(arena, sample)
     variables = len(gate.space.design)
     reserve_archive(state.archive, arena, state.size, n_obj, gate.n, variables, gate.width)
@@ -131,21 +138,23 @@ def start(state: State, gate: Gate) -> None:
         if i >= starts + gate.n_known or (i == 0 and not gate.has_x0):
             snap(gate, points[i])
     _evaluate(state, gate, points, values)
-    set_first_units(archive, values, state.heights, state.order)
+    set_first_units(archive, values, state.scores, state.order)
     open_niches(state.niches, gate.stream, points, values)
     admit_all(state, gate, points, values, 0.0)
 
     for i in range(size):
         is_usable = has_objectives(values[i], len(archive.ideal))
-        state.heights[i] = scaled_sum(archive, values[i]) if is_usable else inf
-    sort_order(values[:, V], state.heights, state.order)
-    first = 0 if gate.has_x0 and state.heights[0] < inf else state.order[0]
+        state.scores[i] = normalised_sum(archive, values[i]) if is_usable else inf
+    sort_order(values[:, V], state.scores, state.order)
+    first = 0 if gate.has_x0 and state.scores[0] < inf else state.order[0]
     verdict = _test_smoothness(state, gate)
     if verdict != smoothness.NONE:
         is_wide = verdict == smoothness.WIDE
         descents.open_descents(state.descents, archive, gate, points[first], values[first], is_wide)
     repair.open_repair(state.repair, gate, _REPAIR_SPACINGS[verdict])
-    open_shares(state.shares, gate.n, verdict != smoothness.NONE)
+    has_descents = verdict != smoothness.NONE and state.without >> DESCENTS & 1 == 0
+    open_shares(state.shares, gate.n, has_descents, state.without >> LINES & 1 == 0)
+    offspring.open_offspring(state.offspring, state.without >> OFFSPRING)
 
 
 @kernel
@@ -226,7 +235,7 @@ def _propose(state: State, gate: Gate, search: int) -> int:
 
 @kernel
 def _charge(state: State, gate: Gate, search: int, own: int, others: int, gain: float) -> None:
-    """Account for a batch."""
+    """Charge `search` for its `own` points of a batch, and the offspring for the `others`."""
     sweep, has_front = state.lines, state.archive.count > 0
     has_swept = search == LINES and sweep.phase == lines.READY
     usual = offspring.gain_rate(state.offspring) if has_front else nan
@@ -261,7 +270,10 @@ def admit_all(state: State, gate: Gate, points: Matrix, values: Matrix, filling:
 
 @kernel
 def _admit(state: State, gate: Gate, point: Vector, row: Vector, violation: float) -> float:
-    """Offer an evaluated point to all that keep points. Returns what it adds to the archive."""
+    """Offer an evaluated point to the niches, the archive and the repair. Returns its gain.
+
+    `violation` is what it had before a repair step, or inf if it comes from none.
+    """
     archive = state.archive
     if not has_objectives(row, len(archive.ideal)):
         return 0.0
@@ -272,9 +284,11 @@ def _admit(state: State, gate: Gate, point: Vector, row: Vector, violation: floa
     if row[V] > 0.0:
         repair.offer_for_repair(state.repair, point, row, gap, violation)
         return 0.0
-    if archive.dominated == 0 and gap < _TWIN_GAP:
-        nearest = place_of_least(archive.behind[: archive.count])
-        if distance(archive.points[nearest], point) < _TWIN * least_reach(gate.space, point):
+    if archive.dominated == 0 and gap < _PROBE_GAP:
+        nearest = index_of_least(archive.behind[: archive.count])
+        if distance(archive.points[nearest], point) < _PROBE_DISTANCE * least_step_scale(
+            gate.space, point
+        ):
             return 0.0
     copy(point, state.single[0])
     decode_points(gate, state.single, 0)
@@ -284,7 +298,7 @@ def _admit(state: State, gate: Gate, point: Vector, row: Vector, violation: floa
 
 @kernel
 def _test_smoothness(state: State, gate: Gate) -> int:
-    """At the best point of the sample, and if it fails there, at the next: it may be on a kink."""
+    """Test at the sample's best point and, since that may lie on a kink, at the next if need be."""
     if gate.space.n_real == 0 or gate.noisy == SAID_EXACT:
         return smoothness.NARROW if gate.space.n_real > 0 else smoothness.NONE
     verdict, first = smoothness.NONE, len(state.order)

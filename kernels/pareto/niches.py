@@ -1,7 +1,7 @@
-"""The best point in each of some directions from the ideal point, dominated or not.
+"""The best point along each of some reference directions from the ideal point, dominated or not.
 
 The archive forgets a part of the front that lags, and is empty until a design is feasible. These
-points keep such parts alive (Liu, Gu and Zhang 2014). With constraints, a second layer of them
+niches keep such parts alive (Liu, Gu and Zhang 2014). With constraints, a second layer of them
 ignores the constraints, and so gets past infeasible bands (Tian et al. 2021).
 """
 
@@ -16,14 +16,15 @@ from ..engine.gate import Gate
 from ..engine.penalty import C, V
 from ..numerics.random import Stream, below, uniform
 from ..numerics.vectors import combine_rows, copy, highest
-from .archive import Archive, has_objectives, scaled
+from .archive import Archive, has_objectives, normalised
 
-_DIRECTIONS = 30, 60  # for two objectives, and for more
-_MARGIN = 0.1  # the directions start so far beyond the ideal point
+_DIRECTIONS_FOR_TWO = 30  # with two objectives they are evenly spaced
+_DIRECTIONS_FOR_MORE = 60  # with more they are drawn at random
+_MARGIN = 0.1  # the directions start so far beyond the ideal point, which is only an estimate
 
 
 class Niches(Struct):
-    size: int  # of a layer
+    size: int  # niches in a layer
     directions: Matrix  # a unit column for each niche
     points: Matrix  # the layer that respects the constraints, then any other
     values: Matrix
@@ -37,7 +38,7 @@ def has_constraints(gate: Gate) -> bool:
 @kernel
 def reserve_niches(niches: Niches, arena: Arena, gate: Gate) -> None:
     n_obj = 1 + gate.limits.n_further
-    niches.size = size = _DIRECTIONS[int(n_obj > 2)]
+    niches.size = size = _DIRECTIONS_FOR_TWO if n_obj == 2 else _DIRECTIONS_FOR_MORE
     niches.directions = claim(arena, n_obj, size)
     niches.points = claim(arena, size * (1 + has_constraints(gate)), gate.n)
     niches.values = claim(arena, size * (1 + has_constraints(gate)), gate.width)
@@ -65,7 +66,7 @@ def open_niches(niches: Niches, stream: Stream, points: Matrix, values: Matrix) 
 def offer_to_niches(niches: Niches, archive: Archive, point: Vector, row: Vector) -> None:
     place, along = stack_vector(len(archive.ideal)), stack_vector(niches.size)
     for k in range(len(place)):
-        place[k] = scaled(archive, row, k) + _MARGIN
+        place[k] = normalised(archive, row, k) + _MARGIN
     combine_rows(place, niches.directions, along)
     niche = highest(along)
     score = _score(niches, archive, niche, row)
@@ -79,12 +80,12 @@ def offer_to_niches(niches: Niches, archive: Archive, point: Vector, row: Vector
 
 @kernel
 def _score(niches: Niches, archive: Archive, niche: int, row: Vector) -> float:
-    """The distance along the niche's direction, plus that from it."""
+    """Penalty-based boundary intersection: the distance along the direction plus that from it."""
     if not has_objectives(row, len(archive.ideal)):
         return inf
     along = square = 0.0
     for k in range(len(archive.ideal)):
-        value = scaled(archive, row, k) + _MARGIN
+        value = normalised(archive, row, k) + _MARGIN
         along += value * niches.directions[k, niche]
         square += value * value
     return along + math.sqrt(max(0.0, square - along * along))

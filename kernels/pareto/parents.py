@@ -1,16 +1,16 @@
-"""Members of the archive to start from."""
+"""Mating selection: members of the archive to start from."""
 
 from numpy import inf
 
 from ..compiler.decorator import kernel
 from ..numerics.random import Stream, below, uniform
 from ..numerics.vectors import fill
-from .archive import Archive, place_of_least, squared_distances
+from .archive import Archive, index_of_least, squared_distances
 
 
 @kernel
-def lonely_member(archive: Archive, stream: Stream) -> int:
-    """Of a few members drawn at random, the one with the widest gap."""
+def isolated_member(archive: Archive, stream: Stream) -> int:
+    """The winner of a tournament for the widest gap, which grows with the archive."""
     best = below(stream, archive.count)
     for _ in range(min(5, 2 + archive.count // 60)):
         other = below(stream, archive.count)
@@ -28,7 +28,7 @@ def near_member(archive: Archive, stream: Stream, i: int, tries: int, other_than
     for barred in (i, other_than):
         if first <= barred < first + tries:
             squares[barred - first] = inf
-    return first + place_of_least(squares)
+    return first + index_of_least(squares)
 
 
 @kernel
@@ -52,4 +52,4 @@ def members_across(archive: Archive, stream: Stream) -> tuple[int, int]:
     for i in range(count):
         square, is_before = squares[i], sides[i] < 0.0
         squares[i], sides[i] = square if is_before else inf, inf if is_before else square
-    return place_of_least(squares), place_of_least(sides)
+    return index_of_least(squares), index_of_least(sides)

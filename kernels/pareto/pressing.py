@@ -6,22 +6,24 @@ from ..engine.gate import Gate
 from ..engine.penalty import V
 from ..engine.space import bound_of
 from ..numerics.vectors import copy, distance
-from .archive import Archive, has_objectives, remove, scaled
-from .units import is_outlier
+from .archive import Archive, has_objectives, normalised, remove
+from .normalisation import resists_dominance
 
 # A bound opens once members have pressed on it at so many looks in a row. The looks are spaced so
-# that this takes as long as it does for the best point.
-_LOOKS, _STEPS, _EVALUATIONS = 3, 5, 5
-_MOST_TESTS = 4  # of members on one bound, for one that is no outlier
-_INSIDE = 1e-12
-_SAME = 1e-6  # values that differ by less, in units of the front, stand for each other
+# that this takes about as long as it does for the best point.
+_LOOKS = 3
+_STEPS = 5  # at least, between looks
+_EVALUATIONS = 5  # per variable, at least, between looks
+_MOST_TESTS = 4  # more members than this on a bound press on it, even if all resist dominance
+_INSIDE = 1e-12  # a member that is worse on its bound moves so far into the cube
+_SAME = 1e-6  # normalised values that differ by less stand for each other
 
 
 class Pressing(Struct):
-    step: int  # at the last look
-    npoints: int
+    step: int  # `gate.nit` at the last look
+    npoints: int  # `gate.npoints` at the last look
     opened: int  # bounds that were exact when no member was left to renew
-    looks: IndexMatrix  # for each side of each coordinate
+    looks: IndexMatrix  # for each side of each coordinate, the looks in a row that found it pressed
 
 
 @kernel
@@ -51,20 +53,21 @@ def _is_pressed(archive: Archive, side: int, j: int) -> bool:
     for i in range(archive.count):
         if archive.points[i, j] == side:
             tests += 1
-            if tests > _MOST_TESTS or not is_outlier(archive, i):
+            if tests > _MOST_TESTS or not resists_dominance(archive, i):
                 return True
     return False
 
 
 @kernel
 def propose_renewals(pressing: Pressing, archive: Archive, gate: Gate, points: Matrix) -> int:
-    """Members that were evaluated just inside a bound that has since opened."""
+    """Write the members that were evaluated just inside a bound that has since opened."""
     opened = count = 0
     for j in range(gate.n):
-        opened += (gate.ends[0, j] == bound_of(gate.space, 0, j)) + (
-            gate.ends[1, j] == bound_of(gate.space, 1, j)
-        )
-    for i in range(archive.count if opened > pressing.opened else 0):
+        for side in range(2):
+            opened += gate.ends[side, j] == bound_of(gate.space, side, j)
+    if opened <= pressing.opened:
+        return 0
+    for i in range(archive.count):
         if count == len(points):
             return count
         for j in range(gate.n):
@@ -96,7 +99,9 @@ def settle_renewal(archive: Archive, gate: Gate, point: Vector, row: Vector) -> 
             continue
         is_as_good = row[V] == 0.0 and has_objectives(row, n_obj)
         for k in range(n_obj):
-            is_as_good &= scaled(archive, row, k) <= scaled(archive, archive.values[i], k) + _SAME
+            is_as_good &= (
+                normalised(archive, row, k) <= normalised(archive, archive.values[i], k) + _SAME
+            )
         if is_as_good:
             remove(archive, i)
             return

@@ -1,9 +1,9 @@
-"""Newton steps that bring a promising design back to the constraints (Chootinan and Chen 2006).
+"""Gradient-based repair: Newton steps back to the constraints (Chootinan and Chen 2006).
 
 A front often runs along constraints, so a blend of two members falls just outside them, and nearly
-always misses an equality. A step costs one evaluation: it uses the last Jacobian, and a new
-one is taken only where that has failed. The same Jacobian pushes a member that
-lies just inside the constraints onto them.
+always misses an equality. A step costs one evaluation, since it uses the last Jacobian; a new one
+is taken only where that has failed. The same Jacobian pushes a member that lies just inside the
+constraints onto them.
 """
 
 from numpy import inf
@@ -30,25 +30,27 @@ from ..operators.differences import place_probe, store_probes
 from ..operators.subproblem import Subproblem, pose_constraint, reserve_subproblem, watch
 from .archive import Archive
 from .niches import has_constraints
-from .parents import lonely_member
+from .parents import isolated_member
 
-_WAITING = 32
-_OVERSHOOT = 0.1  # of the violation, so as to land inside
-_GOOD_STEP = 0.2  # the share of the violation that a fitting Jacobian leaves at most
-_LONGEST_PUSH, _PUSH_DECADES = 0.2, 2.0
-_UNDER_WAY = 3.0  # so much more urgent is a repair that has begun
-_LEAST_GAIN = 0.7  # a step that leaves more of the violation than this is the last
-_FADING = 0.7  # of urgency from batch to batch, since the gaps are filling meanwhile
+_WAITING = 32  # infeasible points that can wait for a step
+_OVERSHOOT = 0.1  # a step aims inside an inequality by this share of its violation
+_EQUALITY_SLACK = 0.1  # a step aims within this share of an equality's tolerance
+_GOOD_STEP = 0.2  # a step that leaves more of the violation than this asks for a new Jacobian
+_LAST_STEP = 0.7  # a step that leaves more of the violation than this is the point's last
+_LONGEST_PUSH = 0.2  # as a share of the box
+_PUSH_DECADES = 2.0  # pushes are spread over so many decades, as the way to a constraint is unknown
+_UNDER_WAY = 3.0  # a repair that has begun has so many times the priority
+_FADING = 0.7  # priorities shrink by this in each batch, since the gaps are filling meanwhile
 _WIDE_GAP = 0.1  # a wider gap makes a design no more promising: it seldom survives the step
 
 
 class Repair(Struct):
-    spacing: float  # of differences
-    taken: int  # Jacobians
-    steps: int  # since the last was
-    wanted: float  # the urgency of the design that asks for another; 0 if none does
-    axes: Indices
-    urgency: Vector  # of each waiting design; 0 for an empty place
+    spacing: float  # the step of the differences
+    taken: int  # Jacobians so far
+    steps: int  # since the last Jacobian
+    wanted: float  # the priority of the point that asks for a new Jacobian; 0 if none does
+    axes: Indices  # the real coordinates
+    priority: Vector  # of each waiting point; 0 for an empty place
     points: Matrix
     values: Matrix
     centre: Vector  # where the next Jacobian is wanted
@@ -67,7 +69,7 @@ def reserve_repair(repair: Repair, arena: Arena, gate: Gate) -> None:
     n = most_probes(gate)
     waiting = _WAITING if n > 0 else 0
     repair.axes = claim(arena, n)
-    repair.urgency = claim(arena, waiting)
+    repair.priority = claim(arena, waiting)
     repair.points = claim(arena, waiting, gate.n)
     repair.values = claim(arena, waiting, gate.width)
     repair.centre = claim(arena, gate.n)
@@ -87,25 +89,28 @@ def open_repair(repair: Repair, gate: Gate, spacing: float) -> None:
 
 @kernel
 def offer_for_repair(repair: Repair, point: Vector, row: Vector, gap: float, before: float) -> None:
-    """An infeasible design that would have this gap. `before`: its violation a step ago, or inf."""
+    """Let an infeasible point wait for a step, the sooner the wider its gap and the nearer it is.
+
+    `before` is its violation a step ago, or inf.
+    """
     if len(repair.axes) == 0:
         return
-    place, urgency = lowest(repair.urgency), min(gap, _WIDE_GAP) / row[V] ** 0.25
-    urgency *= _UNDER_WAY if before < inf else 1.0
-    if (repair.taken == 0 or row[V] > _GOOD_STEP * before) and urgency > repair.wanted:
-        repair.wanted = urgency
+    place, priority = lowest(repair.priority), min(gap, _WIDE_GAP) / row[V] ** 0.25
+    priority *= _UNDER_WAY if before < inf else 1.0
+    if (repair.taken == 0 or row[V] > _GOOD_STEP * before) and priority > repair.wanted:
+        repair.wanted = priority
         copy(point, repair.centre)
         copy(row, repair.centre_values)
-    if row[V] < _LEAST_GAIN * before and urgency > repair.urgency[place]:
-        repair.urgency[place] = urgency
+    if row[V] < _LAST_STEP * before and priority > repair.priority[place]:
+        repair.priority[place] = priority
         copy(point, repair.points[place])
         copy(row, repair.values[place])
 
 
 @kernel
 def place_probes(repair: Repair, points: Matrix) -> int:
-    """Once a batch: the probes for a Jacobian, if one is wanted and steps have paid for it."""
-    scale(_FADING, repair.urgency)
+    """Write the probes for a Jacobian, if one is wanted and as many steps have used the last."""
+    scale(_FADING, repair.priority)
     if repair.wanted == 0.0 or (repair.taken > 0 and repair.steps < len(repair.axes)):
         return 0
     for k in range(len(repair.axes)):
@@ -124,10 +129,10 @@ def store_jacobian(repair: Repair, points: Matrix, values: Matrix) -> None:
 @kernel
 def repair_next(repair: Repair, gate: Gate, out: Vector) -> int:
     """Write the most urgent design after its step. Returns its place, or -1 if none is waiting."""
-    if repair.taken == 0 or repair.urgency[highest(repair.urgency)] == 0.0:
+    if repair.taken == 0 or repair.priority[highest(repair.priority)] == 0.0:
         return -1
-    place = highest(repair.urgency)
-    repair.urgency[place] = 0.0
+    place = highest(repair.priority)
+    repair.priority[place] = 0.0
     _pose(repair, gate, repair.points[place], repair.values[place])
     _take_step(repair, gate, repair.points[place], out)
     return place
@@ -136,7 +141,7 @@ def repair_next(repair: Repair, gate: Gate, out: Vector) -> int:
 @kernel
 def push_member(repair: Repair, archive: Archive, gate: Gate, out: Vector) -> None:
     """Write a member after a short step that loses in no objective, as far as the constraints."""
-    member, problem = lonely_member(archive, gate.stream), repair.subproblem
+    member, problem = isolated_member(archive, gate.stream), repair.subproblem
     _pose(repair, gate, archive.points[member], archive.values[member])
     for k in range(len(archive.weights)):
         problem.offsets[k] = 0.0
@@ -154,7 +159,7 @@ def _pose(repair: Repair, gate: Gate, point: Vector, row: Vector) -> None:
     for j in range(limits.n_further, len(row) - C):
         is_equality, value = j >= limits.n_ineq, row[C + j]
         margin = 0.0 if is_equality else _OVERSHOOT * max(0.0, value)
-        tolerance = 0.1 * limits.tolerance[j] if is_equality else 0.0
+        tolerance = _EQUALITY_SLACK * limits.tolerance[j] if is_equality else 0.0
         pose_constraint(problem, 1 + j, is_equality, value, margin, tolerance, inf)
     fill(problem.gradient, 0.0)
     for k in range(len(repair.axes)):

@@ -10,17 +10,20 @@ from ..numerics.vectors import fill, lowest
 
 DESCENTS, LINES, OFFSPRING = range(3)
 
-_FIRST_SHARE, _LEAST_SHARE, _MOST_SHARE = 2.0, 0.12, 4.0  # the offspring's is 1
-_LEVERAGE = 9.0  # on a gain by the other two, which the offspring then carry along the whole front
-# Evaluations per variable: that the descents have before the lines, and between their reviews.
-_HEAD_START, _REVIEW = 5, 6
+# Shares are evaluations for each one of the offspring's.
+_FIRST_SHARE = 2.0
+_LEAST_SHARE = 0.12  # so that a search can still show that it has become useful
+_MOST_SHARE = 4.0  # so that the offspring still spread what the search finds
+_LEVERAGE = 9.0  # a search's gain counts so many times, as the offspring carry it along the front
+_HEAD_START = 5  # Jacobians' worth of evaluations that the descents have before the first sweep
+_REVIEW = 6  # Jacobians' worth of evaluations between reviews of the descents' share
 
 
 class Shares(Struct):
-    shares: Vector
-    clocks: Vector  # evaluations over share
-    gains: Vector  # since the last review
-    costs: Vector
+    shares: Vector  # of the descents and the lines
+    clocks: Vector  # each search's evaluations over its share; the lowest goes next
+    gains: Vector  # since the search's last review
+    costs: Vector  # evaluations since the search's last review
 
 
 @kernel
@@ -32,12 +35,14 @@ def reserve_shares(shares: Shares, arena: Arena) -> None:
 
 
 @kernel
-def open_shares(shares: Shares, n: int, has_descents: bool) -> None:
+def open_shares(shares: Shares, n: int, has_descents: bool, has_lines: bool) -> None:
     fill(shares.shares, _FIRST_SHARE)
     if has_descents:
         shares.clocks[LINES] = _HEAD_START * (n + 1) / _FIRST_SHARE
     else:
         shares.clocks[DESCENTS] = inf
+    if not has_lines:
+        shares.clocks[LINES] = inf
 
 
 @kernel
@@ -49,10 +54,10 @@ def next_search(shares: Shares) -> int:
 def charge(
     shares: Shares, search: int, n: int, count: int, gain: float, is_due: bool, usual: float
 ) -> None:
-    """For the descents or the lines. `usual` is a child's gain, or NaN while there is no front.
+    """Account for `count` evaluations by the descents or the lines, and review the share if due.
 
-    `is_due`: the search has finished enough to be judged. A sweep of lines pays off at its end, so
-    it is charged only then, and runs without a break.
+    `usual` is a child's gain, or NaN while there is no front. A sweep of lines pays off at its end,
+    so it is charged only then, and runs without a break.
     """
     shares.costs[search] += count
     shares.gains[search] += gain
@@ -61,7 +66,7 @@ def charge(
         return
     if search == LINES or (is_due and cost >= _REVIEW * (n + 1)):
         deserved = _FIRST_SHARE
-        if usual == usual:
+        if not math.isnan(usual):
             deserved = _LEVERAGE * shares.gains[search] / cost / max(usual, 1e-300)
             deserved = min(_MOST_SHARE, max(_LEAST_SHARE, deserved))
         shares.shares[search] = math.sqrt(shares.shares[search] * deserved)

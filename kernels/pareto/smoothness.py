@@ -6,16 +6,17 @@ from ..engine.gate import Gate
 from ..engine.penalty import C, V
 from ..numerics.random import uniform
 from ..numerics.vectors import copy
-from .wide import reach
+from .wide import step_scale
 
 #: Which differences are of use, from best to worst.
 NARROW, WIDE, NONE = range(3)
 
-_SPACINGS = 2e-8, 6e-4  # the narrowest and the widest of SQP's
-_STEPS = 3
+# Both are indexed by NARROW and WIDE.
+_SPACINGS = 2e-8, 6e-4  # the narrowest and the widest of SQP's differences
+_UNEVEN = 0.05, 0.3  # the share by which successive changes of a smooth value may differ
+_STEPS = 3  # at each spacing
 _FAR = 0.2  # an objective that changes only over this distance is coarsely rounded
 TEST_POINTS = _STEPS * len(_SPACINGS) + 1
-_UNEVEN = 0.05, 0.3  # the share by which the steps of a value may differ, at each spacing
 
 
 @kernel
@@ -23,16 +24,18 @@ def place_test(gate: Gate, base: Vector, points: Matrix) -> None:
     for i in range(TEST_POINTS):
         copy(base, points[i])
     for j in range(gate.n):
+        if gate.space.levels[j] > 0:
+            continue
         inward = (0.3 + 0.7 * uniform(gate.stream)) * (1.0 if base[j] < 0.5 else -1.0)
-        inward *= reach(gate.space, j, base[j])
-        for i in range(TEST_POINTS if gate.space.levels[j] == 0 else 0):
+        inward *= step_scale(gate.space, j, base[j])
+        for i in range(TEST_POINTS):
             is_far = i == TEST_POINTS - 1
             points[i, j] += inward * (_FAR if is_far else _SPACINGS[i // _STEPS] * (1 + i % _STEPS))
 
 
 @kernel
 def read_test(gate: Gate, base: Vector, values: Matrix) -> int:
-    """From the value rows at the base and at the points of `place_test`."""
+    """The verdict, from the value rows at the base and at the points of `place_test`."""
     verdict, varies = NARROW, False
     for column in range(len(base)):
         if column == V:
@@ -42,8 +45,8 @@ def read_test(gate: Gate, base: Vector, values: Matrix) -> int:
                 return NONE
             continue
         varies = True
-        if not _is_even(base[column], values[:_STEPS], column, _UNEVEN[0]):
-            is_even = _is_even(base[column], values[_STEPS:], column, _UNEVEN[1])
+        if not _is_even(base[column], values[:_STEPS], column, _UNEVEN[NARROW]):
+            is_even = _is_even(base[column], values[_STEPS:], column, _UNEVEN[WIDE])
             verdict = max(verdict, WIDE if is_even else NONE)
     return verdict if varies else NONE
 

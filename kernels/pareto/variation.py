@@ -6,13 +6,14 @@ from ..engine.gate import Gate
 from ..engine.space import CATEGORICAL, centre_at, centre_levels, level_at
 from ..numerics.random import below, normal, uniform
 from ..numerics.vectors import clip
-from .wide import reach
+from .wide import step_scale
 
 _ROUNDING = 1e-14  # a coordinate so near an end was meant to be on it
-_RESET = 0.25  # the share of mutations that forget the old value
-_WIDEST, _DECADES = 0.4, 2.5  # of the others' steps
+_RESET = 0.25  # the share of mutations that forget the old value, to leave a local front
+_WIDEST = 0.4  # the largest standard deviation of the other mutations, as a share of the range
+_DECADES = 2.5  # their deviations are spread over so many decades, since none is adapted
 _BY_SIZE = 0.75  # the share of the steps of a small variable that follow its size
-_FROM_MATE = 0.35
+_FROM_MATE = 0.35  # the share of genes that cross; under half, as the parent won a tournament
 
 
 @kernel
@@ -43,7 +44,7 @@ def mutate(gate: Gate, child: Vector) -> None:
         return
     step = _WIDEST * 10.0 ** (-_DECADES * uniform(stream)) * normal(stream)
     if levels == 0:
-        near = reach(gate.space, j, child[j])
+        near = step_scale(gate.space, j, child[j])
         child[j] += step * (near if near < 1.0 and uniform(stream) < _BY_SIZE else 1.0)
         return
     level = level_at(gate.space, j, child[j])
@@ -55,7 +56,7 @@ def mutate(gate: Gate, child: Vector) -> None:
 
 @kernel
 def snap(gate: Gate, point: Vector) -> None:
-    """Into the cube, and a discrete coordinate to the middle of its interval."""
+    """Clip a point to the cube, and move each discrete coordinate to its interval's middle."""
     for j in range(len(point)):
         u = point[j]
         point[j] = 1.0 if u > 1.0 - _ROUNDING else u if u > _ROUNDING else 0.0

@@ -1,16 +1,16 @@
-"""Ranges far wider than the front, such as (0, 1e9): steps by size."""
+"""Steps that follow a variable's size, in ranges far wider than the front, such as (0, 1e9)."""
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Vector
 from ..engine.space import CHARTED, REAL, Space
 from ..local.scales import size_at, usual_size
 
-_SMALL = 1e-3  # of a range: its usual size must be below this, and the variable's size too
+_SMALL = 1e-3  # a variable is small if its own and its usual size are below this share of its range
 _SIZES = 10.0  # a small variable is treated as if its range were so many times its size
 
 
 @kernel
-def reach(space: Space, j: int, u: float) -> float:
+def step_scale(space: Space, j: int, u: float) -> float:
     """The share of its range that steps of coordinate j are measured by; nearly always 1."""
     if not (space.kind[j] == CHARTED or (space.kind[j] == REAL and usual_size(space, j) < _SMALL)):
         return 1.0
@@ -19,8 +19,8 @@ def reach(space: Space, j: int, u: float) -> float:
 
 
 @kernel
-def least_reach(space: Space, point: Vector) -> float:
+def least_step_scale(space: Space, point: Vector) -> float:
     least = 1.0
     for j in range(space.n):
-        least = min(least, reach(space, j, point[j]))
+        least = min(least, step_scale(space, j, point[j]))
     return least

@@ -9,20 +9,22 @@ from ..engine.penalty import V
 from ..numerics.vectors import copy
 from .archive import Archive, column_of, least, shortfalls
 
-_FIRST_LOOK, _LONGEST_RUN = 200, 10_000  # evaluations per variable
-_GROWTH, _QUIET_LOOKS = 1.5, 2
-_STILL = 3e-4  # a mean advance, in units of the front: a tenth of what 100 points can resolve
-_TURNOVER = 0.15  # and this share of the distance between two samples of one front
-_LESS_INFEASIBLE = 0.99
+_FIRST_LOOK = 200  # evaluations per variable before the front is first looked at
+_LONGEST_RUN = 10_000  # evaluations per variable, after which a run ends however its front moves
+_GROWTH = 1.5  # the run grows by this factor between looks
+_QUIET_LOOKS = 2  # in a row end the run; they span 1 - 1 / 1.5**2 = 56% of it
+_STILL = 3e-4  # a mean normalised advance that is a tenth of what 100 points can resolve
+_TURNOVER = 0.15  # two samples of one front may also differ by this share of their distance
+_LESS_INFEASIBLE = 0.99  # without a front, the violation must fall to this share between looks
 
 
 class Progress(Struct):
     looked: int  # evaluations at the last look
-    quiet: int  # looks in a row
-    violation: float
-    count: int
-    objectives: Matrix  # the archive's, then
-    row: Matrix
+    quiet: int  # looks in a row that found no advance
+    violation: float  # the least violation at the last look
+    count: int  # the archive's members at the last look
+    objectives: Matrix  # the objectives of those members
+    row: Matrix  # scratch for one value row
 
 
 @kernel
@@ -55,7 +57,7 @@ def has_settled(progress: Progress, archive: Archive, gate: Gate) -> bool:
 def _mean_shortfall(
     progress: Progress, archive: Archive, a: Matrix, in_a: int, b: Matrix, in_b: int
 ) -> float:
-    """Of the best column of a against each of b."""
+    """IGD+ of the first `in_a` columns of a, with the first `in_b` of b as the reference."""
     total, row, squares = 0.0, progress.row[0], archive.behind[:in_a]
     for i in range(in_b):
         for k in range(len(b)):
