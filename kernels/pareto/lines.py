@@ -2,9 +2,9 @@
 
 A *sweep* samples the line along each axis. Along a *position* variable the objectives trade off,
 and the samples only spread the front. Along a *distance* variable they rise and fall together, so
-the lowest local minima of their sum are refined by parabolas, and the best values of all such
-variables are tried at once. The lines share their batches, since the base point stays where it is
-for a whole sweep.
+the lowest local minima of their sum are refined, and the best values of all such variables are
+tried at once. The lines share their batches, since the base point stays where it is for a whole
+sweep.
 """
 
 from numpy import inf
@@ -15,7 +15,7 @@ from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.gate import Gate
 from ..engine.penalty import V
 from ..engine.space import CATEGORICAL, centred
-from ..local.dips import vertex
+from ..local.dips import kink, vertex
 from ..numerics.random import uniform
 from ..numerics.vectors import clip, copy, distance, fill, lowest
 from .archive import Archive, column_of, has_objectives
@@ -287,6 +287,8 @@ def _refine(lines: Lines, gate: Gate, line: int, points: Matrix, count: int) -> 
             break
         minima[i] = inf
         if 0 < i < size - 1:
-            place = vertex(places[i - 1 :], scores[i - 1 :], _SECTION)
+            place, bottom = kink(places, scores, i)
+            if lines.round % 2 == 0 or bottom == -inf:  # parabolas and secants take turns
+                place = vertex(places[i - 1 :], scores[i - 1 :], _SECTION)
             count = _add(lines, gate, line, place, points, count)
     return count
