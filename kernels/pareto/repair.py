@@ -1,14 +1,15 @@
 """Gradient-based repair: Newton steps back to the constraints (Chootinan and Chen 2006).
 
 A front often runs along constraints, so a blend of two members falls just outside them, and nearly
-always misses an equality. A step costs one evaluation, since it uses the last Jacobian; a new one
-is taken only where that has failed. The same Jacobian pushes a member that lies just inside the
-constraints onto them.
+always misses an equality. A step costs one evaluation, since it uses the nearest of a few stored
+Jacobians; a new one is taken only where those have failed. The same Jacobians push a member that
+lies just inside the constraints onto them.
 """
 
 from numpy import inf
 
 from ..compiler.decorator import kernel
+from ..compiler.intrinsics import flat
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.gate import Gate
 from ..engine.penalty import C, V
@@ -18,6 +19,7 @@ from ..numerics.vectors import (
     add_scaled,
     clip,
     copy,
+    distance,
     fill,
     highest,
     largest_magnitude,
@@ -33,6 +35,8 @@ from .niches import has_constraints
 from .parents import isolated_member
 
 _WAITING = 32  # infeasible points that can wait for a step
+_MOST_JACOBIANS = 32  # with only one, a Jacobian from a stationary point can stall every repair
+_MOST_WORDS = 2**20  # that the stored Jacobians may fill
 _OVERSHOOT = 0.1  # a step aims inside an inequality by this share of its violation
 _EQUALITY_SLACK = 0.1  # a step aims within this share of an equality's tolerance
 _GOOD_STEP = 0.2  # a step that leaves more of the violation than this asks for a new Jacobian
@@ -55,8 +59,10 @@ class Repair(Struct):
     values: Matrix
     centre: Vector  # where the next Jacobian is wanted
     centre_values: Vector
+    anchors: Matrix  # where each stored Jacobian was taken
+    jacobians: Matrix  # one in each row, flattened
     identity: Matrix
-    subproblem: Subproblem  # its normals are the Jacobian: the objectives, then the constraints
+    subproblem: Subproblem  # its normals are a Jacobian: the objectives, then the constraints
 
 
 @kernel
@@ -66,7 +72,8 @@ def most_probes(gate: Gate) -> int:
 
 @kernel
 def reserve_repair(repair: Repair, arena: Arena, gate: Gate) -> None:
-    n = most_probes(gate)
+    n, rows = most_probes(gate), 1 + gate.width - C
+    stored = max(1, min(_MOST_JACOBIANS, _MOST_WORDS // max(1, rows * n)))
     waiting = _WAITING if n > 0 else 0
     repair.axes = claim(arena, n)
     repair.priority = claim(arena, waiting)
@@ -74,8 +81,10 @@ def reserve_repair(repair: Repair, arena: Arena, gate: Gate) -> None:
     repair.values = claim(arena, waiting, gate.width)
     repair.centre = claim(arena, gate.n)
     repair.centre_values = claim(arena, gate.width)
+    repair.anchors = claim(arena, stored, gate.n)
+    repair.jacobians = claim(arena, stored, rows * n)
     repair.identity = claim(arena, n, n)
-    reserve_subproblem(repair.subproblem, arena, n, 1 + gate.width - C)
+    reserve_subproblem(repair.subproblem, arena, n, rows)
 
 
 @kernel
@@ -123,6 +132,9 @@ def place_probes(repair: Repair, points: Matrix) -> int:
 def store_jacobian(repair: Repair, points: Matrix, values: Matrix) -> None:
     centre, jacobian = repair.centre, repair.subproblem.normals
     store_probes(centre, repair.centre_values, repair.axes, 0, points, values, 1, jacobian)
+    place = repair.taken % len(repair.anchors)
+    copy(centre, repair.anchors[place])
+    copy(flat(jacobian), repair.jacobians[place])
     repair.taken, repair.steps, repair.wanted = repair.taken + 1, 0, 0.0
 
 
@@ -155,6 +167,12 @@ def push_member(repair: Repair, archive: Archive, gate: Gate, out: Vector) -> No
 def _pose(repair: Repair, gate: Gate, point: Vector, row: Vector) -> None:
     """Set up the shortest step to the linearised constraints, whatever the objectives do."""
     problem, limits = repair.subproblem, gate.limits
+    nearest, least = 0, inf
+    for i in range(min(repair.taken, len(repair.anchors))):
+        length = distance(point, repair.anchors[i])
+        if length < least:
+            nearest, least = i, length
+    copy(repair.jacobians[nearest], flat(problem.normals))
     fill(problem.offsets[: 1 + limits.n_further], -inf)
     for j in range(limits.n_further, len(row) - C):
         is_equality, value = j >= limits.n_ineq, row[C + j]
