@@ -33,6 +33,7 @@ _CATCH_UP = 5.0  # a descent lags if, at its pace, it needs more iterations to r
 _COMPARED = 40  # so many members stand for the front in the test for lagging
 _ITERATIONS = 15  # a descent gets so many, and one more for each variable, as BFGS needs
 _SHRUNK = 1e3  # the extreme points are sought again once the front is so many times smaller
+_STILL_MOVING = 0.01  # a normalised gain after which an opening descent is repeated
 _TO_EXTREME = 0.15  # the share of the later descents that seek an extreme point
 _TO_HOLE = 0.7  # the share of the rest that aim at a hole; the others push a member forward
 
@@ -46,6 +47,7 @@ class Lane(Struct):
     last_f: float  # its scalarised objective at that iteration
     stalls: int  # iterations in a row that changed next to nothing
     lags: int  # iterations in a row that gained too little to catch up with the front
+    extreme: float  # the best feasible value of the free objective when the descent began
     origin: Vector  # the archive's ideal point when the descent began
     weights: Vector  # the archive's weights when the descent began
     coefficients: Vector  # of the normalised objectives, in the sum that is minimised
@@ -106,8 +108,9 @@ def open_descents(
     workspace.exact, workspace.rough, workspace.incumbent_f = False, True, inf
     workspace.spread = 1e-9 if wide else 1.0
     copy(archive.weights, descents.opening_weights)
-    _reset(descents, lane, archive, gate)
+    _reset(lane, archive, 0, has_constraints(gate))
     fill(lane.coefficients, 1.0 / len(lane.coefficients))
+    descents.begun, lane.extreme = 1, -inf
     _start_at(descents, lane, gate, point, row)
 
 
@@ -190,8 +193,15 @@ def _scalarise(lane: Lane, row: Vector, out: Vector) -> None:
 def _begin(descents: Descents, lane: Lane, archive: Archive, niches: Niches, gate: Gate) -> None:
     """Give an idle lane its next subproblem, and a point to start from."""
     _reopen_if_shrunk(descents, archive)
-    stream, is_opening = gate.stream, descents.begun <= len(lane.epsilons)
-    _reset(descents, lane, archive, gate)
+    stream, n_obj = gate.stream, len(lane.epsilons)
+    # Among many constraints a descent can fail on its way, and nothing else reaches a vertex.
+    gain = (lane.extreme - _extreme(archive, lane.free)) * archive.weights[lane.free]
+    is_repeat = lane.must_finish and gain > _STILL_MOVING
+    is_opening = is_repeat or descents.begun <= n_obj
+    if not is_repeat:
+        lane.free = descents.begun - 1 if is_opening else below(stream, n_obj)
+        descents.begun += 1
+    _reset(lane, archive, lane.free, is_opening and has_constraints(gate))
     if archive.count == 0:
         niche = good_niche(niches, archive, stream, 0, 2)
         _start_at(descents, lane, gate, niches.points[niche], niches.values[niche])
@@ -213,19 +223,21 @@ def _begin(descents: Descents, lane: Lane, archive: Archive, niches: Niches, gat
 
 
 @kernel
-def _reset(descents: Descents, lane: Lane, archive: Archive, gate: Gate) -> None:
-    """Aim the lane at the least value of one objective. The opening descents take each in turn."""
-    n_obj = len(lane.epsilons)
-    is_opening = descents.begun <= n_obj
-    lane.free = (descents.begun - 1) % n_obj if is_opening else below(gate.stream, n_obj)
-    descents.begun += 1
+def _extreme(archive: Archive, k: int) -> float:
+    return archive.objectives[k, archive.extremes[k]] if archive.count > 0 else inf
+
+
+@kernel
+def _reset(lane: Lane, archive: Archive, free: int, must_finish: bool) -> None:
+    """Aim the lane at the least value of objective `free`."""
+    lane.free, lane.must_finish, lane.extreme = free, must_finish, _extreme(archive, free)
     copy(archive.ideal, lane.origin)
     copy(archive.weights, lane.weights)
     fill(lane.coefficients, _AUGMENTATION)
     lane.coefficients[lane.free] = 1.0
     fill(lane.epsilons, inf)
     lane.iteration = lane.stalls = lane.lags = 0
-    lane.last_f, lane.must_finish = inf, is_opening and has_constraints(gate)
+    lane.last_f = inf
 
 
 @kernel
