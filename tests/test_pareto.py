@@ -1,6 +1,7 @@
 """`fastq.pareto` and `Optimizer(n_obj=)`: every way of calling them, and what comes back."""
 
 import ctypes
+import itertools
 import pickle
 import shutil
 from concurrent.futures import ThreadPoolExecutor
@@ -199,11 +200,10 @@ def test_a_compiled_run_resumes(plain, tmp_path):
 
 
 def test_an_asynchronous_run_that_is_interrupted(tmp_path):
-    calls = []
+    calls = itertools.count(1)  # threads cannot both draw, or both miss, one number
 
     def fragile(x):
-        calls.append(x)
-        if len(calls) == 333:
+        if next(calls) == 333:
             raise OSError("no licence")
         return model(x)
 
@@ -324,6 +324,8 @@ def test_a_front_of_format_2_loads_for_ever(tmp_path):
     assert_is_front(before, 0.05)
     after = fastq.pareto(model, BOX, **SAME, size=10, checkpoint=file)
     assert after.nfev == 600 and shortfall(after.fun, FRONT) < 0.04
+    assert after.evaluations[:150].tolist() == before.evaluations.tolist()
+    assert (after.fun.min(axis=0) <= before.fun.min(axis=0)).all()
 
 
 def test_the_largest_float_as_a_mark_of_failure():
