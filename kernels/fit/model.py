@@ -13,7 +13,8 @@ from ..compiler.intrinsics import stack_vector
 from ..compiler.struct import Vector
 from ..engine.answer import MARGIN, SURE
 from ..engine.gate import Gate, poll
-from ..engine.penalty import C, F, V, violation
+from ..engine.penalty import C, F, V
+from ..local.merit import merit
 from ..numerics.cholesky import add_columns
 from ..numerics.losses import LINEAR, total_loss, weights_of
 from ..numerics.vectors import add_scaled, combine_rows, dot, fill, multiply, nth_least, scale
@@ -41,17 +42,11 @@ def margin_of(gate: Gate, k: int) -> float:
 
 
 @kernel
-def penalty_of(descent: Descent, gate: Gate, k: int, value: float) -> float:
-    is_equality, tolerance = k >= gate.limits.n_ineq, gate.limits.tolerance[k]
-    miss = violation(value + margin_of(gate, k), is_equality, tolerance)
-    return descent.penalties[k] * miss if miss > 0.0 else 0.0
-
-
-@kernel
 def merit_of(descent: Descent, gate: Gate, loss: float, values: Vector) -> float:
-    for k in range(len(descent.penalties)):
-        loss += penalty_of(descent, gate, k, values[C + k])
-    return loss if loss < inf else inf
+    margins = stack_vector(len(descent.penalties))
+    for k in range(len(margins)):
+        margins[k] = margin_of(gate, k)
+    return merit(gate.limits, loss, values, descent.penalties, margins)
 
 
 @kernel

@@ -18,7 +18,7 @@ from ..numerics.cholesky import add_columns, factorise, invert_lower
 from ..numerics.vectors import EPSILON, add_scaled, combine_rows, copy, dot, fill
 from ..operators.active_set import solve_warm
 from ..operators.subproblem import pose_constraint, watch
-from .model import apply_hessian, apply_secant, curvature_along, margin_of, merit_of, penalty_of
+from .model import apply_hessian, apply_secant, curvature_along, margin_of, merit_of
 from .sizes import is_free, position_at
 from .state import Descent, Workspace
 
@@ -175,8 +175,10 @@ def _pose_constraints(descent: Descent, workspace: Workspace, gate: Gate, force:
         if limits.keep_feasible[k] and not descent.is_final:  # leave room for the probes
             margin += 1.5 * probe
         value = descent.values[C + k] + descent.bends[k] + dot(normal, workspace.origin)
-        margin += _PUSH * limits.tolerance[k]
-        pose_constraint(problem, k, k >= limits.n_ineq, value, margin, limits.tolerance[k], force)
+        is_equality = k >= limits.n_ineq
+        tolerance = limits.eq_tol if is_equality else 0.0
+        margin += _PUSH * tolerance
+        pose_constraint(problem, k, is_equality, value, margin, tolerance, force)
 
 
 @kernel
@@ -200,15 +202,23 @@ def predicted_fall(descent: Descent, gate: Gate) -> float:
     """Of the merit over `step`, with no bends."""
     step = descent.step
     fall = -dot(descent.gradient, step) - 0.5 * curvature_along(descent, step)
-    for k in range(len(descent.normals)):
-        value = descent.values[C + k]
-        fall += penalty_of(descent, gate, k, value)
-        fall -= penalty_of(descent, gate, k, value + change_in(descent, k))
+    fall += merit_of(descent, gate, 0.0, descent.values) - penalty_after(descent, gate, False)
     if descent.uses_secant:
         bent = stack_vector(gate.n)
         apply_secant(descent, step, bent)
         fall -= 0.5 * dot(step, bent)
     return fall
+
+
+@kernel
+def penalty_after(descent: Descent, gate: Gate, is_corrected: bool) -> float:
+    """The penalty at the end of `step`, by the linear model or by the corrected one."""
+    values = stack_vector(gate.width)
+    for k in range(len(descent.normals)):
+        values[C + k] = descent.values[C + k] + change_in(descent, k)
+        if is_corrected:
+            values[C + k] += descent.bends[k]
+    return merit_of(descent, gate, 0.0, values)
 
 
 @kernel

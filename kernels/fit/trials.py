@@ -15,7 +15,8 @@ from ..compiler.struct import Matrix, Vector
 from ..engine.answer import SURE, pin_answer
 from ..engine.fit import keep_residuals
 from ..engine.gate import Gate
-from ..engine.penalty import C, F, V, better, violation
+from ..engine.penalty import C, F, V, better
+from ..local.merit import shortfall
 from ..numerics.losses import LINEAR
 from ..numerics.vectors import add_scaled, copy, distance, dot, scale
 from .draws import MOST_NUDGES, nudge
@@ -30,12 +31,19 @@ from .model import (
     is_pulled,
     loss_of,
     merit_of,
-    penalty_of,
 )
 from .probes import want_jacobian
 from .sizes import loss_noise, position_at
 from .state import STALLED, TRIAL, WALLS, Descent, Workspace, has_residuals
-from .step import change_in, clear_bends, find_step, predicted_fall, repeat_step, weigh_step
+from .step import (
+    change_in,
+    clear_bends,
+    find_step,
+    penalty_after,
+    predicted_fall,
+    repeat_step,
+    weigh_step,
+)
 
 _TINY = 1e-6  # a scaled step that changes f too little to matter beside becoming feasible
 _CLOSE = 1e-2  # one so short is near the end, and is corrected until it is feasible
@@ -152,9 +160,8 @@ def _note_bends(descent: Descent, gate: Gate, values: Vector, gradient: Vector) 
     for j in range(gate.n):
         descent.bend[j] = gradient[j] - descent.gradient[j] - descent.bend[j]
     for k in range(len(descent.bends)):
-        value, is_equality = values[C + k], k >= gate.limits.n_ineq
-        descent.bends[k] = value - descent.values[C + k] - change_in(descent, k)
-        descent.misses[k] = violation(value, is_equality, gate.limits.tolerance[k])
+        descent.bends[k] = values[C + k] - descent.values[C + k] - change_in(descent, k)
+        descent.misses[k] = shortfall(gate.limits, k, values[C + k], 0.0)
 
 
 @kernel
@@ -201,9 +208,7 @@ def _correct(
     for j in range(gate.n):
         change[j] = descent.step[j] - change[j]
     hope = loss + dot(gradient, change) + 0.5 * curvature_along(descent, change)
-    for k in range(len(descent.bends)):
-        value = descent.values[C + k] + descent.bends[k] + change_in(descent, k)
-        hope += penalty_of(descent, gate, k, value)
+    hope += penalty_after(descent, gate, True)
     to_beat = min(descent.merit, descent.kept.merit)
     enough = min(_PROMISE * descent.predicted, 0.5 * to_beat)
     promises = to_beat - hope > max(enough, SURE * loss_noise(descent, workspace, gate))
