@@ -14,7 +14,8 @@ from ..engine.derivatives import given_derivatives, given_jacobian
 from ..engine.gate import Gate
 from ..engine.penalty import C, V
 from ..engine.space import coordinate_of, slope
-from ..numerics.vectors import clip, copy, dot, fill
+from ..numerics.vectors import dot, fill
+from ..operators.differences import place_probe, slope_from
 from .sizes import is_free, length_of_residuals, next_level, position_at, residual_noise, size_of
 from .state import PROBES, USUALLY_STRAIGHT, Descent, Workspace, has_residuals
 
@@ -83,15 +84,13 @@ def place_probes(descent: Descent, gate: Gate, points: Matrix) -> int:
         above = min(space.upper[j], descent.walls[1, j]) - value
         inward = h if below < above else -h
         for side in range(descent.wanted[j]):
-            copy(descent.x, points[count])
             if space.levels[j] > 0:
-                points[count, j] = next_level(gate, j, u)
+                step = next_level(gate, j, u) - u
             else:
                 move = inward if side == 0 else -inward if min(below, above) > h else 2.0 * inward
-                to, least = coordinate_of(space, j, value + move), (1 + side) * _FINEST * u
-                points[count, j] = (
-                    to if abs(to - u) > least else clip(u + math.copysign(least, move))
-                )
+                step, least = coordinate_of(space, j, value + move) - u, (1 + side) * _FINEST * u
+                step = step if abs(step) > least else math.copysign(least, move)
+            place_probe(descent.x, j, step, points[count])
             count += 1
     return count
 
@@ -117,8 +116,10 @@ def take_probes(
         to_a = position_at(gate, j, points[a, j]) - descent.position[j]
         to_b = position_at(gate, j, points[b, j]) - descent.position[j]
         has_a, has_b = has_residuals(residuals[a]), has_residuals(residuals[b])
-        of_a, of_b = _coefficients(to_a * has_a, to_b * has_b)
-        descent.sides[j] = int(of_a != 0.0) + int(of_b != 0.0)
+        # The slope is linear in the two changes, so two weights serve all of the residuals.
+        of_a = slope_from(1.0, to_a * has_a, 0.0, to_b * has_b)
+        of_b = slope_from(0.0, to_a * has_a, 1.0, to_b * has_b)
+        descent.sides[j] = int(abs(of_a) > 0.0) + int(abs(of_b) > 0.0)
         if descent.sides[j] > 0:
             first, second = residuals[a if has_a else b], residuals[b if has_b else a]
             bend = _blend(descent, j, first, of_a, second, of_b, to_a / to_b, share)
@@ -127,26 +128,22 @@ def take_probes(
         elif share == 1.0:
             _clear_axis(descent, j)
         has_a, has_b = has_a and values[a, V] < inf, has_b and values[b, V] < inf
-        of_a, of_b = _coefficients(to_a * has_a, to_b * has_b)
-        for k in range(len(descent.normals) if has_a or has_b else 0):
-            centre = descent.values[C + k]
-            found = of_a * (values[a, C + k] - centre) if has_a else 0.0
-            found += of_b * (values[b, C + k] - centre) if has_b else 0.0
-            found = found if abs(found) < inf else 0.0
-            descent.normals[k, j] = (1.0 - share) * descent.normals[k, j] + share * found
+        if has_a or has_b:
+            _blend_normals(descent, j, values[a], to_a * has_a, values[b], to_b * has_b, share)
         a = b + 1
     _measure_size(descent)
 
 
 @kernel
-def _coefficients(to_a: float, to_b: float) -> tuple[float, float]:
-    """What multiplies the changes at two offsets to give the slope of their parabola. An offset
-    of 0 is left out."""
-    if to_a != 0.0 and to_b != 0.0 and to_a != to_b:
-        return to_b / (to_a * (to_b - to_a)), to_a / (to_b * (to_a - to_b))
-    if to_a != 0.0:
-        return 1.0 / to_a, 0.0
-    return 0.0, 1.0 / to_b if to_b != 0.0 else 0.0
+def _blend_normals(
+    descent: Descent, j: int, a: Vector, to_a: float, b: Vector, to_b: float, share: float
+) -> None:
+    """Update the constraints' slopes along axis j from the value rows at two offsets."""
+    for k in range(len(descent.normals)):
+        centre = descent.values[C + k]
+        found = slope_from(a[C + k] - centre, to_a, b[C + k] - centre, to_b)
+        found = found if abs(found) < inf else 0.0
+        descent.normals[k, j] = (1.0 - share) * descent.normals[k, j] + share * found
 
 
 @kernel(fast=True)

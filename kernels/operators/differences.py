@@ -2,10 +2,11 @@
 
 A search writes probes into its batch with `place_probe`, and once they are evaluated turns them
 into columns of the Jacobian with `store_probes`. Row 0 of a Jacobian is the
-objective and row 1 + j is constraint j.
+objective and row 1 + j is constraint j. A fit, whose residuals are in no value row, applies
+`slope_from` itself.
 """
 
-from numpy import inf
+from numpy import inf, nan
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Indices, Matrix, Vector
@@ -52,25 +53,31 @@ def use_given(given: Matrix, is_given: Indices, axes: Indices, jacobian: Matrix)
 
 
 @kernel(inline=True)
+def slope_from(change_a: float, to_a: float, change_b: float, to_b: float) -> float:
+    """The slope at a point, from the changes in a value at two offsets from it along one axis.
+
+    With both probes it is that of the parabola. A probe whose offset is 0 or NaN, or whose change
+    is not finite, is left out; with none left the slope is NaN.
+    """
+    slope_a, slope_b = change_a / to_a, change_b / to_b
+    has_a, has_b = abs(slope_a) < inf, abs(slope_b) < inf
+    if has_a and has_b and to_a != to_b:
+        return (slope_a * to_b - slope_b * to_a) / (to_b - to_a)
+    return slope_a if has_a else slope_b if has_b else nan
+
+
+@kernel(inline=True)
 def _store_slopes(
     centre: Vector, a: Vector, to_a: float, b: Vector, to_b: float, jacobian: Matrix, column: int
 ) -> bool:
     """Fill one column from the value rows at a point and at two offsets from it along one axis.
 
-    With both probes the slope is that of the parabola. A probe whose offset is 0, or whose value
-    is not finite, is left out; with none left the slope is 0. Returns whether the objective's
-    slope could be found.
+    A slope that cannot be found is 0. Returns whether the objective's could be.
     """
     found = True
     for row in range(len(jacobian)):
         at = F if row == 0 else C + row - 1
-        slope_a, slope_b = (a[at] - centre[at]) / to_a, (b[at] - centre[at]) / to_b
-        has_a, has_b = abs(slope_a) < inf, abs(slope_b) < inf
-        if has_a and has_b and to_a != to_b:
-            jacobian[row, column] = (slope_a * to_b - slope_b * to_a) / (to_b - to_a)
-        elif has_a or has_b:
-            jacobian[row, column] = slope_a if has_a else slope_b
-        else:
-            jacobian[row, column] = 0.0
-            found = found and row > 0
+        slope = slope_from(a[at] - centre[at], to_a, b[at] - centre[at], to_b)
+        jacobian[row, column] = slope if slope == slope else 0.0
+        found &= slope == slope or row > 0
     return found
