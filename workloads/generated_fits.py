@@ -22,7 +22,7 @@ _SMOOTH, _MANY_BASINS = (_DECAYS, _RATIONAL, _SIGMOID, _ARRHENIUS, _POWERS), (_P
 KINDS = {
     "smooth": ("smooth", "large residuals", "exact data", "jac", "parallel"),
     "many basins": ("many basins",),
-    "scales": ("wide box", "far from 0", "open", "positive"),
+    "scales": ("wide box", "far from 0", "open", "positive", "unknown size"),
     "noise": ("rounded", "jittered", "random", "random, inequality"),
     "failures": ("failing region", "failing edge", "failing at random"),
     "constraints": ("linear", "curved", "equality", "keep feasible", "on a bound"),
@@ -187,6 +187,8 @@ def _draw_model(kind: str, rng: np.random.Generator) -> Model:
     if family in _MANY_BASINS:  # the peaks and the frequencies are apart
         count = n // 3
         true[1:-1:3] = 0.3 + 1.5 * (np.arange(count) + rng.uniform(0.2, 0.8, count)) / count
+    if kind == "unknown size":
+        unit = 10 ** (rng.uniform(-6, 6, n) * (rng.random(n) < 0.5))
     if kind == "far from 0":
         origin[1] = unit[1] * 10 ** rng.uniform(3, 8)
     t, labels = np.linspace(0.05, 4, rng.integers(6 * n, 12 * n)), np.empty(0)
@@ -238,6 +240,8 @@ def _variables(kind: str, model: Model, rng: np.random.Generator) -> dict[str, A
     if kind in ("open", "positive"):
         x0 = size * 10 ** (rng.uniform(0.2, 1) * rng.normal(size=n))
         return {"bounds": None if kind == "open" else (0, None), "x0": x0}
+    if kind == "unknown size":
+        return {"bounds": [(0, 1e9)] * n} if rng.random() < 0.5 else {"x0": np.ones(n)}
     lower = model.origin + size * rng.choice([0.1, 0.0, -1.0], n, p=[0.4, 0.45, 0.15])
     upper = model.origin + size * 10 ** rng.uniform(0.2, 5 if kind == "wide box" else 1, n)
     if kind == "on a bound":
