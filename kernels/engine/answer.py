@@ -29,7 +29,7 @@ MARGIN = 1.2  # standard deviations by which to stay inside a noisy constraint, 
 
 _LEAST_REPEATS = 2
 _ENOUGH_FREEDOM = 4  # degrees, for a standard deviation; the run's estimate lends what is missing
-_BUDGET_PER_REPEAT = 25
+_BUDGET_PER_REPEAT = 25  # one evaluation in so many is kept for the answer's fresh mean
 
 
 @kernel

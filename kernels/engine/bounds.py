@@ -21,8 +21,8 @@ from .space import bound_of, just_inside
 _STEPS = 10
 _EVALUATIONS = 10  # per variable
 _FOR_GOOD = -1  # in place of the steps: the variable's bounds stay held back
-_NEAR = 0.01  # to the best point: a failure elsewhere may have another cause
-AT_END = 2e-12  # of the coordinate; `just_inside` is nearer than this
+_NEAR = 0.01  # a failure farther from the best point may have another cause than the bound
+AT_END = 2e-12  # a coordinate so near 0 or 1 counts as at that end; `just_inside` is nearer
 
 
 @kernel
@@ -71,8 +71,11 @@ def try_bounds(gate: Gate) -> None:
     if not (stop == RUNNING or stop == CONVERGED) or gate.best_values[F] == inf:
         return
     # It may drift off again by rounding, or a constraint may keep it off: try ever less often.
-    is_round = gate.nit & (gate.nit - 1) == 0
-    is_due |= (gate.takes_ties or is_round) if gate.pinned else is_round and not gate.takes_ties
+    is_power_of_two = gate.nit & (gate.nit - 1) == 0
+    if gate.pinned:
+        is_due |= is_power_of_two or gate.takes_ties
+    else:
+        is_due |= is_power_of_two and not gate.takes_ties
     if not (is_due or stop == CONVERGED):
         return
     point, is_off = stack_matrix(1, gate.n), False

@@ -16,7 +16,7 @@ CENTRE, SIZE, TAPER, JOIN, EDGE, TANGENT, CHART_WORDS = range(7)
 
 # With 4, 60% of the part by decade is within 10 sizes of the centre, and 89% within 1,000.
 _TAPER = 4.0
-_HALVINGS = 30
+_HALVINGS = 30  # of the bisection that places the join
 
 
 @kernel

@@ -21,9 +21,9 @@ from .gate import (
     SAID_NOISY,
     TARGET,
     Gate,
-    beat,
     decode_points,
     halt,
+    heartbeat,
     is_hopeless,
     target_met,
 )
@@ -37,7 +37,7 @@ from .link import (
 )
 from .lookup import find_row
 
-_PIECE_SECONDS = 0.02
+_PIECE_SECONDS = 0.02  # a batch is cut into pieces that last so long, so that Ctrl-C is prompt
 
 
 @kernel
@@ -118,4 +118,4 @@ def _evaluate_piece(gate: Gate, points: Matrix, values: Matrix) -> None:
         fitting = min(_PIECE_SECONDS * count / max(now - began, 1e-9), 8.0 * link.piece, 1e9)
         threads = max(1, link.team.threads)
         link.piece = max(1, int(fitting) // threads) * threads
-    beat(gate, now)
+    heartbeat(gate, now)

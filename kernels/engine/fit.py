@@ -27,9 +27,9 @@ class Fit(Struct):
     centre_values: Vector
     centre_residuals: Vector
     jacobian: Matrix  # transposed
-    noise: Vector  # one number: the length of the noise in the residuals
-    errors: Vector  # the estimated length of the error in each of its rows
-    normals: Matrix  # of the constraints
+    noise: Vector  # one number: the norm of the noise in the residuals
+    errors: Vector  # the estimated norm of the error in each row of `jacobian`
+    normals: Matrix  # the constraints' gradients
 
 
 @kernel

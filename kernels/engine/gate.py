@@ -32,9 +32,9 @@ EXACT, ROUNDING, JITTER, RANDOM = range(4)
 
 MOST_REPEATS = 16  # of a noisy answer; they cut its error to a quarter
 
-_SPARE_WORDS = 2**14
-_HISTORY_ROWS = 512
-_FIRST_ROWS = 8
+_SPARE_WORDS = 2**14  # the most numbers in a batch of repeats, whose points are on the stack
+_HISTORY_ROWS = 512  # of the result's `history`
+_FIRST_ROWS = 8  # of `first_values`
 # A run with no limit gives up if its first 100 evaluations, and 10 more for each variable, all
 # raise. One point in 20 that works is then missed in under 1% of runs.
 _HOPELESS, _HOPELESS_EACH = 100, 10
@@ -209,7 +209,7 @@ def halt(gate: Gate, reason: int) -> None:
 @kernel
 def poll(gate: Gate) -> None:
     """Let Python see Ctrl-C and the time limit. For long computations between evaluations."""
-    beat(gate, clock())
+    heartbeat(gate, clock())
 
 
 @kernel(inline=True)
@@ -227,6 +227,7 @@ def target_met(gate: Gate) -> bool:
 
 @kernel(inline=True)
 def is_hopeless(gate: Gate) -> bool:
+    """Whether a run with no limit should give up, because every call has raised."""
     all_crashed = gate.ncrashed == gate.npoints >= _HOPELESS + _HOPELESS_EACH * gate.n
     return all_crashed and gate.open_ended
 
@@ -259,7 +260,8 @@ def decode_points(gate: Gate, points: Matrix, first: int) -> None:
 
 
 @kernel
-def beat(gate: Gate, now: float) -> None:
+def heartbeat(gate: Gate, now: float) -> None:
+    """Call the host if it is due to look at the time."""
     due = now >= gate.link.next_beat and gate.stop == RUNNING
     if due and not ask_host(gate.link, HEARTBEAT, 0):
         gate.stop = ABORTED

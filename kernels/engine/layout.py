@@ -27,8 +27,9 @@ LARGEST_BY_DECADE = 10**12
 
 _VAST = 1e5  # a range of so many times the variable's size gets a chart
 _AS_ZERO = 1e-40  # a smaller x0 says nothing of the variable's size
-_REACH, _WHOLE_REACH = 1e20, 1e9  # of an open side, in sizes
-_FARTHEST = 1e300
+# An open side is closed so many sizes away: for a real variable, and for a whole one.
+_REACH, _WHOLE_REACH = 1e20, 1e9
+_FARTHEST = 1e300  # but no farther, so that the range's width is finite
 # The part by decade. Without x0 it is only there to resolve values near 0, and must not attract.
 _SHARE_AT_X0, _SHARE_AT_ZERO = 0.5, 1 / 32
 

@@ -7,7 +7,7 @@ from ..compiler.struct import Arena, Indices, Struct, Vector, claim
 from .penalty import C, violation
 
 EQ_TOL = 1e-6
-UNKNOWN = 1e-300  # as the size of an equality's terms
+UNKNOWN = 1e-300  # stands for the size of an equality's terms until that has been measured
 _SMALL = 1e-2  # below this size, an equality's default tolerance is relative
 _RESOLVED = 1e-7  # with `EQ_TOL`, 1e-13: as closely as terms can be expected to cancel
 

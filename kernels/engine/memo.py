@@ -13,6 +13,7 @@ from .gate import EXHAUSTED, RANDOM, SAID_NOISY, Gate, halt
 from .lookup import hash_of
 from .space import centre_at, decode
 
+# The table's size, in designs and in their values: with no real variable, and with some.
 _MOST_DESIGNS, _MOST_WORDS = 2**18, 2**22
 _RECENT_DESIGNS, _RECENT_WORDS = 2**12, 2**16
 _AT_ONCE = 4  # designs that are decoded, on the stack

@@ -14,7 +14,7 @@ from ..numerics.vectors import add_scaled, dot, fill, scale, sort_order
 
 F, V, C = 0, 1, 2
 
-_PARTS = 16
+_PARTS = 16  # a large batch is summed in so many parts, however many threads there are
 _MOST_SPLIT = 2000  # constraints, so that the parts' sums fit on the stack
 
 

@@ -24,7 +24,8 @@ from ..numerics.vectors import (
 from .genes import roulette
 from .swarm import Swarm, score
 
-_ROOM = 1024.0  # standard deviations
+_PRINCIPAL_RANGE = 1024.0  # standard deviations that the unit cube spans along a principal axis
+_LOST = 0.01  # a direction is lost if its variance is below this share of the mean variance
 _QUICK_SIZE = 50  # with more variables these operators take long enough to look out for Ctrl-C
 
 
@@ -34,12 +35,12 @@ class Workspace(Struct):
     row: Vector
     covariance: Matrix
     eigenvalues: Vector
-    beside: Vector
+    beside: Vector  # the off-diagonal of the tridiagonal form
     directions: Matrix
     trials: Matrix
     values: Matrix
     scores: Vector
-    normals: Vector
+    normals: Vector  # standard normal draws
     order: Indices
     chosen: Indices
 
@@ -108,7 +109,7 @@ def find_lost_directions(work: Workspace, gate: Gate, x: Matrix) -> tuple[int, f
     """
     (total, radius), lost = find_principal_axes(work, gate, x), 0
     for k in range(gate.n):
-        if work.eigenvalues[k] <= 0.01 / gate.n * total:
+        if work.eigenvalues[k] <= _LOST / gate.n * total:
             copy(work.directions[k], work.directions[lost])
             lost += 1
     return lost, radius
@@ -120,14 +121,14 @@ def to_principal(work: Workspace, x: Vector, out: Vector) -> None:
     for j in range(len(x)):
         work.row[j] = (x[j] - work.mean[j]) / work.deviation[j]
     for k in range(len(x)):
-        out[k] = 0.5 + dot(work.directions[k], work.row) / _ROOM
+        out[k] = 0.5 + dot(work.directions[k], work.row) / _PRINCIPAL_RANGE
 
 
 @kernel
 def from_principal(work: Workspace, x: Vector) -> None:
     """Undo `to_principal` in place, and reflect into the unit cube."""
     for k in range(len(x)):
-        x[k] = (x[k] - 0.5) * _ROOM
+        x[k] = (x[k] - 0.5) * _PRINCIPAL_RANGE
     combine_rows(x, work.directions, work.row)
     for j in range(len(x)):
         x[j] = reflect(work.mean[j] + work.row[j] * work.deviation[j])

@@ -40,7 +40,7 @@ def store_probes(
     for k in range(len(probes) // each):
         a, b, axis = each * k, each * k + each - 1, axes[first + k]
         to_a, to_b = probes[a, axis] - x[axis], probes[b, axis] - x[axis]
-        found &= _store_slopes(centre, values[a], to_a, values[b], to_b, jacobian, first + k)
+        found &= store_slopes(centre, values[a], to_a, values[b], to_b, jacobian, first + k)
     return found
 
 
@@ -48,8 +48,9 @@ def store_probes(
 def use_given(given: Matrix, is_given: Indices, axes: Indices, jacobian: Matrix) -> None:
     """Overwrite the rows that the user gives with those of `engine.derivatives`."""
     for row in range(len(given)):
-        for k in range(len(axes) if is_given[row] else 0):
-            jacobian[row, k] = given[row, axes[k]]
+        if is_given[row]:
+            for k in range(len(axes)):
+                jacobian[row, k] = given[row, axes[k]]
 
 
 @kernel(inline=True)
@@ -67,7 +68,7 @@ def slope_from(change_a: float, to_a: float, change_b: float, to_b: float) -> fl
 
 
 @kernel(inline=True)
-def _store_slopes(
+def store_slopes(
     centre: Vector, a: Vector, to_a: float, b: Vector, to_b: float, jacobian: Matrix, column: int
 ) -> bool:
     """Fill one column from the value rows at a point and at two offsets from it along one axis.

@@ -23,18 +23,18 @@ from ..numerics.vectors import add_scaled, combine_rows, copy, dot, fill, larges
 from .active_set import solve
 from .subproblem import Subproblem, is_wanted, reserve_subproblem
 
-MARGIN = 1e-9
-LONGEST_STEP = 0.1
+MARGIN = 1e-9  # a flow comes to rest so far inside a constraint, so that it is feasible
+LONGEST_STEP = 0.1  # along any axis of the unit cube
 
 
 class Network(Struct):
     """The state of one flow. Its vectors run over the real coordinates, or over the c_i."""
 
     floor: float  # M1
-    h: float
-    z: Vector
+    h: float  # the time step
+    z: Vector  # the position
     gradient: Vector  # of the first term of E
-    normals: Matrix
+    normals: Matrix  # the gradients of the c_i
     c: Vector
     gamma: Vector
     multipliers: Vector

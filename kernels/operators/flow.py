@@ -17,8 +17,14 @@ from .euler import MARGIN, Network, Solver, energy, euler_step, force, reserve_n
 #: What a flow is waiting for.
 AT_REST, START, GRADIENT, TRIAL, CORRECTED = range(5)
 
-_SPACING = 1e-6
-_MOST_TRIES = 60
+_SPACING = 1e-6  # of the central differences
+_MOST_TRIES = 60  # halvings of a time step, by which it has shrunk below rounding
+_SUFFICIENT_DECREASE = 1e-4  # the usual constant of Armijo's condition
+_SHORTEST_STEP = 1e-13  # a shorter one is not tried
+_RESTING_STEP = 1e-10  # a flow that takes a shorter one is at rest
+_GAMMA_GROWTH = 10.0
+_LARGEST_GAMMA = 1e20
+_MENDING = 0.9  # a step that leaves more of a violation than this share is not mending it
 
 
 class Rules(Struct):
@@ -36,7 +42,7 @@ class Flow(Struct):
     steps: int
     tries: int
     cursor: int  # the next axis to probe
-    own_floor: bool
+    own_floor: bool  # M1 follows f, as the user gave none or it failed
     has_moved: bool  # since its path was last recorded
     gamma_grew: bool
     first_h: float  # of this step
@@ -48,7 +54,7 @@ class Flow(Struct):
     new_force: Vector
     offsets: Vector
     kept_multipliers: Vector
-    needed: float  # fall in energy
+    needed: float  # the fall in energy by which a trial is accepted
     network: Network
 
 
@@ -145,8 +151,8 @@ def _try(flow: Flow, rules: Rules, solver: Solver, gate: Gate) -> None:
     network = flow.network
     while True:
         flow.tries += 1
-        if euler_step(network, solver, network.c) >= 1e-13 and flow.tries <= _MOST_TRIES:
-            flow.needed = 1e-4 * dot(network.step, network.step) / network.h
+        if euler_step(network, solver, network.c) >= _SHORTEST_STEP and flow.tries <= _MOST_TRIES:
+            flow.needed = _SUFFICIENT_DECREASE * dot(network.step, network.step) / network.h
             copy(network.multipliers, flow.kept_multipliers)
             flow.phase = TRIAL
             return
@@ -166,7 +172,7 @@ def _judge(flow: Flow, rules: Rules, solver: Solver, gate: Gate, x: Vector, valu
         copy(values, flow.values)
         copy(flow.kept_multipliers, network.multipliers)
         force(network, flow.old_force)
-        resting = largest_magnitude(network.step) < 1e-10
+        resting = largest_magnitude(network.step) < _RESTING_STEP
         flow.gamma_grew = _grow_gammas(flow, gate, resting)
         flow.steps, flow.cursor, flow.has_moved = flow.steps + 1, 0, True
         ends = (resting and not flow.gamma_grew) or flow.steps >= rules.steps
@@ -197,10 +203,10 @@ def _grow_gammas(flow: Flow, gate: Gate, resting: bool) -> bool:
         for i in range(len(network.c)):
             value = side(gate.limits, flow.values, i)
             stuck = network.multipliers[i] >= network.gamma[i] and (
-                resting or value > 0.9 * network.c[i]
+                resting or value > _MENDING * network.c[i]
             )
-            if value > MARGIN and network.gamma[i] < 1e20 and (stuck or every):
-                network.gamma[i] *= 10.0
+            if value > MARGIN and network.gamma[i] < _LARGEST_GAMMA and (stuck or every):
+                network.gamma[i] *= _GAMMA_GROWTH
                 grew = True
         if grew:
             break

@@ -11,7 +11,7 @@ from ..compiler.struct import Matrix, Vector
 from ..numerics.random import Stream, below, tail_of, take, uniform, weight_of, word
 from ..numerics.vectors import clip, reflect
 
-_WIDEST_TURN = 0.1  # 0.05 pi
+_WIDEST_TURN = 0.1  # in quarter turns, so 0.05 pi
 _EXPLORING = 0.2  # the share of rotations that ignore how near the target is
 
 
@@ -44,7 +44,8 @@ def swap_tails(stream: Stream, a: Vector, b: Vector) -> None:
 @kernel
 def blend_tails(stream: Stream, a: Vector, b: Vector) -> None:
     """Each pair of real genes from a cut on moves along the line through both."""
-    for j in range(1 + below(stream, len(a) - 1) if len(a) > 1 else 0, len(a)):
+    cut = 1 + below(stream, len(a) - 1) if len(a) > 1 else 0
+    for j in range(cut, len(a)):
         move = (2.0 * uniform(stream) - 0.5) * (b[j] - a[j])
         a[j], b[j] = clip(a[j] + move), clip(b[j] - move)
 

@@ -14,7 +14,7 @@ from ..compiler.struct import IndexMatrix, Indices, Matrix, Vector
 from ..compiler.threads import Team, spread, threads_for
 from ..compiler.tiles import choose_four
 
-_LEVELS_AT_ONCE = 2048
+_LEVELS_AT_ONCE = 2048  # entries of the array that are kept on the stack
 
 
 @kernel

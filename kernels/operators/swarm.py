@@ -24,8 +24,9 @@ from .quantum import quantum_move
 #: The rules: violation before objective, Barbosa and Lemonge's penalty, or a fixed weight.
 FEASIBLE_FIRST, ADAPTIVE, STATIC = range(3)
 
-#: Of a swarm method with no limit given.
+#: A swarm method with no limit given ends after so many iterations.
 ITERATIONS = 1000
+_LATE = 0.8  # the share of a run after which it seeks only feasibility, if it has none
 
 
 class Swarm(Struct):
@@ -43,7 +44,7 @@ class Swarm(Struct):
     mean_f: float
     # The adaptive penalty may never reach feasibility. Late in a run, only violation counts then.
     restoring: bool
-    impatient: bool  # do not wait for that
+    impatient: bool  # restore feasibility at once, without waiting for the end of the run
 
 
 @kernel
@@ -134,7 +135,7 @@ def _update_by_f(swarm: Swarm) -> None:
 def adapt(swarm: Swarm, gate: Gate, values: Matrix) -> None:
     """Set the adaptive penalty from a batch of new points."""
     team, limits = gate.link.team, gate.limits
-    is_late = swarm.impatient or share_spent(gate, ITERATIONS) > 0.8
+    is_late = swarm.impatient or share_spent(gate, ITERATIONS) > _LATE
     swarm.restoring = is_late and gate.best_values[V] > 0.0
     swarm.mean_f = adapt_weights(team, values, limits.n_ineq, limits.eq_tol, swarm.weights)
 

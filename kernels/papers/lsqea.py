@@ -22,9 +22,9 @@ from ..operators import genes
 from ..operators.latin_square import array_rows, build_trials, form_children
 
 _GENERATIONS = 300  # with no limit given
-_BATCH_WORDS = 2**19  # of the experiments' trials
+_BATCH_WORDS = 2**19  # the most numbers in a batch of trials and their values: 4 MiB
 _CHEAP_ROWS = 16  # keeping the children of such small experiments only costs diversity (g10)
-_NICHES = 10
+_NICHES = 10  # designs with the same discrete variables fill at most one part in so many
 
 
 class State(Struct):

@@ -13,7 +13,7 @@ from ..numerics.random import tail_of, take, weight_of, word
 from ..numerics.vectors import clip
 from ..operators.swarm import ITERATIONS, Swarm, reserve_swarm, scatter, update_bests
 
-_TOP_SPEED = 0.2
+_TOP_SPEED = 0.2  # as a share of the box, in each coordinate
 
 
 class State(Struct):

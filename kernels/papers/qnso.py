@@ -25,7 +25,7 @@ from ..operators.flow import Flow, Rules
 from ..operators.subproblem import watch
 from ..operators.swarm import Swarm, quantum_sweep, reserve_swarm, update_bests
 
-_BATCH_WORDS = 2**19
+_BATCH_WORDS = 2**19  # the most numbers in a batch of probes and their values: 4 MiB
 
 
 class State(Struct):
@@ -149,7 +149,9 @@ def _advance_flows(state: State, gate: Gate) -> bool:
 def _absorb(first: int, last: int, state: State, gate: Gate) -> None:
     for lane in range(first, last):
         watch(state.solvers[lane].problem, gate, first == 0)
-        for k in range(lane, state.population if gate.stop == RUNNING else 0, len(state.solvers)):
+        if gate.stop != RUNNING:
+            return
+        for k in range(lane, state.population, len(state.solvers)):
             low, high = state.starts[k], state.starts[k + 1]
             points, values = state.points[low:high], state.values[low:high]
             flows.absorb(state.flows[k], state.rules, state.solvers[lane], gate, points, values)

@@ -25,7 +25,8 @@ from ..operators.swarm import ADAPTIVE, Swarm, adapt, reserve_swarm, score, upda
 
 # With no limit given, the run ends after so many collapses or cycles.
 _RESTARTS, _CYCLES = 4, 2000
-_SAMPLES_PER_CELL, _LLOYD_ROUNDS = 20, 10
+_SAMPLES_PER_CELL, _LLOYD_ROUNDS = 20, 10  # for the first population; see `operators.cvt`
+_COLLAPSED = 1e-9  # a population has collapsed if all its points are so near the first
 
 
 class State(Struct):
@@ -35,7 +36,7 @@ class State(Struct):
     beta: float
     sweeps: int
     principal: float  # the share of sweeps that follow the complex's principal axes
-    widening: float
+    widening: float  # multiplies the standard deviations when a complex is resampled
     restarts: int
     current: int  # the complex being evolved
     moves: int  # the simplex steps or sweeps that it has had
@@ -177,7 +178,7 @@ def _resample(state: State, gate: Gate) -> None:
 @kernel
 def _has_collapsed(x: Matrix) -> bool:
     for i in range(1, len(x)):
-        if distance(x[i], x[0]) > 1e-9:
+        if distance(x[i], x[0]) > _COLLAPSED:
             return False
     return True
 

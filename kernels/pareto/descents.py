@@ -34,6 +34,7 @@ _COMPARED = 40  # so many members stand for the front in the test for lagging
 _ITERATIONS = 15  # a descent gets so many, and one more for each variable, as BFGS needs
 _SHRUNK = 1e3  # the extreme points are sought again once the front is so many times smaller
 _STILL_MOVING = 0.01  # a normalised gain after which an opening descent is repeated
+_SPREAD_IF_ROUNDED = 1e-9  # told that f varies so little, SQP takes its widest differences
 _TO_EXTREME = 0.15  # the share of the later descents that seek an extreme point
 _TO_HOLE = 0.7  # the share of the rest that aim at a hole; the others push a member forward
 
@@ -106,7 +107,7 @@ def open_descents(
     workspace, lane = descents.workspace, descents.lanes[0]
     sqp.open_workspace(workspace, gate)
     workspace.exact, workspace.rough, workspace.incumbent_f = False, True, inf
-    workspace.spread = 1e-9 if wide else 1.0
+    workspace.spread = _SPREAD_IF_ROUNDED if wide else 1.0
     copy(archive.weights, descents.opening_weights)
     _reset(lane, archive, 0, has_constraints(gate))
     fill(lane.coefficients, 1.0 / len(lane.coefficients))

@@ -22,6 +22,7 @@ from .archive import Archive, column_of, has_objectives
 from .niches import Niches, good_niche, has_constraints
 from .parents import isolated_member
 
+#: The phases of a sweep. In `LAST` only the combined point is left to try.
 READY, SAMPLE, REFINE, LAST = range(4)
 
 _AXES_AT_ONCE = 48  # lines in a sweep, so that a batch stays small; further axes take turns
@@ -34,7 +35,7 @@ _WINDOWS = 1.0, 0.3, 0.1, 1.0, 0.2, 0.03
 _ROUNDS = 9  # of refinement in a sweep
 _WIDE_ROUNDS = 3  # the first rounds refine several local minima, and the rest only the lowest
 _MINIMA = 3  # refined in a wide round: the lowest sample is often not in the deepest basin
-_ROOM = 1 + _SAMPLES + _EXTRA_SAMPLES + _MINIMA * _WIDE_ROUNDS + _ROUNDS
+_MOST_ON_A_LINE = 1 + _SAMPLES + _EXTRA_SAMPLES + _MINIMA * _WIDE_ROUNDS + _ROUNDS
 # Along a position variable, the lesser of gains and losses is at least this share of the greater.
 _TRADE_OFF = 0.05
 _CLOSE = 1e-3  # a share of the range that is finer than any window's samples
@@ -79,8 +80,8 @@ def reserve_lines(lines: Lines, arena: Arena, gate: Gate) -> None:
     lines.best_values = claim(arena, gate.width)
     lines.is_position = claim(arena, gate.n)
     lines.counts = claim(arena, count)
-    lines.places = claim(arena, count, _ROOM)
-    lines.scores = claim(arena, count, _ROOM)
+    lines.places = claim(arena, count, _MOST_ON_A_LINE)
+    lines.scores = claim(arena, count, _MOST_ON_A_LINE)
     lines.line_of = claim(arena, most_points(gate))
 
 
@@ -281,7 +282,8 @@ def _refine(lines: Lines, gate: Gate, line: int, points: Matrix, count: int) -> 
         left, right = scores[max(0, i - 1)], scores[min(size - 1, i + 1)]
         is_minimum = scores[i] <= min(left, right) and scores[i] < max(left, right)
         minima[i] = scores[i] if is_minimum else inf
-    for _ in range(_MINIMA if lines.round < _WIDE_ROUNDS else 1):
+    refined = _MINIMA if lines.round < _WIDE_ROUNDS else 1
+    for _ in range(refined):
         i = lowest(minima)
         if minima[i] == inf:
             break

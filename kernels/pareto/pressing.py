@@ -1,4 +1,9 @@
-"""Exact bounds for a front: what `engine.bounds` does for the best point, for every member."""
+"""Exact bounds for a front: what `engine.bounds` does for the best point, for every member.
+
+A member *presses* on a bound if its coordinate is at that end of the unit cube. Once that has
+lasted, the bound is *opened*: the end is decoded to the bound itself, not to a value just inside.
+Such members are then evaluated again on the bound, which is their *renewal*.
+"""
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, IndexMatrix, Matrix, Struct, Vector, claim
@@ -12,8 +17,8 @@ from .normalisation import resists_dominance
 # A bound opens once members have pressed on it at so many looks in a row. The looks are spaced so
 # that this takes about as long as it does for the best point.
 _LOOKS = 3
-_STEPS = 5  # at least, between looks
-_EVALUATIONS = 5  # per variable, at least, between looks
+_STEPS = 5  # at least so many steps pass between looks
+_EVALUATIONS = 5  # and so many evaluations for each variable
 _MOST_TESTS = 4  # more members than this on a bound press on it, even if all resist dominance
 _INSIDE = 1e-12  # a member that is worse on its bound moves so far into the cube
 _SAME = 1e-6  # normalised values that differ by less stand for each other

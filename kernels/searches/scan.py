@@ -1,8 +1,8 @@
 """A global search along one axis after another, through the best point.
 
-Each line is sampled evenly, and its deepest dips are refined by parabolas. It solves separable
-and nearly separable problems in a number of evaluations linear in their size. Every fruitless
-sweep samples more finely.
+Each line is sampled evenly, and its lowest local minima, the *dips*, are refined by parabolas. It
+solves separable and nearly separable problems in a number of evaluations linear in their size. A
+*sweep* takes every axis once, and later sweeps sample more finely.
 
 On a constraint, one variable can seldom move alone. So a dip of f goes to SQP even if it is
 infeasible, and every third sweep passes through the runner-up, from which one move may do what
@@ -21,29 +21,31 @@ from ..numerics.random import fill_permutation, uniform
 from ..numerics.vectors import copy, sort_order
 from .shared import Incumbent, Shared, offer
 
+_LEAST_SAMPLES = 24  # on a line in the first sweep; each later one adds as many
 _MOST_SAMPLES = 128
-_LEAST_SAMPLES = 24
-_DIPS = 4
-_REFINEMENTS = 4
+_CONSTRAINED_SWEEPS = 6  # with constraints, so many sweeps pass before samples are added
+_DIPS = 4  # the lowest so many on a line are refined
+_REFINEMENTS = 4  # parabolas for each dip
+_NEARLY_FEASIBLE = 1e-6  # a runner-up with less violation may be the base of a sweep
 _GOLDEN = 0.38  # the section of a dip that is tried where a parabola fails
 
 
 class Scan(Struct):
-    sweeps: int  # finished
-    position: int  # in `axes`
-    refinement: int  # 0 while the line is sampled
-    dips: int
-    lines: int  # finished
+    sweeps: int  # how many have finished
+    position: int  # of the present line in `axes`
+    refinement: int  # the round of refinement; 0 while the line is sampled
+    dips: int  # how many are being refined
+    lines: int  # how many have finished
     wins: int  # lines that found something better
-    found: bool  # something better, in this sweep
-    axes: Indices
-    base: Vector
-    base_values: Vector
+    found: bool  # this sweep has found something better
+    axes: Indices  # in the order of this sweep
+    base: Vector  # the point that the line passes through
+    base_values: Vector  # those of the best point when the line began
     line: Vector  # the samples' heights
-    depths: Vector
-    order: Indices
-    where: Matrix  # of each dip: left, lowest and right
-    heights: Matrix
+    depths: Vector  # the same for the dips, and inf for the other samples
+    order: Indices  # of the samples by `depths`
+    where: Matrix  # each dip's bracket: its left, lowest and right coordinate
+    heights: Matrix  # at those three
 
 
 @kernel
@@ -67,10 +69,12 @@ def propose(scan: Scan, shared: Shared, gate: Gate, points: Matrix) -> int:
         if scan.position == 0:
             fill_permutation(gate.stream, scan.axes)
         constrained = gate.width > C
-        aside = constrained and scan.sweeps % 3 == 2 and incumbent.runner_up_values[V] < 1e-6
-        copy(incumbent.runner_up if aside else incumbent.best, scan.base)
+        has_runner_up = incumbent.runner_up_values[V] < _NEARLY_FEASIBLE
+        uses_runner_up = constrained and scan.sweeps % 3 == 2 and has_runner_up
+        copy(incumbent.runner_up if uses_runner_up else incumbent.best, scan.base)
         copy(incumbent.best_values, scan.base_values)
-        count = min(_MOST_SAMPLES, _LEAST_SAMPLES * (1 + scan.sweeps // (6 if constrained else 1)))
+        additions = scan.sweeps // _CONSTRAINED_SWEEPS if constrained else scan.sweeps
+        count = min(_MOST_SAMPLES, _LEAST_SAMPLES * (1 + additions))
         levels, shift = gate.space.levels[scan.axes[scan.position]], uniform(gate.stream)
         if 0 < levels <= count:
             count, shift = levels, 0.5
