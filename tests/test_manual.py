@@ -2,7 +2,9 @@
 
 import doctest
 import importlib
+import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -43,6 +45,46 @@ def test_pages(page, tmp_path, monkeypatch, capsys):
     printed = capsys.readouterr().out.splitlines()
     for promised in re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE):
         assert promised in printed
+
+
+@pytest.fixture
+def with_added_search(tmp_path):
+    """Runs pytest on `test_searches.py`, in a copy with the edits of "Adding a search"."""
+    for folder in ("fastq", "workloads"):
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("__pyc*"))
+    for name in ("support.py", "test_searches.py"):
+        shutil.copy(ROOT / "tests" / name, tmp_path)
+    page = (ROOT / "docs/architecture.md").read_text()
+    for language, name, text in re.findall(r'```(\w+) title="(.*?)"\n(.*?)```', page, re.DOTALL):
+        file = tmp_path / "fastq" / name
+        file.write_text(patched(file.read_text(), text) if language == "diff" else text)
+
+    def run(*options):
+        command = [sys.executable, "-m", "pytest", "-q", "-k", "perturbation", *options]
+        paths = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
+        settings = os.environ | {"PYTHONPATH": paths}
+        done = subprocess.run(command, cwd=tmp_path, env=settings, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    return run
+
+
+def patched(source, diff):
+    """Each added line goes before the unchanged one that follows it."""
+    for added, kept in re.findall(r"^\+(.*\n) (.*\n)", diff, re.MULTILINE):
+        assert source.count(f"\n{kept}") == 1, kept
+        source = source.replace(f"\n{kept}", f"\n{added}{kept}")
+    return source
+
+
+def test_the_added_search_joins_the_registry(with_added_search):
+    assert "[perturbation-True]" in with_added_search("--collect-only")
+
+
+@pytest.mark.slow
+def test_the_added_search_keeps_the_contract_in_steps_and_asynchronously(with_added_search):
+    assert " passed" in with_added_search()
 
 
 @pytest.mark.rounding
