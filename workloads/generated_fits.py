@@ -16,12 +16,14 @@ import fastq
 _DECAYS, _RATIONAL, _SIGMOID, _ARRHENIUS, _POWERS, _PEAKS, _WAVES = range(7)
 _EXACT, _ROUNDED, _JITTERED, _RANDOM = range(4)
 _NEVER, _BEYOND_A_PLANE, _AT_RANDOM = range(3)
+_EVEN, _RIPPLES, _STAIRS = range(3)
 _SMOOTH, _MANY_BASINS = (_DECAYS, _RATIONAL, _SIGMOID, _ARRHENIUS, _POWERS), (_PEAKS, _WAVES)
 
-#: The kinds in each group. All but the first group draw from every family of models.
+#: The kinds in each group. But for "smooth" and "many basins", each draws from all families.
 KINDS = {
     "smooth": ("smooth", "large residuals", "exact data", "jac", "parallel"),
     "many basins": ("many basins",),
+    "rugged": ("ripples", "stairs"),
     "scales": ("wide box", "far from 0", "open", "positive", "unknown size"),
     "noise": ("rounded", "jittered", "random", "random, inequality"),
     "failures": ("failing region", "failing edge", "failing at random"),
@@ -48,6 +50,7 @@ class Model(NamedTuple):
     noise: int
     noise_size: float
     labels: np.ndarray  # the value of the last parameter for each label, if it has labels
+    terrain: int = _EVEN  # how every other parameter acts
 
 
 class GeneratedFit(NamedTuple):
@@ -92,6 +95,11 @@ def _parameters(x: np.ndarray, model: Model) -> np.ndarray:
     p = (x - model.origin) / model.unit
     if len(model.labels) > 0:
         p[-1] = model.labels[int(x[-1])]
+    for j in range(0, len(p), 2):
+        if model.terrain == _RIPPLES:
+            p[j] += 0.05 * np.sin(60.0 * (p[j] - model.true[j]))
+        elif model.terrain == _STAIRS:
+            p[j] = model.true[j] + 0.1 * np.rint((p[j] - model.true[j]) / 0.1)
     return p
 
 
@@ -208,6 +216,7 @@ def _draw_model(kind: str, rng: np.random.Generator) -> Model:
     model = Model(
         family, t, t, origin, unit, true, normal, offset, curvature, failure, noise, 0.0, labels
     )
+    model = model._replace(terrain={"ripples": _RIPPLES, "stairs": _STAIRS}.get(kind, _EVEN))
     return model._replace(y=_curves(true, model))
 
 
