@@ -28,7 +28,7 @@ def step_from_zero(radius, reach=10.0, loss="linear", normal=None, value=0.0):
     gate, lanes = search.gate, search.state.lanes
     descent = lanes.lanes[0].descent
     descent.x[:], descent.units[:], descent.radius, descent.loss_scale = 0.5, UNITS, radius, 1.0
-    descent.jacobian[:], descent.residuals[:], descent.caution = JACOBIAN.T, RESIDUALS, 1.0
+    descent.jacobian[:], descent.residuals[:] = JACOBIAN.T, RESIDUALS
     descent.walls[:] = [[-np.inf], [np.inf]]
     if n_ineq:
         descent.normals[0], descent.values[C] = normal, value

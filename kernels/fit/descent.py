@@ -21,13 +21,25 @@ from .linearisation import is_best_model, publish
 from .model import SAME, build_model, choose_units, gap_of, learn_secant, narrow_loss
 from .probes import place_probes, take_probes, use_given, want_jacobian, wants_more
 from .sizes import loss_noise, position_at
-from .state import IDLE, PROBES, STALLED, START, TRIAL, WALLS, Descent, Workspace, has_residuals
+from .state import (
+    IDLE,
+    PROBES,
+    STALLED,
+    START,
+    TRIAL,
+    USUALLY_STRAIGHT,
+    WALLS,
+    Descent,
+    Workspace,
+    has_residuals,
+)
 from .trials import find_walls, judge, stand_at, try_radius
 
-_FIRST_RADIUS, _NEAR_RADIUS = 0.5, 0.1
+_FIRST_RADIUS = 0.5
+_RESUMING_RADIUS = 0.1  # a descent that goes on after a stall has at least this
 _HOME = 1e-2  # a scaled distance from the best point
 _HOPELESS = 0.05  # of the gap to the best point: all that a full step promises
-_SLOW_STEPS = 3, 8  # in a row: of one that trails, and of the leader
+_SLOW_STEPS = 8  # so many slow steps in a row end a descent
 _MOST_STEPS, _STEPS_EACH = 100, 20  # and for each variable; then others get a turn
 
 
@@ -39,12 +51,12 @@ def begin(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     descent.is_final = descent.is_unfinished = descent.has_returned = False
     descent.has_step = descent.uses_secant = descent.looks_rounded = False
     descent.rejections = 0
-    descent.radius, descent.caution = _NEAR_RADIUS if descent.is_near else _FIRST_RADIUS, 1.0
+    descent.radius = _FIRST_RADIUS
     descent.loss_scale = 0.0 if descent.is_near or gate.limits.loss == LINEAR else inf
     descent.record = nan
     fill(descent.values, inf)
     fill(descent.lengths, nan)
-    copy(workspace.straight, descent.straight)
+    fill(descent.straight, USUALLY_STRAIGHT)
     fill(descent.walls[0], -inf)
     fill(descent.walls[1], inf)
     fill(descent.penalties, 0.0)
@@ -134,7 +146,7 @@ def _end_if_vain(descent: Descent, workspace: Workspace, gate: Gate) -> None:
         is_free_step and not descent.is_final and _is_returning(descent, workspace, gate)
     )
     is_beaten = is_free_step and descent.predicted < _HOPELESS * gap
-    is_crawling = descent.slow_steps >= _SLOW_STEPS[int(gap <= 0.0)]
+    is_crawling = descent.slow_steps >= _SLOW_STEPS
     is_crawling |= descent.iteration > _MOST_STEPS + _STEPS_EACH * gate.n
     if descent.has_returned or is_beaten:
         descent.phase = IDLE
@@ -161,5 +173,5 @@ def go_on(descent: Descent, workspace: Workspace, gate: Gate, is_final: bool) ->
     """After a stall: with central differences, or with a new estimate of the noise."""
     descent.is_final, descent.has_step, descent.slow_steps = is_final, False, 0
     descent.holds |= is_final
-    descent.radius = max(descent.radius, _NEAR_RADIUS)
+    descent.radius = max(descent.radius, _RESUMING_RADIUS)
     want_jacobian(descent, workspace, gate)

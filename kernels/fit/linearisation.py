@@ -11,9 +11,8 @@ from ..engine.penalty import F, V
 from ..numerics.vectors import copy
 from .model import SAME
 from .sizes import length_of_residuals, loss_noise, residual_noise
-from .state import USUALLY_STRAIGHT, Descent, Workspace
+from .state import Descent, Workspace
 
-_STRAIGHTER = 10.0  # later descents begin by assuming this much more than the best one found
 _LAST_DIGITS = 1e-9  # of the model's terms
 
 
@@ -31,7 +30,6 @@ def publish(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     for j in range(gate.n):
         fit.centre[space.variable[j]] = descent.position[j]
         copy(descent.jacobian[j], fit.jacobian[j])
-        workspace.straight[j] = min(USUALLY_STRAIGHT, _STRAIGHTER * descent.straight[j])
         workspace.leeway[j] = change / descent.lengths[j] if space.levels[j] == 0 else 0.0
         error = noise / descent.spacings[j] / math.sqrt(max(2.0, 1.5 * descent.rounds))
         if gate.limits.has_jacobian or space.levels[j] > 0:

@@ -1,7 +1,8 @@
 """A descent's quadratic model of the loss, and the merit by which its steps are judged.
 
-The Hessian is Gauss-Newton's. Large residuals and curved constraints add to it; that part is learnt
-from the steps, and used while it predicts them better (Dennis, Gay and Welsch 1981).
+The Hessian is Gauss-Newton's, with the weights of iteratively reweighted least squares under a
+robust loss. Large residuals and curved constraints add to it; that part is learnt from the steps,
+and used while it predicts them better (Dennis, Gay and Welsch 1981).
 """
 
 import math
@@ -88,8 +89,7 @@ def build_model(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     for first in range(0, len(residuals), BLOCK):
         part = residuals[first : first + BLOCK]
         for i in range(len(part)):
-            safe, curvature = weights_of(gate.limits.loss, descent.loss_scale, part[i])
-            roots[i] = math.sqrt(2.0 * max(curvature, descent.caution * safe))
+            roots[i] = math.sqrt(2.0 * weights_of(gate.limits.loss, descent.loss_scale, part[i])[0])
         for j in range(gate.n):
             row, slopes, unit = workspace.columns[j], descent.jacobian[j, first:], descent.units[j]
             for i in range(len(part)):

@@ -1,7 +1,7 @@
 """A descent's Jacobian, from the user or by differences.
 
 Each spacing balances the noise in the residuals against their curvature (Moré and Wild 2012). It
-follows from the last slope along its axis, and a slope that shows it to be far out is made again.
+follows from the last slope along its axis, and a slope that is lost in the noise is made again.
 """
 
 import math
@@ -199,7 +199,7 @@ def _note_curvature(
 
 @kernel
 def wants_more(descent: Descent, workspace: Workspace, gate: Gate) -> bool:
-    """After `take_probes`: ask again along the axes where a probe failed or was badly spaced."""
+    """After `take_probes`: ask again along the axes where a probe failed or was too near."""
     descent.passes += 1
     noise, wants = residual_noise(descent, workspace), False
     for j in range(gate.n):
@@ -209,10 +209,9 @@ def wants_more(descent: Descent, workspace: Workspace, gate: Gate) -> bool:
         used = descent.spacings[j]
         spacing, sides = _spacing(descent, workspace, gate, j, noise)
         is_drowned = descent.lengths[j] * used * _POOR < noise and spacing > 3.0 * used
-        is_far_out = not spacing / _FAR_OUT < used < spacing * _FAR_OUT
         if descent.sides[j] == 0:  # the other side may not fail, or a nearer point
             descent.spacings[j], descent.wanted[j] = used * (1.0 if had == 1 else 0.3), 2
-        elif is_drowned or (is_far_out and sides == 2):
+        elif is_drowned:
             descent.spacings[j], descent.wanted[j] = spacing, sides
         wants |= descent.wanted[j] > 0
     return wants

@@ -17,7 +17,7 @@ from ..noise import probe as noise
 from ..noise.probe import POINTS, NoiseProbe
 from ..numerics.vectors import EPSILON, copy, dot, fill, largest_magnitude
 from .sizes import length_of_residuals, position_at
-from .state import USUALLY_STRAIGHT, Descent, Workspace, has_residuals
+from .state import Descent, Workspace, has_residuals
 
 _MOST_RESIDUALS = 2048  # that are looked at
 _NEGLIGIBLE = 1e-10  # of the model's terms: such noise widens differences, and that is all
@@ -95,9 +95,6 @@ def _conclude(gauge: Gauge, descent: Descent, workspace: Workspace, gate: Gate) 
         gate.noise[F] = max(gate.noise[F], found * (2.0 * math.sqrt(descent.loss) + found) / root)
     # An adaptive solver is smooth between its jumps, which no mean of nearby values takes out.
     workspace.averages = gate.noise_kind == RANDOM or (gate.noise[F] > 0.0 and probe.wide_hits == 0)
-    if _differ(found, before):  # noise may have been taken for curvature
-        fill(descent.straight, USUALLY_STRAIGHT)
-        fill(workspace.straight, USUALLY_STRAIGHT)
     return _differ(found, before) or _differ(workspace.roughness, was_rough)
 
 

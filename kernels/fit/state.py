@@ -25,7 +25,6 @@ class Workspace(Struct):
 
     best: Vector  # the best point that a descent has stood at
     best_values: Vector
-    straight: Vector  # with which a descent begins; see there
     leeway: Vector  # by how much each variable may differ from the centre of the run's linear model
     noise: float  # the length of the noise in a vector of residuals
     noisy_size: float  # the length of the model's terms where that was measured
@@ -93,7 +92,6 @@ class Descent(Struct):
     root: Matrix  # the lower triangle L, where L L' is Gauss-Newton's Hessian
     secant: Matrix  # what that leaves out, as learnt from the steps; not scaled
     uses_secant: bool
-    caution: float  # the least curvature of a robust loss, as a share of the safe one
     multipliers: Vector  # signed, for an equality
     penalties: Vector
     loss: float
@@ -126,7 +124,6 @@ class Descent(Struct):
 @kernel
 def reserve_workspace(workspace: Workspace, arena: Arena, gate: Gate, n: int) -> None:
     constraints = gate.width - C
-    workspace.straight = claim(arena, n)
     workspace.leeway = claim(arena, n)
     workspace.best = claim(arena, gate.n)
     workspace.best_values = claim(arena, gate.width)
@@ -140,7 +137,6 @@ def reserve_workspace(workspace: Workspace, arena: Arena, gate: Gate, n: int) ->
     workspace.spare = claim(arena, n)
     if not arena.measuring:
         fill(workspace.best_values, inf)
-        fill(workspace.straight, USUALLY_STRAIGHT)
 
 
 @kernel

@@ -17,7 +17,6 @@ from ..engine.fit import keep_residuals
 from ..engine.gate import Gate
 from ..engine.penalty import C, F, V, better
 from ..local.merit import shortfall
-from ..numerics.losses import LINEAR
 from ..numerics.vectors import add_scaled, copy, distance, dot, scale
 from .draws import MOST_NUDGES, nudge
 from .model import (
@@ -28,7 +27,6 @@ from .model import (
     gap_of,
     gradient_at,
     is_far_better,
-    is_pulled,
     loss_of,
     merit_of,
 )
@@ -57,7 +55,6 @@ _LONGER, _MUCH_MORE = 2.5, 1.3  # a step is lengthened by the one if its fall gr
 _PROMISE = 0.1  # of the predicted fall: what a correction must be expected to add
 _SMALL = 0.7  # of the step: a longer correction is beyond the model
 _MOST_CORRECTIONS, _MOST_REJECTIONS = 6, 12
-_LEAST_CAUTION = 1e-3
 
 
 @kernel
@@ -143,10 +140,6 @@ def judge(
     descent.rejections += 1
     descent.failures += values[V] == inf
     descent.holds |= descent.rejections > 1 and _moves_level(descent, gate)
-    descent.uses_secant &= is_pulled(descent)
-    if descent.caution < 1.0:
-        descent.caution = min(1.0, 10.0 * descent.caution)
-        build_model(descent, workspace, gate)
     if values[V] == inf and descent.failures >= 2 and gate.n > 1:
         descent.phase, descent.failures = WALLS, 0
     else:
@@ -225,8 +218,6 @@ def _accept(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     kept, gap = descent.kept, gap_of(descent, workspace, gate)
     growth = 0.5 if kept.ratio < _POOR else 2.0 if kept.ratio > _GOOD else 1.0
     descent.radius = min(_LARGEST_RADIUS, growth * kept.radius)
-    if kept.ratio > _GOOD and gate.limits.loss != LINEAR:
-        descent.caution = max(_LEAST_CAUTION, 0.3 * descent.caution)
     fall = descent.merit - kept.merit
     is_slow = fall < max(_SLOW[0] * gap, _SLOW[1] * descent.merit)
     descent.slow_steps = descent.slow_steps + 1 if is_slow else 0
