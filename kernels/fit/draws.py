@@ -25,8 +25,8 @@ def is_open(space: Space, j: int) -> bool:
 
 
 @kernel
-def draw(gate: Gate, decades: float, x: Vector) -> None:
-    """Uniform, or by decade. An open range is drawn within about so many `decades` of x0, since a
+def draw(gate: Gate, x: Vector) -> None:
+    """Uniform, or by decade. An open range is drawn within a few decades of x0, since a
     simulation may take for ever on absurd values."""
     space, stream = gate.space, gate.stream
     for j in range(gate.n):
@@ -34,16 +34,18 @@ def draw(gate: Gate, decades: float, x: Vector) -> None:
     by_decade, start = uniform(stream) < _BY_DECADE, gate.start[below(stream, len(gate.start))]
     if by_decade:
         spread_by_decade(space, stream, x)
-    decades *= uniform(stream)
-    for j in range(gate.n if gate.has_x0 else 0):
+    decades = uniform(stream)  # the standard deviation of the factors' logarithms
+    if not gate.has_x0:
+        return
+    for j in range(gate.n):
         if is_open(space, j) or (by_decade and space.kind[j] == CHARTED):
             x[j] = _scaled(gate, j, start[j], decades * normal(stream))
 
 
 @kernel
-def draw_near(gate: Gate, centre: Vector, decades: float, x: Vector) -> None:
+def draw_near(gate: Gate, centre: Vector, x: Vector) -> None:
     """Move each real variable of x to some factor from its value at `centre`."""
-    decades *= uniform(gate.stream)
+    decades = uniform(gate.stream)
     for j in range(gate.n):
         if gate.space.levels[j] == 0:
             u = _scaled(gate, j, centre[j], decades * normal(gate.stream))

@@ -16,9 +16,9 @@ from ..engine.evaluation import evaluate_residuals
 from ..engine.gate import EXACT, FIND_OUT, RANDOM, RUNNING, SAID_EXACT, Gate
 from ..engine.penalty import F, V
 from ..noise import probe as noise
-from ..numerics.vectors import copy
+from ..numerics.vectors import copy, lowest
 from . import averaging, descent, roughness, starts
-from .model import SAME, gap_of
+from .model import gap_of
 from .roughness import Gauge
 from .sizes import loss_noise
 from .starts import Starts, reserve_starts
@@ -144,7 +144,7 @@ def _absorb(
     lane, workspace = search.lanes[k], search.workspace
     own = lane.descent
     if lane.is_choosing:
-        i = starts.choose(workspace, values)
+        i = lowest(values[:, F])  # a descent meets constraints easily, so f alone decides
         copy(points[i], own.x)
         descent.begin(own, workspace, gate)
         lane.is_choosing = False
@@ -193,10 +193,8 @@ def _after_stall(search: Lanes, k: int, gate: Gate) -> None:
     lane, workspace, probe = search.lanes[k], search.workspace, search.gauge.probe
     own = lane.descent
     is_behind = gap_of(own, workspace, gate) > 0.0
-    is_new = own.values[F] < search.starts.level[F] * (1.0 - SAME) or own.is_near
-    is_new |= own.values[V] < search.starts.level[V]
     may_measure = not lane.is_measured and gate.noisy != SAID_EXACT
-    if is_behind or not (is_new or workspace.averages):
+    if is_behind:
         own.phase = IDLE
     elif probe.phase != noise.IDLE:
         return
@@ -259,7 +257,7 @@ def _race(search: Lanes, k: int, gate: Gate) -> None:
 
 
 @kernel
-def is_urgent(search: Lanes) -> bool:
+def _may_improve(search: Lanes) -> bool:
     """Whether a descent may be about to improve the answer."""
     is_so = search.starts.has_offer or search.gauge.probe.phase != noise.IDLE
     best = search.workspace.best_values
@@ -278,6 +276,6 @@ def _is_settled(search: Lanes) -> bool:
 
 @kernel
 def is_finished(search: Lanes, gate: Gate) -> bool:
-    if is_urgent(search) or not _is_settled(search):
+    if _may_improve(search) or not _is_settled(search):
         return False
     return search.is_exact_fit or starts.has_tried_enough(search.starts, search.workspace, gate)

@@ -34,13 +34,15 @@ from ..engine.memo import key_of, remember
 from ..engine.penalty import F, V, better
 from ..numerics.vectors import copy
 from . import lanes, starts
-from .draws import is_open
+from .draws import draw, is_open
 from .lanes import Lanes, reserve_lanes
 
-_HEAD_START = 6, 20  # descents, before the other searches get a turn; the second while all agree
-_FEW_MISSES = 3
+_HEAD_START = 6  # so many descents begin before the other searches get a turn
+# While fewer descents than the second have missed the best point, the head start is the first. So
+# an easy fit never compiles those searches.
+_EASY_HEAD_START, _FEW_MISSES = 20, 3
 _BLIND_DRAWS = 40  # that bring no residuals, before the other searches are asked
-_SHARE = 0.15, 0.3  # of those searches: with real variables only, and with discrete ones too
+_SHARE = 0.15  # those searches get this share of the evaluations
 _MOST_SHARE = 0.85  # where descents find no way down
 _MOSTLY = 0.75  # the share of descents that must fail for an open range to be given to them
 _WORTH_A_DESCENT = 1e-5  # a relative gain by them
@@ -92,7 +94,7 @@ def step(state: State, gate: Gate) -> None:
     elif (
         not has_real
         or gate.limits.n_residuals == 0  # every point so far has failed
-        or (state.credit > 0.0 and not lanes.is_urgent(fitting))
+        or state.credit > 0.0
     ):
         call_part(gate, _EXPLORE, address_of_struct(state), 0, 0)
         state.credit -= max(1, gate.npoints - before) * (state.credit > 0.0)
@@ -108,14 +110,17 @@ def step(state: State, gate: Gate) -> None:
 @kernel
 def _share(state: State, gate: Gate) -> float:
     """The portfolio's. It would try absurd values in an open range, so is there a last resort."""
-    so_far, has_discrete = state.lanes.starts, gate.space.n_real < gate.n
-    failing, is_easy = so_far.failing, so_far.misses < _FEW_MISSES and so_far.begun < _HEAD_START[1]
-    if so_far.begun < _HEAD_START[0] or is_easy:
+    so_far = state.lanes.starts
+    failing, is_easy = (
+        so_far.failing,
+        so_far.misses < _FEW_MISSES and so_far.begun < _EASY_HEAD_START,
+    )
+    if so_far.begun < _HEAD_START or is_easy:
         return 0.0
     for j in range(gate.n):
         if is_open(gate.space, j) and failing < _MOSTLY:
             return 0.0
-    return max(_SHARE[int(has_discrete)], _MOST_SHARE * failing)
+    return max(_SHARE, _MOST_SHARE * failing)
 
 
 @kernel
@@ -134,7 +139,7 @@ def _sample(state: State, gate: Gate) -> None:
         if first + i < given:
             copy(gate.start[1 + first + i], points[i])
         else:
-            starts.draw(state.lanes.starts, gate, points[i])
+            draw(gate, points[i])
     evaluate(gate, points[:count], values[:count])
     state.sampled += count
     state.is_sampled = state.sampled >= total
@@ -167,7 +172,7 @@ def _inform(state: State, gate: Gate) -> None:
     point, values = workspace.best, workspace.best_values
     if not portfolio.has_opened:
         for row in portfolio.sample:
-            starts.draw(state.lanes.starts, gate, row)
+            draw(gate, row)
         if gate.best_values[F] < inf:
             copy(gate.best_point, portfolio.sample[0])
             remember(portfolio.shared.memo, gate, key_of(gate, gate.best_point), gate.best_values)

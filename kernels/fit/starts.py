@@ -28,12 +28,11 @@ from .state import Descent, Workspace
 # more for each descent that ended elsewhere, up to the second.
 _LEAST_RETURNS, _SURE_RETURNS = 5, 10
 _MOST_TRIES, _TRIES_EACH = 20, 10  # or once so many, and more for each variable, found nothing new
-_DECADES, _DECADES_PER_MISS, _MOST_DECADES = 1.0, 0.04, 4.0  # by which an open range is searched
 _NO_EFFECT = 1e-3  # of the residuals
 # Shares of the starts. Within wide limits they made little difference on NIST's data sets.
 _REVIVING, _PARTIAL, _NEAR = 0.4, 0.6, 0.25
 _MOST_NEW = 0.6  # of the variables, in a partial start
-_NEIGHBOURS = 0.25, 0.8  # with discrete variables; the second while a single move is untried
+_NEIGHBOURS = 0.8  # their share while a neighbour of the best design is untried
 _CLEAR_GAIN = 1e-4  # relative
 _FADING = 0.2  # so that about five descents count as recent
 _REST = 4  # descents, after which the best one goes on if it was unfinished
@@ -81,28 +80,6 @@ def first_draws(gate: Gate) -> int:
 def offer(starts: Starts, x: Vector) -> None:
     starts.has_offer = True
     copy(x, starts.offer)
-
-
-@kernel
-def choose(workspace: Workspace, values: Matrix) -> int:
-    """The candidate to start from. A descent meets constraints easily, so it goes by f alone; but
-    one whose f is the best point's has only moved along a plateau."""
-    chosen, least, best = 0, inf, workspace.best_values[F]
-    for i in range(len(values)):
-        if values[i, F] < least and not abs(values[i, F] - best) < _NO_EFFECT * best:
-            chosen, least = i, values[i, F]
-    return chosen
-
-
-@kernel
-def draw(starts: Starts, gate: Gate, x: Vector) -> None:
-    """A fresh point. The longer nothing better has been found, the farther from x0 it may be."""
-    draws.draw(gate, _decades(starts), x)
-
-
-@kernel(inline=True)
-def _decades(starts: Starts) -> float:
-    return min(_MOST_DECADES, _DECADES + _DECADES_PER_MISS * (starts.tries - starts.returns))
 
 
 @kernel
@@ -158,9 +135,9 @@ def _draw_some(
     for j in range(gate.n):
         is_new[j] = j == sure or not is_partial or uniform(stream) < share
     for i in range(count):
-        draw(starts, gate, points[i])
+        draws.draw(gate, points[i])
         if is_near:
-            draws.draw_near(gate, best, _decades(starts), points[i])
+            draws.draw_near(gate, best, points[i])
         for j in range(gate.n):
             points[i, j] = points[i, j] if is_new[j] else best[j]
         if is_partial and gate.space.n_real < gate.n:
@@ -194,14 +171,10 @@ def _move_to_neighbour(starts: Starts, workspace: Workspace, gate: Gate, x: Vect
     if key != starts.key or moves.count == 0:
         starts.key, starts.next_move = key, 0
         list_moves(moves, gate, workspace.best)
-    singles_left = starts.next_move < moves.count
-    if moves.count == 0 or uniform(gate.stream) > _NEIGHBOURS[int(singles_left)]:
+    if starts.next_move >= moves.count or uniform(gate.stream) > _NEIGHBOURS:
         return False
     copy(workspace.best, x)
-    apply_move(moves, starts.next_move if singles_left else below(gate.stream, moves.count), x)
-    if not singles_left:
-        apply_move(moves, below(gate.stream, moves.count), x)
-        nudge(gate, x)
+    apply_move(moves, starts.next_move, x)
     starts.next_move += 1
     return True
 
