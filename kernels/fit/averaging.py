@@ -31,7 +31,6 @@ _RADIUS = 0.05
 _DITHER = 0.5, 4.0
 _WANTED_ERROR = 0.1  # that the noise may add to the parameters, in their standard errors
 _LEAST_ROUNDS, _MOST_ROUNDS = 3, 24
-_FAR_TOO_WIDE = 0.03  # probes were so, if the range in which the model seems straight shrinks so
 _MOST_FAILURES = 8
 
 
@@ -102,7 +101,7 @@ def absorb(
     values: Matrix,
     residuals: Matrix,
 ) -> bool:
-    """Update the means; false if the last step, or the probes, went too far."""
+    """Update the means; false if the last step went too far."""
     count, first, mean, seen = 0, most_repeats(gate), descent.kept.residuals, descent.kept.values
     for i in range(first):
         twin = i + 1 if i % 2 else max(0, i - 1)
@@ -118,30 +117,20 @@ def absorb(
     ):
         copy(descent.kept.x, descent.x)
         descent.radius *= 0.25
-        return _begin_again(descent, workspace, gate)
+        descent.rounds, descent.failures = 0, descent.failures + 1
+        _prepare(descent, workspace, gate)
+        descent.phase = AVERAGING if descent.failures < _MOST_FAILURES else IDLE
+        return False
     descent.rounds += 1
     share = 2.0 / (descent.rounds + 1)  # so that early rounds fade
     mix(share, mean, descent.residuals)
     mix(share, seen, descent.values)
     descent.values[V] = total_violation(gate.limits, descent.values)
-    straight = workspace.spare
-    copy(descent.straight, straight)
     take_probes(descent, workspace, gate, points[first:], values[first:], residuals[first:], share)
     use_given(descent, workspace, gate)
-    for j in range(gate.n):
-        if descent.straight[j] < _FAR_TOO_WIDE * straight[j]:
-            return _begin_again(descent, workspace, gate)
     copy(values[0], seen)
     copy(residuals[0], mean)
     return True
-
-
-@kernel
-def _begin_again(descent: Descent, workspace: Workspace, gate: Gate) -> bool:
-    descent.rounds, descent.failures = 0, descent.failures + 1
-    _prepare(descent, workspace, gate)
-    descent.phase = AVERAGING if descent.failures < _MOST_FAILURES else IDLE
-    return False
 
 
 @kernel

@@ -35,7 +35,7 @@ from .state import (
 
 _RACE_ROUNDS = 8  # of averaging, after which two descents count as equally good
 _BEATEN, _AHEAD = -2.0, 1.0  # standard errors, in a race
-_MOST_TESTS, _SUSPECT = 4, 3  # the latter, of rejected trials in a row
+_MOST_TESTS = 4  # quick tests for noise in a run
 _SAME_BASIN = 0.1  # scaled
 _LAST_DIGITS = 1e-14  # of the model's terms: such residuals cannot be bettered
 
@@ -128,13 +128,12 @@ def _propose(search: Lanes, k: int, gate: Gate, points: Matrix) -> int:
 @kernel
 def _is_test_due(search: Lanes, own: Descent, gate: Gate) -> bool:
     """The first start is tested for noise. But that may be on a plateau, where the model adds
-    nothing to the residuals, so later points are too if their slopes seem poor."""
+    nothing to the residuals, so later points are too if their residuals look rounded."""
     if gate.noisy == SAID_EXACT or search.gauge.probe.phase != noise.IDLE:
         return False
-    is_suspect = own.looks_rounded or own.rejections >= _SUSPECT
     is_elsewhere = not 0.9 * search.tested_f < own.values[F] < 1.1 * search.tested_f
     is_unknown = search.tests < _MOST_TESTS and search.workspace.noise == 0.0
-    return search.tests == 0 or (is_suspect and is_elsewhere and is_unknown)
+    return search.tests == 0 or (own.looks_rounded and is_elsewhere and is_unknown)
 
 
 @kernel

@@ -81,7 +81,7 @@ def _conclude(gauge: Gauge, descent: Descent, workspace: Workspace, gate: Gate) 
     found = gauge.found or 0.5 * gate.noise[F] * root / (length or inf)
     found *= gate.noise[F] > 0.0
     workspace.noise, workspace.roughness = found, 0.0
-    workspace.noisy_length, workspace.noisy_size = length, max(descent.size, length, found)
+    workspace.noisy_size = max(descent.size, length, found)
     for j in range(C, gate.width):
         if probe.sizes[j] > 0.0:
             workspace.roughness = max(workspace.roughness, gate.noise[j] / probe.sizes[j])

@@ -2,8 +2,6 @@
 
 import math
 
-from numpy import inf
-
 from ..compiler.decorator import kernel
 from ..engine.chart import SIZE
 from ..engine.gate import Gate
@@ -66,11 +64,8 @@ def length_of_residuals(descent: Descent) -> float:
 
 @kernel
 def residual_noise(descent: Descent, workspace: Workspace) -> float:
-    """The length of the noise in its residuals. Rounding grows with the model's values."""
-    growth = 1.0
-    if workspace.noise > 0.0:
-        growth = max(1.0, length_of_residuals(descent) / workspace.noisy_size)
-    return max(growth * workspace.noise, 2.0 * EPSILON * descent.size, 1e-300)
+    """The norm of the noise in its residuals, which is at least that of rounding."""
+    return max(workspace.noise, 2.0 * EPSILON * descent.size, 1e-300)
 
 
 @kernel
@@ -79,9 +74,7 @@ def loss_noise(descent: Descent, workspace: Workspace, gate: Gate) -> float:
     noise, length = residual_noise(descent, workspace), math.sqrt(descent.loss)
     most = noise * (2.0 * length + noise)
     least = most / math.sqrt(len(descent.residuals)) + EPSILON * descent.loss
-    growth = length / workspace.noisy_length if workspace.noisy_length > 0.0 else 1.0
-    measured = gate.noise[F] * growth if growth < inf else 0.0
-    total = max(least, min(most, measured))
+    total = max(least, min(most, gate.noise[F]))
     for k in range(len(descent.multipliers)):
         total += abs(descent.multipliers[k]) * gate.noise[C + k]
     return total

@@ -28,7 +28,6 @@ class Workspace(Struct):
     leeway: Vector  # by how much each variable may differ from the centre of the run's linear model
     noise: float  # the length of the noise in a vector of residuals
     noisy_size: float  # the length of the model's terms where that was measured
-    noisy_length: float  # and of the residuals
     roughness: float  # the largest noise of a constraint, over its usual size
     averages: bool  # the lowest value is only the luckiest
     subproblem: Subproblem

@@ -75,8 +75,6 @@ def try_radius(descent: Descent, workspace: Workspace, gate: Gate) -> None:
             break
     noise = loss_noise(descent, workspace, gate)
     least = max(_CONVERGED[int(descent.is_final)] * descent.merit, 0.1 * noise)
-    if descent.rejections > 0:
-        least = max(least, noise)
     is_outside = descent.values[V] > 0.0 and not descent.is_restoring
     is_worth = descent.predicted > least or (is_outside and descent.rejections < 2)
     moves = distance(descent.target, descent.x) > 0.0
@@ -106,10 +104,8 @@ def judge(
     merit = merit_of(descent, gate, loss, values)
     length = math.sqrt(dot(descent.step, descent.step))
     fall, gradient = descent.merit - merit, stack_vector(gate.n)
-    # The first trial has the benefit of the noise (Berahas, Byrd and Nocedal 2019).
-    doubt = 2.0 * loss_noise(descent, workspace, gate) * (descent.rejections == 0)
     reached = is_whole and values[V] == 0.0 < descent.values[V] and length < _TINY
-    improved = reached or (fall > _ACCEPTABLE * descent.predicted - doubt and merit < kept.merit)
+    improved = reached or (fall > _ACCEPTABLE * descent.predicted and merit < kept.merit)
     if is_whole:
         gradient_at(descent, workspace, gate, residuals, gradient)
     if improved:
@@ -120,7 +116,7 @@ def judge(
         copy(gradient, kept.gradient)
         add_pull(descent, kept.gradient)
         kept.merit, kept.radius = merit, max(length, descent.radius * (descent.damping == 0.0))
-        kept.ratio = fall / descent.predicted if descent.predicted > doubt else 1.0
+        kept.ratio = fall / descent.predicted if descent.predicted > 0.0 else 1.0
     is_limited = descent.damping > 0.0 or descent.is_restoring
     if improved and is_limited and descent.rejections == 0 and kept.ratio > _GOOD:
         has_room = is_whole and descent.radius < _LARGEST_RADIUS
