@@ -24,14 +24,14 @@ from .model import build_model, choose_units, curvature_along, is_far_better
 from .probes import place_probes, take_probes, use_given, want_jacobian
 from .sizes import loss_noise, residual_noise
 from .state import AVERAGING, IDLE, Descent, Workspace, has_residuals
-from .step import change_in, clear_bends, find_step
+from .step import change_in, clear_errors, find_step
 
-_RADIUS = 0.05
-# Times the noise: the change that a move makes so that jitter, or rounding, is drawn anew.
-_DITHER = 0.5, 4.0
+_RADIUS = 0.05  # of the trust region
+# A repeat is moved until the residuals change by so many times the noise, which is then drawn anew.
+_JITTER_DITHER, _ROUNDING_DITHER = 0.5, 4.0
 _WANTED_ERROR = 0.1  # that the noise may add to the parameters, in their standard errors
 _LEAST_ROUNDS, _MOST_ROUNDS = 3, 24
-_MOST_FAILURES = 8
+_MOST_FAILURES = 8  # steps that went too far, after which the descent is given up
 
 
 @kernel(inline=True)
@@ -42,7 +42,7 @@ def most_repeats(gate: Gate) -> int:
 
 @kernel
 def begin(descent: Descent, workspace: Workspace, gate: Gate) -> None:
-    descent.is_final = descent.holds = True
+    descent.is_central = descent.holds_discrete = True
     descent.has_step = descent.uses_secant = False
     descent.rounds, descent.failures, descent.radius = 0, 0, _RADIUS
     copy(descent.x, descent.kept.x)
@@ -59,28 +59,34 @@ def _prepare(descent: Descent, workspace: Workspace, gate: Gate) -> None:
 def propose(descent: Descent, workspace: Workspace, gate: Gate, points: Matrix) -> int:
     """Where repeats agree, all but the first are moved a little, in opposite pairs."""
     repeats, noise = most_repeats(gate), residual_noise(descent, workspace)
-    change = _DITHER[int(gate.noise_kind == ROUNDING)] * noise
+    change = (_ROUNDING_DITHER if gate.noise_kind == ROUNDING else _JITTER_DITHER) * noise
     for i in range(repeats):
         copy(descent.x, points[i])
-    for i in range(1, repeats if gate.noise_kind != RANDOM else 0, 2):
+    if gate.noise_kind != RANDOM:
+        _dither(descent, gate, change, points[1:repeats])
+    return repeats + place_probes(descent, gate, points[repeats:])
+
+
+@kernel
+def _dither(descent: Descent, gate: Gate, change: float, points: Matrix) -> None:
+    for i in range(0, len(points), 2):
         for j in range(gate.n):
-            if gate.space.levels[j] == 0 and descent.lengths[j] > 0.0:
-                most = min(change / descent.lengths[j], 0.2 * descent.spacings[j] or inf)
+            if gate.space.levels[j] == 0 and descent.norms[j] > 0.0:
+                most = min(change / descent.norms[j], 0.2 * descent.spacings[j] or inf)
                 u, move = descent.x[j], most * (2.0 * uniform(gate.stream) - 1.0)
                 to = coordinate_of(gate.space, j, descent.position[j] + move)
                 if clip(2.0 * u - to) == 2.0 * u - to:
                     points[i, j], points[i + 1, j] = to, 2.0 * u - to
-    return repeats + place_probes(descent, gate, points[repeats:])
 
 
 @kernel
 def error_of(descent: Descent, workspace: Workspace, gate: Gate) -> float:
     """The standard error of its mean f."""
-    return loss_noise(descent, workspace, gate) / math.sqrt(_worth(descent, gate))
+    return loss_noise(descent, workspace, gate) / math.sqrt(_effective_repeats(descent, gate))
 
 
 @kernel
-def _worth(descent: Descent, gate: Gate) -> float:
+def _effective_repeats(descent: Descent, gate: Gate) -> float:
     """How many evaluations its means are as good as."""
     return max(1.0, 0.75 * descent.rounds * most_repeats(gate))
 
@@ -155,7 +161,7 @@ def move_on(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     """After `absorb`: step to the minimum of the mean model, and take the means along."""
     choose_units(descent, gate)
     build_model(descent, workspace, gate)
-    clear_bends(descent)
+    clear_errors(descent)
     find_step(descent, workspace, gate)
     step = descent.step
     curvature = 0.5 * curvature_along(descent, step)

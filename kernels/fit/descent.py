@@ -27,7 +27,7 @@ from .state import (
     STALLED,
     START,
     TRIAL,
-    USUALLY_STRAIGHT,
+    USUAL_LINEAR_RANGE,
     WALLS,
     Descent,
     Workspace,
@@ -37,10 +37,11 @@ from .trials import find_walls, judge, stand_at, try_radius
 
 _FIRST_RADIUS = 0.5
 _RESUMING_RADIUS = 0.1  # a descent that goes on after a stall has at least this
-_HOME = 1e-2  # a scaled distance from the best point
-_HOPELESS = 0.05  # of the gap to the best point: all that a full step promises
+_SAME_POINT = 1e-2  # a descent within this scaled distance of the best point is bound for it
+_HOPELESS = 0.05  # one is beaten if a full step promises less than this share of its gap to that
 _SLOW_STEPS = 8  # so many slow steps in a row end a descent
-_MOST_STEPS, _STEPS_EACH = 100, 20  # and for each variable; then others get a turn
+# After so many steps, and more for each variable, other descents get a turn.
+_MOST_STEPS, _STEPS_EACH = 100, 20
 
 
 @kernel
@@ -48,15 +49,15 @@ def begin(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     """Start from `descent.x`, which must be evaluated unless it is the best point."""
     descent.phase, descent.iteration, descent.rounds = START, 0, 0
     descent.slow_steps = descent.failures = descent.nudges = 0
-    descent.is_final = descent.is_unfinished = descent.has_returned = False
+    descent.is_central = descent.is_unfinished = descent.has_returned = False
     descent.has_step = descent.uses_secant = descent.looks_rounded = False
     descent.rejections = 0
     descent.radius = _FIRST_RADIUS
     descent.loss_scale = 0.0 if descent.is_near or gate.limits.loss == LINEAR else inf
-    descent.record = nan
+    descent.leading_f = nan
     fill(descent.values, inf)
-    fill(descent.lengths, nan)
-    fill(descent.straight, USUALLY_STRAIGHT)
+    fill(descent.norms, nan)
+    fill(descent.linear_range, USUAL_LINEAR_RANGE)
     fill(descent.walls[0], -inf)
     fill(descent.walls[1], inf)
     fill(descent.penalties, 0.0)
@@ -134,16 +135,16 @@ def _aim(descent: Descent, workspace: Workspace, gate: Gate) -> None:
         publish(descent, workspace, gate)
     try_radius(descent, workspace, gate)
     if descent.phase == TRIAL and descent.loss_scale == gate.limits.loss_scale:
-        _end_if_vain(descent, workspace, gate)
+        _end_if_futile(descent, workspace, gate)
 
 
 @kernel
-def _end_if_vain(descent: Descent, workspace: Workspace, gate: Gate) -> None:
+def _end_if_futile(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     """End a descent that is bound for the best point, or for a worse one, or is crawling."""
     gap = gap_of(descent, workspace, gate)
     is_free_step = descent.damping == 0.0 and not descent.is_restoring
     descent.has_returned = (
-        is_free_step and not descent.is_final and _is_returning(descent, workspace, gate)
+        is_free_step and not descent.is_central and _is_returning(descent, workspace, gate)
     )
     is_beaten = is_free_step and descent.predicted < _HOPELESS * gap
     is_crawling = descent.slow_steps >= _SLOW_STEPS
@@ -158,20 +159,20 @@ def _end_if_vain(descent: Descent, workspace: Workspace, gate: Gate) -> None:
 def _is_returning(descent: Descent, workspace: Workspace, gate: Gate) -> bool:
     """Whether it is bound for the best point, or for one just as good."""
     f, away = workspace.best_values[F], 0.0
-    if workspace.best_values[V] > 0.0 or descent.values[F] <= f or descent.record == f:
+    if workspace.best_values[V] > 0.0 or descent.values[F] <= f or descent.leading_f == f:
         return False
     for j in range(gate.n):
         gap = abs(position_at(gate, j, workspace.best[j]) - descent.position[j])
         away = max(away, gap / descent.units[j] if gap == 0.0 or gate.space.levels[j] == 0 else inf)
     excess, at_end = descent.merit - f, descent.merit - descent.predicted - f
     is_level = excess < math.sqrt(SAME) * f and abs(at_end) < SAME * f
-    return away > 0.0 and (is_level or (away < _HOME and at_end > -0.1 * excess))
+    return away > 0.0 and (is_level or (away < _SAME_POINT and at_end > -0.1 * excess))
 
 
 @kernel
-def go_on(descent: Descent, workspace: Workspace, gate: Gate, is_final: bool) -> None:
+def go_on(descent: Descent, workspace: Workspace, gate: Gate, is_central: bool) -> None:
     """After a stall: with central differences, or with a new estimate of the noise."""
-    descent.is_final, descent.has_step, descent.slow_steps = is_final, False, 0
-    descent.holds |= is_final
+    descent.is_central, descent.has_step, descent.slow_steps = is_central, False, 0
+    descent.holds_discrete |= is_central
     descent.radius = max(descent.radius, _RESUMING_RADIUS)
     want_jacobian(descent, workspace, gate)

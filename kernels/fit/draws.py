@@ -15,8 +15,8 @@ _OPEN = 1e19  # an open side is closed farther out than this
 _BY_DECADE = 0.6  # the share of the draws
 _FLIP = 0.1  # the chance that a value changes its sign
 _LOWEST, _HIGHEST = -12.0, 2.0  # decades by which a value with no effect is moved
-MOST_NUDGES = 2
-_NUDGE = 1e-9  # of a variable's size
+MOST_NUDGES = 2  # tries to get the residuals beside a design that is known without them
+_NUDGE = 1e-9  # the length of such a move, as a share of a variable's size
 
 
 @kernel

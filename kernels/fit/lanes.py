@@ -34,10 +34,10 @@ from .state import (
 )
 
 _RACE_ROUNDS = 8  # of averaging, after which two descents count as equally good
-_BEATEN, _AHEAD = -2.0, 1.0  # standard errors, in a race
+_BEATEN, _AHEAD = -2.0, 1.0  # a challenger's lead over the leader, in standard errors
 _MOST_TESTS = 4  # quick tests for noise in a run
-_SAME_BASIN = 0.1  # scaled
-_LAST_DIGITS = 1e-14  # of the model's terms: such residuals cannot be bettered
+_SAME_BASIN = 0.1  # a scaled distance
+_LAST_DIGITS = 1e-14  # residuals below this share of the model's terms cannot be bettered
 
 
 class Lane(Struct):
@@ -54,7 +54,7 @@ class Lanes(Struct):
     lanes: Many[Lane]
     leader: int  # the spare lane
     lead: float  # evaluations that it has had more than the others
-    tests: int  # quick ones, for noise
+    tests: int  # quick tests for noise so far
     tested_f: float
     is_exact_fit: bool
     points: Matrix
@@ -197,7 +197,7 @@ def _after_stall(search: Lanes, k: int, gate: Gate) -> None:
         own.phase = IDLE
     elif probe.phase != noise.IDLE:
         return
-    elif not (own.is_final or workspace.noise > 0.0 or own.is_unfinished):
+    elif not (own.is_central or workspace.noise > 0.0 or own.is_unfinished):
         descent.go_on(own, workspace, gate, True)
     elif may_measure and noise.is_due(probe, gate, own.values):
         lane.is_measured, search.gauge.descent = True, k
@@ -207,7 +207,7 @@ def _after_stall(search: Lanes, k: int, gate: Gate) -> None:
         own.phase = IDLE
         if not own.has_returned:
             averaging.begin(own, workspace, gate)
-    elif not own.is_final:
+    elif not own.is_central:
         descent.go_on(own, workspace, gate, True)
     else:
         own.phase = IDLE

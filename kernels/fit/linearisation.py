@@ -10,7 +10,7 @@ from ..engine.gate import Gate
 from ..engine.penalty import F, V
 from ..numerics.vectors import copy
 from .model import SAME
-from .sizes import length_of_residuals, loss_noise, residual_noise
+from .sizes import loss_noise, norm_of_residuals, residual_noise
 from .state import Descent, Workspace
 
 _LAST_DIGITS = 1e-9  # of the model's terms
@@ -20,7 +20,7 @@ _LAST_DIGITS = 1e-9  # of the model's terms
 def publish(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     """Make its linear model the run's."""
     fit, space, noise = gate.fit, gate.space, residual_noise(descent, workspace)
-    fit.noise[0], scatter = noise, length_of_residuals(descent) / math.sqrt(len(fit.residuals))
+    fit.noise[0], scatter = noise, norm_of_residuals(descent) / math.sqrt(len(fit.residuals))
     change = 0.5 * scatter + noise + _LAST_DIGITS * descent.size
     copy(space.design, fit.centre)
     copy(descent.values, fit.centre_values)
@@ -30,12 +30,12 @@ def publish(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     for j in range(gate.n):
         fit.centre[space.variable[j]] = descent.position[j]
         copy(descent.jacobian[j], fit.jacobian[j])
-        workspace.leeway[j] = change / descent.lengths[j] if space.levels[j] == 0 else 0.0
+        workspace.leeway[j] = change / descent.norms[j] if space.levels[j] == 0 else 0.0
         error = noise / descent.spacings[j] / math.sqrt(max(2.0, 1.5 * descent.rounds))
         if gate.limits.has_jacobian or space.levels[j] > 0:
             error = 0.0
         elif descent.sides[j] < 2:  # its curvature adds about as much again
-            error = 4.0 * error if descent.sides[j] or descent.lengths[j] > 0.0 else nan
+            error = 4.0 * error if descent.sides[j] or descent.norms[j] > 0.0 else nan
         fit.errors[j] = error
 
 
@@ -65,6 +65,6 @@ def is_best_model(descent: Descent, workspace: Workspace, gate: Gate) -> bool:
     is_whole = True
     for j in range(gate.n):
         is_whole &= descent.sides[j] > 0 or gate.space.levels[j] > 0 or gate.limits.has_jacobian
-    if is_at_best and ((descent.is_final and is_whole) or is_stale(workspace, gate)):
+    if is_at_best and ((descent.is_central and is_whole) or is_stale(workspace, gate)):
         return True
     return values[V] == kept[V] and values[F] < kept[F] - doubt

@@ -19,15 +19,15 @@ from ..local.merit import merit
 from ..numerics.cholesky import add_columns
 from ..numerics.losses import LINEAR, total_loss, weights_of
 from ..numerics.vectors import add_scaled, combine_rows, dot, fill, multiply, nth_least, scale
-from .sizes import is_free, length_of_residuals, loss_noise, size_of
+from .sizes import is_free, loss_noise, norm_of_residuals, size_of
 from .state import BLOCK, Descent, Workspace
 
 _SAMPLE = 63  # residuals from which their median is taken
 _BLOCKS_PER_POLL = 64
-_EFFECT = 0.1  # of the residuals: a variable near 0 may move until it changes them by so much
-_MOST_BENT = 100.0  # a unit is at most so many times the range over which the model is straight
+_EFFECT = 0.1  # a variable near 0 may move until it changes the residuals by this share
+_MOST_RANGES = 100.0  # a unit is at most so many times the range over which the model is linear
 _BETTER = 0.5  # the secant term is used if it left less than this share of the last error
-_BEYOND_LUCK = 10.0  # standard deviations
+_BEYOND_LUCK = 10.0  # a difference of so many standard deviations needs no confirming
 SAME = 1e-6  # relative: two minima whose values are so close are equally good
 
 
@@ -85,7 +85,7 @@ def build_model(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     descent.loss = loss_of(descent, gate, residuals)
     gradient_at(descent, workspace, gate, residuals, descent.gradient)
     for j in range(gate.n):
-        fill(descent.root[j], 0.0)
+        fill(descent.cholesky[j], 0.0)
     for first in range(0, len(residuals), BLOCK):
         part = residuals[first : first + BLOCK]
         for i in range(len(part)):
@@ -94,18 +94,18 @@ def build_model(descent: Descent, workspace: Workspace, gate: Gate) -> None:
             row, slopes, unit = workspace.columns[j], descent.jacobian[j, first:], descent.units[j]
             for i in range(len(part)):
                 row[i] = unit * roots[i] * slopes[i]
-        add_columns(descent.root, workspace.columns, len(part))
+        add_columns(descent.cholesky, workspace.columns, len(part))
         if first // BLOCK % _BLOCKS_PER_POLL == _BLOCKS_PER_POLL - 1:
             poll(gate)
 
 
 @kernel
 def choose_units(descent: Descent, gate: Gate) -> None:
-    """The shape of the trust region: each variable's size, unless the residuals are known to bend
+    """The shape of the trust region: each variable's size, unless the residuals are known to curve
     far sooner, as with a time that is counted from 1970. `kept` is converted to them."""
-    effect, kept = _EFFECT * length_of_residuals(descent), descent.kept
+    effect, kept = _EFFECT * norm_of_residuals(descent), descent.kept
     for j in range(gate.n):
-        unit = size_of(descent, gate, j, effect) * min(1.0, _MOST_BENT * descent.straight[j])
+        unit = size_of(descent, gate, j, effect) * min(1.0, _MOST_RANGES * descent.linear_range[j])
         if descent.has_step:
             kept.step[j] *= descent.units[j] / unit * is_free(descent, gate, j)
             kept.gradient[j] *= unit / descent.units[j]
@@ -115,15 +115,15 @@ def choose_units(descent: Descent, gate: Gate) -> None:
 @kernel
 def curvature_along(descent: Descent, step: Vector) -> float:
     mapped = stack_vector(len(step))
-    combine_rows(step, descent.root, mapped)
+    combine_rows(step, descent.cholesky, mapped)
     return dot(mapped, mapped)
 
 
 @kernel
 def apply_hessian(descent: Descent, step: Vector, out: Vector) -> None:
     mapped = stack_vector(len(step))
-    combine_rows(step, descent.root, mapped)
-    multiply(descent.root, mapped, out)
+    combine_rows(step, descent.cholesky, mapped)
+    multiply(descent.cholesky, mapped, out)
 
 
 @kernel
@@ -138,16 +138,18 @@ def apply_secant(descent: Descent, step: Vector, out: Vector) -> None:
 
 
 @kernel
-def is_pulled(descent: Descent) -> bool:
-    """By constraints, of whose curvature only the secant term knows."""
+def has_active_constraints(descent: Descent) -> bool:
+    """Only the secant term knows of their curvature."""
     return dot(descent.multipliers, descent.multipliers) > 0.0
 
 
 @kernel
-def add_pull(descent: Descent, out: Vector) -> None:
+def add_constraint_terms(descent: Descent, out: Vector) -> None:
     """Add the constraints' part of the Lagrangian's gradient; scaled."""
     for k in range(len(descent.multipliers)):
-        for j in range(len(out) if descent.multipliers[k] != 0.0 else 0):
+        if descent.multipliers[k] == 0.0:
+            continue
+        for j in range(len(out)):
             out[j] += descent.multipliers[k] * descent.normals[k, j] * descent.units[j]
 
 
@@ -158,12 +160,14 @@ def learn_secant(descent: Descent, workspace: Workspace) -> None:
     change, guess, whole = workspace.spare, workspace.origin, stack_vector(n)
     for j in range(n):
         change[j] = descent.gradient[j] - descent.kept.gradient[j]
-    add_pull(descent, change)
+    add_constraint_terms(descent, change)
     apply_secant(descent, step, guess)
     apply_hessian(descent, step, whole)
     add_scaled(1.0, change, whole)
     seen, expected, curvature = dot(step, change), dot(step, guess), dot(step, whole)
-    descent.uses_secant = abs(seen - expected) < _BETTER * abs(seen) or is_pulled(descent)
+    descent.uses_secant = abs(seen - expected) < _BETTER * abs(seen) or has_active_constraints(
+        descent
+    )
     if not 0.0 < curvature < inf:
         return
     shrink = min(1.0, abs(seen / expected)) if expected != 0.0 else 1.0
@@ -181,7 +185,7 @@ def learn_secant(descent: Descent, workspace: Workspace) -> None:
 def gap_of(descent: Descent, workspace: Workspace, gate: Gate) -> float:
     """By how much it trails the best point, beyond doubt; at most 0 if it may lead."""
     best, f = workspace.best_values, descent.values[F]
-    if best[V] > 0.0 or descent.record == best[F]:
+    if best[V] > 0.0 or descent.leading_f == best[F]:
         return 0.0
     f = merit_of(descent, gate, f, descent.values) if descent.values[V] > 0.0 else f
     return f - best[F] * (1.0 + SAME) - SURE * loss_noise(descent, workspace, gate)

@@ -16,17 +16,17 @@ from ..engine.penalty import C, V
 from ..engine.space import coordinate_of, slope
 from ..numerics.vectors import dot, fill
 from ..operators.differences import place_probe, slope_from
-from .sizes import is_free, length_of_residuals, next_level, position_at, residual_noise, size_of
-from .state import PROBES, USUALLY_STRAIGHT, Descent, Workspace, has_residuals
+from .sizes import is_free, next_level, norm_of_residuals, position_at, residual_noise, size_of
+from .state import PROBES, USUAL_LINEAR_RANGE, Descent, Workspace, has_residuals
 
-_WIDEST = 1e-3, 0.2  # of a variable's size: for exact values, and for noisy ones
+_WIDEST_EXACT, _WIDEST_NOISY = 1e-3, 0.2  # spacings, as shares of a variable's size
 _POOR = 0.03  # the relative error of a forward difference at which central ones take over
-_FAR_OUT = 10.0
-_LEAST_STRAIGHT = 1e-10
-_MOST_PASSES = 4
-_CLEAR = 8.0  # times the noise: a second difference so large, thrice its own noise, is curvature
-_UNMOVED = 0.3  # of the residuals: where a probe leaves so many as they were, they may be rounded
-_FINEST = 1e-14  # of the coordinate: some units in its last place
+_WIDENING = 10.0  # a linear range grows by this factor where no curvature is seen
+_LEAST_LINEAR_RANGE = 1e-10
+_MOST_PASSES = 4  # batches of probes for one Jacobian
+_CLEAR = 8.0  # a second difference of so many times the noise, thrice its own, shows curvature
+_UNMOVED = 0.3  # if a probe leaves this share of the residuals as they were, they may be rounded
+_FINEST = 1e-14  # the least relative move of a coordinate: some units in its last place
 
 
 @kernel
@@ -50,9 +50,9 @@ def want_jacobian(descent: Descent, workspace: Workspace, gate: Gate) -> None:
 
 @kernel
 def _measure_size(descent: Descent) -> None:
-    descent.size = length_of_residuals(descent)
+    descent.size = norm_of_residuals(descent)
     for j in range(len(descent.x)):
-        term = descent.lengths[j] * abs(descent.position[j])
+        term = descent.norms[j] * abs(descent.position[j])
         descent.size = term if descent.size < term < inf else descent.size
 
 
@@ -61,15 +61,15 @@ def _spacing(
     descent: Descent, workspace: Workspace, gate: Gate, j: int, noise: float
 ) -> tuple[float, int]:
     """With the number of probes: 1 for a forward difference, 2 for a central one."""
-    size = size_of(descent, gate, j, USUALLY_STRAIGHT * descent.size)
-    reach, length = descent.straight[j] * size, descent.lengths[j]
+    size = size_of(descent, gate, j, USUAL_LINEAR_RANGE * descent.size)
+    reach, length = descent.linear_range[j] * size, descent.norms[j]
     change = reach * length
     if length != length:
-        change = descent.straight[j] * max(descent.size, workspace.noisy_size)
+        change = descent.linear_range[j] * max(descent.size, workspace.noisy_size)
     roughness = max(noise / change, workspace.roughness) if change > 0.0 else inf
     is_noisy = workspace.noise > 0.0 or workspace.roughness > 0.0
-    widest = _WIDEST[int(is_noisy)] * size
-    if descent.is_final or (is_noisy and roughness > _POOR * _POOR):
+    widest = (_WIDEST_NOISY if is_noisy else _WIDEST_EXACT) * size
+    if descent.is_central or (is_noisy and roughness > _POOR * _POOR):
         return min(widest, reach * (3.0 * roughness) ** (1 / 3)), 2
     return min(widest, 2.0 * reach * math.sqrt(roughness)), 1
 
@@ -122,9 +122,11 @@ def take_probes(
         descent.sides[j] = int(abs(of_a) > 0.0) + int(abs(of_b) > 0.0)
         if descent.sides[j] > 0:
             first, second = residuals[a if has_a else b], residuals[b if has_b else a]
-            bend = _blend(descent, j, first, of_a, second, of_b, to_a / to_b, share)
+            second_difference = _blend(descent, j, first, of_a, second, of_b, to_a / to_b, share)
             if descent.sides[j] == 2:
-                _note_curvature(descent, gate, j, bend, abs(to_a * (to_a - to_b)), noise)
+                _note_curvature(
+                    descent, gate, j, second_difference, abs(to_a * (to_a - to_b)), noise
+                )
         elif share == 1.0:
             _clear_axis(descent, j)
         has_a, has_b = has_a and values[a, V] < inf, has_b and values[b, V] < inf
@@ -171,30 +173,32 @@ def _blend(
 
 @kernel
 def _measure_axis(descent: Descent, j: int) -> None:
-    descent.lengths[j] = math.sqrt(dot(descent.jacobian[j], descent.jacobian[j]))
-    if not descent.lengths[j] < inf:
+    descent.norms[j] = math.sqrt(dot(descent.jacobian[j], descent.jacobian[j]))
+    if not descent.norms[j] < inf:
         _clear_axis(descent, j)
 
 
 @kernel
 def _clear_axis(descent: Descent, j: int) -> None:
     fill(descent.jacobian[j], 0.0)
-    descent.lengths[j] = 0.0
+    descent.norms[j] = 0.0
     for k in range(len(descent.normals)):
         descent.normals[k, j] = 0.0
 
 
 @kernel
 def _note_curvature(
-    descent: Descent, gate: Gate, j: int, bend: float, span: float, noise: float
+    descent: Descent, gate: Gate, j: int, second_difference: float, span: float, noise: float
 ) -> None:
-    """The second derivative is `2 bend / span`; one that noise hides is at most so large."""
-    reach = descent.lengths[j] * span / (2.0 * max(bend, _CLEAR * noise))
-    straight = reach / size_of(descent, gate, j, USUALLY_STRAIGHT * descent.size)
-    least = max(1e-3 * descent.straight[j], _LEAST_STRAIGHT)  # one wild probe may mislead
-    if not bend > _CLEAR * noise:
-        least = max(descent.straight[j], min(USUALLY_STRAIGHT, _FAR_OUT * descent.straight[j]))
-    descent.straight[j] = min(1.0, max(least, straight))
+    """The second derivative is `2 second_difference / span`, or as large as noise could hide."""
+    reach = descent.norms[j] * span / (2.0 * max(second_difference, _CLEAR * noise))
+    straight = reach / size_of(descent, gate, j, USUAL_LINEAR_RANGE * descent.size)
+    least = max(1e-3 * descent.linear_range[j], _LEAST_LINEAR_RANGE)  # one wild probe may mislead
+    if not second_difference > _CLEAR * noise:
+        least = max(
+            descent.linear_range[j], min(USUAL_LINEAR_RANGE, _WIDENING * descent.linear_range[j])
+        )
+    descent.linear_range[j] = min(1.0, max(least, straight))
 
 
 @kernel
@@ -208,7 +212,7 @@ def wants_more(descent: Descent, workspace: Workspace, gate: Gate) -> bool:
             continue
         used = descent.spacings[j]
         spacing, sides = _spacing(descent, workspace, gate, j, noise)
-        is_drowned = descent.lengths[j] * used * _POOR < noise and spacing > 3.0 * used
+        is_drowned = descent.norms[j] * used * _POOR < noise and spacing > 3.0 * used
         if descent.sides[j] == 0:  # the other side may not fail, or a nearer point
             descent.spacings[j], descent.wanted[j] = used * (1.0 if had == 1 else 0.3), 2
         elif is_drowned:
@@ -230,6 +234,6 @@ def use_given(descent: Descent, workspace: Workspace, gate: Gate) -> None:
         given_derivatives(gate, descent.x, workspace.given)
         for j in range(gate.n):
             per_unit = slope(space, j, gate.link.designs[0])
-            for k in range(len(descent.normals) if per_unit != 0.0 else 0):
-                if limits.derivative_given[1 + k]:
+            for k in range(len(descent.normals)):
+                if per_unit != 0.0 and limits.derivative_given[1 + k]:
                     descent.normals[k, j] = workspace.given[1 + k, j] / per_unit

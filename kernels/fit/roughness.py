@@ -16,15 +16,16 @@ from ..engine.penalty import C, F
 from ..noise import probe as noise
 from ..noise.probe import POINTS, NoiseProbe
 from ..numerics.vectors import EPSILON, copy, dot, fill, largest_magnitude
-from .sizes import length_of_residuals, position_at
+from .sizes import norm_of_residuals, position_at
 from .state import Descent, Workspace, has_residuals
 
 _MOST_RESIDUALS = 2048  # that are looked at
-_NEGLIGIBLE = 1e-10  # of the model's terms: such noise widens differences, and that is all
-_TERMS = 1e3  # makes the probe pass over about so much
+_NEGLIGIBLE = 1e-10  # noise below this share of the model's terms only widens the differences
+_TERMS = 1e3  # the probe is told that f's terms are so much larger, so it ignores such noise too
 _NEWS = 2.5  # a factor by which the noise must have changed for a descent to go on
-_MOST = 0.8  # of the residuals
-_SHORTEST, _RUNG, _LONGEST = 1e-7, 20.0, 0.02  # lines, in the unit cube
+_MOST = 0.8  # a line is long enough once this share of the residuals changes along it
+_SHORTEST, _LONGEST = 1e-7, 0.02  # of a line, in the unit cube
+_RUNG = 20.0  # each line is so many times as long as the last
 
 
 class Gauge(Struct):
@@ -77,7 +78,7 @@ def absorb(
 @kernel
 def _conclude(gauge: Gauge, descent: Descent, workspace: Workspace, gate: Gate) -> bool:
     probe, before, was_rough = gauge.probe, workspace.noise, workspace.roughness
-    length, root = length_of_residuals(descent), math.sqrt(len(descent.residuals))
+    length, root = norm_of_residuals(descent), math.sqrt(len(descent.residuals))
     found = gauge.found or 0.5 * gate.noise[F] * root / (length or inf)
     found *= gate.noise[F] > 0.0
     workspace.noise, workspace.roughness = found, 0.0
@@ -103,9 +104,9 @@ def _coarseness(descent: Descent, gate: Gate) -> float:
     """What the spacing of floats in the unit cube does to the residuals."""
     total = 0.0
     for j in range(gate.n):
-        if gate.space.levels[j] == 0 and descent.lengths[j] > 0.0:
+        if gate.space.levels[j] == 0 and descent.norms[j] > 0.0:
             beside = position_at(gate, j, descent.x[j] * (1.0 - 8.0 * EPSILON))
-            total += descent.lengths[j] * abs(descent.position[j] - beside)
+            total += descent.norms[j] * abs(descent.position[j] - beside)
     return total
 
 

@@ -10,8 +10,8 @@ from ..engine.space import CATEGORICAL, CHARTED, LOGARITHMIC, centre_at, level_a
 from ..numerics.vectors import EPSILON, dot
 from .state import Descent, Workspace
 
-_USUAL = 0.1  # of its range: the size of a variable that is passing 0
-_AS_ZERO = 1e-9  # of the usual size
+_USUAL = 0.1  # the size of a variable that is passing 0, as a share of its range
+_AS_ZERO = 1e-9  # a value below this share of the usual size says nothing of the size
 
 
 @kernel
@@ -27,7 +27,9 @@ def position_at(gate: Gate, j: int, u: float) -> float:
 def is_free(descent: Descent, gate: Gate, j: int) -> bool:
     """Whether steps move this coordinate. They move ordered discrete ones too, by rounding."""
     levels = gate.space.levels[j]
-    return levels == 0 or (levels > 2 and gate.space.kind[j] != CATEGORICAL and not descent.holds)
+    return levels == 0 or (
+        levels > 2 and gate.space.kind[j] != CATEGORICAL and not descent.holds_discrete
+    )
 
 
 @kernel
@@ -49,8 +51,8 @@ def size_of(descent: Descent, gate: Gate, j: int, effect: float) -> float:
         usual = min(usual, max(1.0, space.charts[j, SIZE]))
     if space.levels[j] > 0:
         least = abs(position_at(gate, j, next_level(gate, j, descent.x[j])) - descent.position[j])
-    elif descent.lengths[j] == descent.lengths[j]:
-        least = effect / descent.lengths[j] if effect < usual * descent.lengths[j] else usual
+    elif descent.norms[j] == descent.norms[j]:
+        least = effect / descent.norms[j] if effect < usual * descent.norms[j] else usual
     else:
         least = 0.0
     size = min(width, max(own, least))
@@ -58,7 +60,7 @@ def size_of(descent: Descent, gate: Gate, j: int, effect: float) -> float:
 
 
 @kernel
-def length_of_residuals(descent: Descent) -> float:
+def norm_of_residuals(descent: Descent) -> float:
     return math.sqrt(min(dot(descent.residuals, descent.residuals), 1e300))
 
 

@@ -28,12 +28,12 @@ from .state import Descent, Workspace
 # more for each descent that ended elsewhere, up to the second.
 _LEAST_RETURNS, _SURE_RETURNS = 5, 10
 _MOST_TRIES, _TRIES_EACH = 20, 10  # or once so many, and more for each variable, found nothing new
-_NO_EFFECT = 1e-3  # of the residuals
+_NO_EFFECT = 1e-3  # a variable has no effect if its term is below this share of the residuals
 # Shares of the starts. Within wide limits they made little difference on NIST's data sets.
 _REVIVING, _PARTIAL, _NEAR = 0.4, 0.6, 0.25
-_MOST_NEW = 0.6  # of the variables, in a partial start
+_MOST_NEW = 0.6  # a partial start draws up to this share of the variables anew
 _NEIGHBOURS = 0.8  # their share while a neighbour of the best design is untried
-_CLEAR_GAIN = 1e-4  # relative
+_CLEAR_GAIN = 1e-4  # a relative gain so large resets the count of tries
 _FADING = 0.2  # so that about five descents count as recent
 _REST = 4  # descents, after which the best one goes on if it was unfinished
 
@@ -89,7 +89,7 @@ def propose(
     """Set `descent.x` and return 0; or write points, of which the best is to be the start."""
     x, best = descent.x, workspace.best
     given = len(gate.start) if gate.has_x0 else 0
-    descent.holds = descent.is_near = False
+    descent.holds_discrete = descent.is_near = False
     starts.begun, descent.is_fresh = starts.begun + 1, False
     if starts.begun == 1 and gate.best_values[F] < inf:
         copy(gate.best_point, x)
@@ -109,7 +109,7 @@ def propose(
         return 0
     has_best = workspace.best_values[F] < inf
     if has_best and _move_to_neighbour(starts, workspace, gate, x):
-        descent.holds = True
+        descent.holds_discrete = True
         return 0
     if has_best and uniform(gate.stream) < _REVIVING and _revive(workspace, gate, points):
         return most_draws(gate)
@@ -118,6 +118,7 @@ def propose(
 
 @kernel
 def _must_follow(starts: Starts, workspace: Workspace, gate: Gate) -> bool:
+    """Whether the best point needs a descent of its own, to give it a Jacobian."""
     return is_stale(workspace, gate) and gate.best_values[F] != starts.followed
 
 
@@ -125,6 +126,7 @@ def _must_follow(starts: Starts, workspace: Workspace, gate: Gate) -> bool:
 def _draw_some(
     starts: Starts, descent: Descent, workspace: Workspace, gate: Gate, points: Matrix
 ) -> int:
+    """Candidates for a start that is fresh, near the best point, or keeps part of it."""
     stream, best, has_best = gate.stream, workspace.best, workspace.best_values[F] < inf
     count = 1 + below(stream, gate.n + 1)
     ruggedness = has_best * starts.misses / (starts.misses + 1.0)  # else fresh starts tell more
@@ -149,7 +151,9 @@ def _draw_some(
 def _revive(workspace: Workspace, gate: Gate, points: Matrix) -> bool:
     """If a variable has no effect at the best point, write points at which it may have some."""
     fit, stream, first = gate.fit, gate.stream, below(gate.stream, gate.n)
-    for k in range(gate.n if fit.centre[0] == fit.centre[0] else 0):
+    if math.isnan(fit.centre[0]):  # there is no Jacobian yet
+        return False
+    for k in range(gate.n):
         j = (first + k) % gate.n
         value, row = position_at(gate, j, workspace.best[j]), fit.jacobian[j]
         effect = math.sqrt(dot(row, row)) * (abs(value) if 0.0 < workspace.best[j] < 1.0 else 1.0)

@@ -16,7 +16,7 @@ from ..operators.subproblem import Subproblem, reserve_subproblem
 #: What a descent is waiting for. `STALLED`: for its caller to say how it goes on.
 IDLE, START, PROBES, TRIAL, WALLS, STALLED, AVERAGING = range(7)
 
-USUALLY_STRAIGHT = 0.1
+USUAL_LINEAR_RANGE = 0.1  # assumed until central differences have measured the curvature
 BLOCK = 256  # residuals whose derivatives are multiplied at a time
 
 
@@ -26,8 +26,8 @@ class Workspace(Struct):
     best: Vector  # the best point that a descent has stood at
     best_values: Vector
     leeway: Vector  # by how much each variable may differ from the centre of the run's linear model
-    noise: float  # the length of the noise in a vector of residuals
-    noisy_size: float  # the length of the model's terms where that was measured
+    noise: float  # the norm of the noise in a vector of residuals
+    noisy_size: float  # the size of the model's terms where that was measured
     roughness: float  # the largest noise of a constraint, over its usual size
     averages: bool  # the lowest value is only the luckiest
     subproblem: Subproblem
@@ -56,7 +56,7 @@ class Trial(Struct):
 class Descent(Struct):
     # The caller sets these before `begin`.
     x: Vector
-    holds: bool  # the discrete variables stay as they are
+    holds_discrete: bool  # the discrete variables stay as they are
     is_near: bool  # it starts near a minimum
     is_fresh: bool  # its start owes nothing to the best point
 
@@ -65,30 +65,30 @@ class Descent(Struct):
     values: Vector
     residuals: Vector
     loss_scale: float  # at first that of the residuals themselves, so that few seem outliers
-    is_final: bool  # it has converged on forward differences, and goes on with central ones
+    is_central: bool  # it has converged on forward differences, and goes on with central ones
     is_unfinished: bool  # it has ended while it was still gaining
     has_returned: bool  # it has ended at the best point, which another found
-    record: float  # the f with which it last took the lead
+    leading_f: float  # the f with which it last took the lead
     slow_steps: int  # in a row
 
     # The linear model.
     position: Vector  # the variables' values
     jacobian: Matrix  # transposed
-    normals: Matrix  # of the constraints
-    lengths: Vector  # of the Jacobian's rows; NaN if unknown
-    size: float  # the length of the model's largest term
+    normals: Matrix  # the constraints' gradients
+    norms: Vector  # of the residuals' derivatives by each variable; NaN if unknown
+    size: float  # the norm of the model's largest term
     spacings: Vector  # of the differences
-    straight: Vector  # the share of a variable's size over which the residuals are nearly linear
+    linear_range: Vector  # the share of a variable's size over which the model is nearly linear
     wanted: Indices  # the probes that each coordinate needs next
-    sides: Indices  # of how many its slope was made
-    looks_rounded: bool  # the caller clears it
+    sides: Indices  # the number of probes that each slope was made from
+    looks_rounded: bool  # a probe left many residuals as they were; the caller clears it
     passes: int  # batches of probes for this Jacobian
 
     # The quadratic model, scaled.
     units: Vector
     walls: Matrix  # the nearest values below and above at which the function is known to fail
     gradient: Vector
-    root: Matrix  # the lower triangle L, where L L' is Gauss-Newton's Hessian
+    cholesky: Matrix  # the lower triangle L, where L L' is Gauss-Newton's Hessian
     secant: Matrix  # what that leaves out, as learnt from the steps; not scaled
     uses_secant: bool
     multipliers: Vector  # signed, for an equality
@@ -101,10 +101,10 @@ class Descent(Struct):
     damping: float
     step: Vector
     target: Vector  # the point that it leads to
-    bend: Vector  # what curvature adds to the gradient at the end of the step
-    bends: Vector  # and to the constraints
-    misses: Vector  # by how much the last trial violated them
-    predicted: float
+    gradient_error: Vector  # what the linear model missed of the gradient at the last trial
+    constraint_errors: Vector  # and of the constraints
+    violations: Vector  # of the constraints, at the last trial
+    predicted: float  # the fall in merit that the model expects of the step
     is_restoring: bool  # the linearised constraints cannot be met within the trust region
     was_restoring: bool
     corrections: int
@@ -112,12 +112,11 @@ class Descent(Struct):
     failures: int  # of trials, since walls were looked for
     nudges: int
     last_merit: float
-    last_miss: float
+    last_violation: float
     kept: Trial  # the best so far; its merit is infinite if none was good enough
-    has_step: bool  # that is the step which led here
+    has_step: bool  # `kept` holds the step that led here
 
-    # Under noise.
-    rounds: int
+    rounds: int  # of `averaging`
 
 
 @kernel
@@ -147,23 +146,23 @@ def reserve_descent(descent: Descent, arena: Arena, gate: Gate) -> None:
     descent.position = claim(arena, n)
     descent.jacobian = claim(arena, n, m)
     descent.normals = claim(arena, constraints, n)
-    descent.lengths = claim(arena, n)
+    descent.norms = claim(arena, n)
     descent.spacings = claim(arena, n)
-    descent.straight = claim(arena, n)
+    descent.linear_range = claim(arena, n)
     descent.wanted = claim(arena, n)
     descent.sides = claim(arena, n)
     descent.units = claim(arena, n)
     descent.walls = claim(arena, 2, n)
     descent.gradient = claim(arena, n)
-    descent.root = claim(arena, n, n)
+    descent.cholesky = claim(arena, n, n)
     descent.secant = claim(arena, n, n)
     descent.multipliers = claim(arena, constraints)
     descent.penalties = claim(arena, constraints)
     descent.step = claim(arena, n)
     descent.target = claim(arena, n)
-    descent.bend = claim(arena, n)
-    descent.bends = claim(arena, constraints)
-    descent.misses = claim(arena, constraints)
+    descent.gradient_error = claim(arena, n)
+    descent.constraint_errors = claim(arena, constraints)
+    descent.violations = claim(arena, constraints)
     kept.x = claim(arena, n)
     kept.values = claim(arena, gate.width)
     kept.residuals = claim(arena, m)

@@ -22,13 +22,13 @@ from .model import apply_hessian, apply_secant, curvature_along, margin_of, meri
 from .sizes import is_free, position_at
 from .state import Descent, Workspace
 
-_CAP = 1e6  # of a multiplier, in units where the gradients have length 1
-# Of the Hessian's diagonal: what is lost in rounding its factor, and in rounding itself.
-_RIDGE = 1e-24, 1e-14
-_MOST_SOLUTIONS = 10
-_CLOSE_ENOUGH = 0.15  # to the radius
-_REACH = 2.0  # radii, along any axis
-_PUSH = 0.02  # of its miss: a correction aims so far inside a constraint
+_CAP = 1e6  # the largest multiplier, in units where the gradients have length 1
+# These shares of the Hessian's diagonal are lost by rounding: in its factor, and in itself.
+_FACTOR_RIDGE, _RIDGE = 1e-24, 1e-14
+_MOST_SOLUTIONS = 10  # in the search for the damping, as in MINPACK
+_CLOSE_ENOUGH = 0.15  # that search ends once the step's length is within this share of the radius
+_REACH = 2.0  # no step goes more radii than this along any axis
+_PUSH = 0.02  # a correction aims inside a constraint by this share of the last violation
 
 
 @kernel
@@ -36,7 +36,7 @@ def find_step(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     """Set `step`, `target` and `damping` for the present radius."""
     gradient = workspace.spare
     copy(descent.gradient, gradient)
-    add_scaled(1.0, descent.bend, gradient)
+    add_scaled(1.0, descent.gradient_error, gradient)
     low, high = 0.0, max(math.sqrt(dot(gradient, gradient)), 1e-300) / descent.radius
     descent.damping = 0.0
     for _ in range(_MOST_SOLUTIONS):
@@ -54,16 +54,16 @@ def find_step(descent: Descent, workspace: Workspace, gate: Gate) -> None:
         )
     repeat_step(descent, workspace, gate)
     if descent.is_restoring:  # down the violation's slope, and not into a corner of the reach
-        descent.damping = _CAP * _force(descent) / descent.radius
+        descent.damping = _CAP * _gradient_bound(descent) / descent.radius
         repeat_step(descent, workspace, gate)
         descent.is_restoring = True
 
 
 @kernel
 def repeat_step(descent: Descent, workspace: Workspace, gate: Gate) -> None:
-    """The same with the present damping, after `bend` or `bends` have changed."""
+    """The same with the present damping, after the model's errors have been noted."""
     _solve(descent, workspace, gate, True, False)
-    if gate.space.n_real < gate.n and not descent.holds:
+    if gate.space.n_real < gate.n and not descent.holds_discrete:
         _solve(descent, workspace, gate, True, True)
     for j in range(gate.n):
         u, value, move = descent.x[j], descent.position[j], descent.step[j] * descent.units[j]
@@ -115,8 +115,8 @@ def _solve(descent: Descent, workspace: Workspace, gate: Gate, is_last: bool, ro
     _factor(descent, workspace)
     apply_hessian(descent, origin, problem.gradient)
     add_scaled(1.0, descent.gradient, problem.gradient)
-    add_scaled(1.0, descent.bend, problem.gradient)
-    _pose_constraints(descent, workspace, gate, _CAP * _force(descent))
+    add_scaled(1.0, descent.gradient_error, problem.gradient)
+    _pose_constraints(descent, workspace, gate, _CAP * _gradient_bound(descent))
     watch(problem, gate, True)
     descent.is_restoring = solve_warm(problem, workspace.factor) > 0
     for j in range(gate.n):
@@ -124,10 +124,10 @@ def _solve(descent: Descent, workspace: Workspace, gate: Gate, is_last: bool, ro
 
 
 @kernel
-def _force(descent: Descent) -> float:
+def _gradient_bound(descent: Descent) -> float:
     """The largest gradient of the model in the trust region, roughly."""
     force = math.sqrt(dot(descent.gradient, descent.gradient))
-    for row in descent.root:
+    for row in descent.cholesky:
         force = max(force, dot(row, row) * descent.radius)
     return force if force > 0.0 else 1.0
 
@@ -135,14 +135,16 @@ def _force(descent: Descent) -> float:
 @kernel
 def _factor(descent: Descent, workspace: Workspace) -> None:
     """Set `workspace.factor` from the damped Hessian."""
-    damped, factor, root, n = workspace.damped, workspace.factor, descent.root, len(descent.x)
-    least = descent.damping + _force(descent) * _RIDGE[1] ** (1 if len(descent.normals) else 2)
+    damped, factor, root, n = workspace.damped, workspace.factor, descent.cholesky, len(descent.x)
+    least = descent.damping + _gradient_bound(descent) * (
+        _RIDGE if len(descent.normals) else _RIDGE**2
+    )
     descent.uses_secant = descent.uses_secant and _factorise_with_secant(descent, damped, least)
     if not descent.uses_secant:
         for j in range(n):
             copy(root[j], damped[j])
             fill(factor[j], 0.0)
-            factor[j, j] = math.sqrt(least + _RIDGE[0] * dot(root[j], root[j]))
+            factor[j, j] = math.sqrt(least + _FACTOR_RIDGE * dot(root[j], root[j]))
         add_columns(damped, factor, n)
     invert_lower(damped, factor)
 
@@ -150,14 +152,14 @@ def _factor(descent: Descent, workspace: Workspace) -> None:
 @kernel
 def _factorise_with_secant(descent: Descent, out: Matrix, damping: float) -> bool:
     """False if the sum is not safely positive definite."""
-    root, units, is_definite = descent.root, descent.units, True
+    root, units, is_definite = descent.cholesky, descent.units, True
     for j in range(len(root)):
         for k in range(j + 1):
             out[j, k] = dot(root[j], root[k]) + descent.secant[j, k] * units[j] * units[k]
         out[j, j] += damping
     factorise(out)
     for j in range(len(root)):
-        is_definite &= out[j, j] ** 2 > 0.1 * damping + _RIDGE[1] * dot(root[j], root[j])
+        is_definite &= out[j, j] ** 2 > 0.1 * damping + _RIDGE * dot(root[j], root[j])
     return is_definite
 
 
@@ -171,10 +173,10 @@ def _pose_constraints(descent: Descent, workspace: Workspace, gate: Gate, force:
             normal[j] = slope * descent.units[j]
             terms += abs(slope) * (abs(descent.position[j]) + 1e-3 * descent.units[j])
             probe = max(probe, abs(slope) * descent.spacings[j])
-        margin = margin_of(gate, k) + _PUSH * descent.misses[k] + 4.0 * EPSILON * terms
-        if limits.keep_feasible[k] and not descent.is_final:  # leave room for the probes
+        margin = margin_of(gate, k) + _PUSH * descent.violations[k] + 4.0 * EPSILON * terms
+        if limits.keep_feasible[k] and not descent.is_central:  # leave room for the probes
             margin += 1.5 * probe
-        value = descent.values[C + k] + descent.bends[k] + dot(normal, workspace.origin)
+        value = descent.values[C + k] + descent.constraint_errors[k] + dot(normal, workspace.origin)
         is_equality = k >= limits.n_ineq
         tolerance = limits.eq_tol if is_equality else 0.0
         margin += _PUSH * tolerance
@@ -199,7 +201,7 @@ def weigh_step(descent: Descent, workspace: Workspace, gate: Gate) -> None:
 
 @kernel
 def predicted_fall(descent: Descent, gate: Gate) -> float:
-    """Of the merit over `step`, with no bends."""
+    """Of the merit over `step`, by the uncorrected model."""
     step = descent.step
     fall = -dot(descent.gradient, step) - 0.5 * curvature_along(descent, step)
     fall += merit_of(descent, gate, 0.0, descent.values) - penalty_after(descent, gate, False)
@@ -217,7 +219,7 @@ def penalty_after(descent: Descent, gate: Gate, is_corrected: bool) -> float:
     for k in range(len(descent.normals)):
         values[C + k] = descent.values[C + k] + change_in(descent, k)
         if is_corrected:
-            values[C + k] += descent.bends[k]
+            values[C + k] += descent.constraint_errors[k]
     return merit_of(descent, gate, 0.0, values)
 
 
@@ -231,7 +233,7 @@ def change_in(descent: Descent, k: int) -> float:
 
 
 @kernel
-def clear_bends(descent: Descent) -> None:
-    fill(descent.bend, 0.0)
-    fill(descent.bends, 0.0)
-    fill(descent.misses, 0.0)
+def clear_errors(descent: Descent) -> None:
+    fill(descent.gradient_error, 0.0)
+    fill(descent.constraint_errors, 0.0)
+    fill(descent.violations, 0.0)

@@ -1,8 +1,9 @@
 """The trials of one step of a descent.
 
-A Jacobian costs n evaluations and a trial only one, so each Jacobian serves several trials. What
-curvature did to one trial is made up for in the next, which follows a bent valley or constraint
-(compare Transtrum and Sethna 2012), and a step that went as predicted is lengthened.
+A Jacobian costs n evaluations and a trial only one, so each Jacobian serves several trials. A
+second-order correction makes up for the linear model's error at the last trial, and so follows a
+curved valley or constraint (compare Transtrum and Sethna 2012). A step that went as predicted is
+lengthened. A *wall* is a value of one variable beyond which the function has failed.
 """
 
 import math
@@ -20,7 +21,7 @@ from ..local.merit import shortfall
 from ..numerics.vectors import add_scaled, copy, distance, dot, scale
 from .draws import MOST_NUDGES, nudge
 from .model import (
-    add_pull,
+    add_constraint_terms,
     apply_hessian,
     build_model,
     curvature_along,
@@ -35,7 +36,7 @@ from .sizes import loss_noise, position_at
 from .state import STALLED, TRIAL, WALLS, Descent, Workspace, has_residuals
 from .step import (
     change_in,
-    clear_bends,
+    clear_errors,
     find_step,
     penalty_after,
     predicted_fall,
@@ -47,13 +48,16 @@ _TINY = 1e-6  # a scaled step that changes f too little to matter beside becomin
 _CLOSE = 1e-2  # one so short is near the end, and is corrected until it is feasible
 _LARGEST_RADIUS = 1e3
 _ACCEPTABLE, _POOR, _GOOD = 1e-4, 0.25, 0.75  # the usual ratios of the fall to the predicted one
-_LEAST_CUT, _MOST_CUT, _RETREAT = 0.1, 0.5, 0.25  # of a rejected step; the last, if it failed
-_CONVERGED = 1e-10, 1e-15  # of the merit: a predicted fall, by forward and by central differences
-_WORTH_A_SCALE = 1e-2  # likewise, before a robust loss is narrowed
-_SLOW = 0.03, 1e-5  # a fall, as a share of the gap to the best point and of the merit
+_LEAST_CUT, _MOST_CUT = 0.1, 0.5  # a rejected step is cut to a share between these
+_RETREAT = 0.25  # and to this share if the function failed
+# A descent has converged if the predicted fall is below this share of the merit.
+_CONVERGED_FORWARD, _CONVERGED_CENTRAL = 1e-10, 1e-15  # by the kind of its differences
+_WORTH_A_SCALE = 1e-2  # below this share, a robust loss's scale is narrowed
+# A step is slow if it gains less than these shares of the gap to the best point, or of the merit.
+_SLOW_OF_GAP, _SLOW_OF_MERIT = 0.03, 1e-5
 _LONGER, _MUCH_MORE = 2.5, 1.3  # a step is lengthened by the one if its fall grows by the other
-_PROMISE = 0.1  # of the predicted fall: what a correction must be expected to add
-_SMALL = 0.7  # of the step: a longer correction is beyond the model
+_PROMISE = 0.1  # a correction must be expected to add this share of the predicted fall
+_SMALL = 0.7  # a correction longer than this share of the step is beyond the model
 _MOST_CORRECTIONS, _MOST_REJECTIONS = 6, 12
 
 
@@ -61,7 +65,7 @@ _MOST_CORRECTIONS, _MOST_REJECTIONS = 6, 12
 def try_radius(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     """Set up a plain trial, unless it could gain nothing."""
     descent.corrections = 0
-    clear_bends(descent)
+    clear_errors(descent)
     while True:
         find_step(descent, workspace, gate)
         weigh_step(descent, workspace, gate)
@@ -70,11 +74,12 @@ def try_radius(descent: Descent, workspace: Workspace, gate: Gate) -> None:
             descent.loss_scale = max(gate.limits.loss_scale, 0.25 * descent.loss_scale)
             build_model(descent, workspace, gate)
         elif _moves_level(descent, gate) and not descent.predicted > 0.0:
-            descent.holds = True
+            descent.holds_discrete = True
         else:
             break
     noise = loss_noise(descent, workspace, gate)
-    least = max(_CONVERGED[int(descent.is_final)] * descent.merit, 0.1 * noise)
+    converged = _CONVERGED_CENTRAL if descent.is_central else _CONVERGED_FORWARD
+    least = max(converged * descent.merit, 0.1 * noise)
     is_outside = descent.values[V] > 0.0 and not descent.is_restoring
     is_worth = descent.predicted > least or (is_outside and descent.rejections < 2)
     moves = distance(descent.target, descent.x) > 0.0
@@ -87,7 +92,7 @@ def _moves_level(descent: Descent, gate: Gate) -> bool:
     moves = False
     for j in range(gate.n):
         moves |= gate.space.levels[j] > 0 and descent.step[j] != 0.0
-    return moves and not descent.holds
+    return moves and not descent.holds_discrete
 
 
 @kernel
@@ -114,7 +119,7 @@ def judge(
         copy(residuals, kept.residuals)
         copy(descent.step, kept.step)
         copy(gradient, kept.gradient)
-        add_pull(descent, kept.gradient)
+        add_constraint_terms(descent, kept.gradient)
         kept.merit, kept.radius = merit, max(length, descent.radius * (descent.damping == 0.0))
         kept.ratio = fall / descent.predicted if descent.predicted > 0.0 else 1.0
     is_limited = descent.damping > 0.0 or descent.is_restoring
@@ -135,7 +140,7 @@ def judge(
     descent.radius = min(descent.radius, length) * (cut if merit < inf else _RETREAT)
     descent.rejections += 1
     descent.failures += values[V] == inf
-    descent.holds |= descent.rejections > 1 and _moves_level(descent, gate)
+    descent.holds_discrete |= descent.rejections > 1 and _moves_level(descent, gate)
     if values[V] == inf and descent.failures >= 2 and gate.n > 1:
         descent.phase, descent.failures = WALLS, 0
     else:
@@ -143,14 +148,14 @@ def judge(
 
 
 @kernel
-def _note_bends(descent: Descent, gate: Gate, values: Vector, gradient: Vector) -> None:
+def _note_errors(descent: Descent, gate: Gate, values: Vector, gradient: Vector) -> None:
     """What the linear model missed at the end of `step`."""
-    apply_hessian(descent, descent.step, descent.bend)
+    apply_hessian(descent, descent.step, descent.gradient_error)
     for j in range(gate.n):
-        descent.bend[j] = gradient[j] - descent.gradient[j] - descent.bend[j]
-    for k in range(len(descent.bends)):
-        descent.bends[k] = values[C + k] - descent.values[C + k] - change_in(descent, k)
-        descent.misses[k] = shortfall(gate.limits, k, values[C + k], 0.0)
+        descent.gradient_error[j] = gradient[j] - descent.gradient[j] - descent.gradient_error[j]
+    for k in range(len(descent.constraint_errors)):
+        descent.constraint_errors[k] = values[C + k] - descent.values[C + k] - change_in(descent, k)
+        descent.violations[k] = shortfall(gate.limits, k, values[C + k], 0.0)
 
 
 @kernel
@@ -159,9 +164,9 @@ def _lengthen(
 ) -> bool:
     """Set up a longer trial, if the model expects much more of it."""
     before = descent.predicted
-    _note_bends(descent, gate, values, gradient)
-    scale(_LONGER * _LONGER, descent.bend)
-    scale(_LONGER * _LONGER, descent.bends)
+    _note_errors(descent, gate, values, gradient)
+    scale(_LONGER * _LONGER, descent.gradient_error)
+    scale(_LONGER * _LONGER, descent.constraint_errors)
     descent.radius *= _LONGER
     descent.corrections = 0
     find_step(descent, workspace, gate)
@@ -178,19 +183,19 @@ def _correct(
     loss: float,
     gradient: Vector,
 ) -> bool:
-    """Set up a trial that makes up for the bends of this one, if that promises enough."""
+    """Set up a trial that corrects for the model's errors at this one, if that promises enough."""
     is_screened, change = not loss < inf, stack_vector(gate.n)
     merit, miss = merit_of(descent, gate, loss, values), values[V]
     is_converging = descent.corrections == 0 or merit < descent.last_merit
-    is_closing = miss > 0.0 and (descent.corrections == 0 or miss < 0.5 * descent.last_miss)
+    is_closing = miss > 0.0 and (descent.corrections == 0 or miss < 0.5 * descent.last_violation)
     if descent.corrections == _MOST_CORRECTIONS or not (is_converging or is_closing):
         return False
-    descent.last_merit, descent.last_miss = merit, miss
+    descent.last_merit, descent.last_violation = merit, miss
     descent.corrections += 1
     if is_screened:
         apply_hessian(descent, descent.step, gradient)
         add_scaled(1.0, descent.gradient, gradient)
-    _note_bends(descent, gate, values, gradient)
+    _note_errors(descent, gate, values, gradient)
     copy(descent.step, change)
     length = math.sqrt(dot(change, change))
     repeat_step(descent, workspace, gate)
@@ -215,7 +220,7 @@ def _accept(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     growth = 0.5 if kept.ratio < _POOR else 2.0 if kept.ratio > _GOOD else 1.0
     descent.radius = min(_LARGEST_RADIUS, growth * kept.radius)
     fall = descent.merit - kept.merit
-    is_slow = fall < max(_SLOW[0] * gap, _SLOW[1] * descent.merit)
+    is_slow = fall < max(_SLOW_OF_GAP * gap, _SLOW_OF_MERIT * descent.merit)
     descent.slow_steps = descent.slow_steps + 1 if is_slow else 0
     descent.iteration += 1
     descent.has_step = not descent.is_restoring
@@ -271,5 +276,5 @@ def stand_at(
     if better(values, workspace.best_values) and not is_pinned:
         copy(descent.x, workspace.best)
         copy(values, workspace.best_values)
-        descent.record = values[F]
+        descent.leading_f = values[F]
     want_jacobian(descent, workspace, gate)
