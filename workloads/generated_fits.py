@@ -152,7 +152,7 @@ def _residuals(x: np.ndarray, model: Model) -> np.ndarray:
         elif model.noise == _JITTERED:
             values[i] += model.noise_size * 3.5 * (_scrambled(key % 1e6 + i) - 0.5)
         elif model.noise == _RANDOM:
-            values[i] += model.noise_size * np.random.normal()  # noqa: NPY002
+            values[i] += model.noise_size * np.random.normal()
         values[i] = np.nan if fails else values[i] - model.y[i]
     return values
 
@@ -169,7 +169,7 @@ def _with_equality(x: np.ndarray, model: Model) -> tuple:
 
 @njit(cache=True)
 def seed_noise(seed: int) -> None:
-    np.random.seed(seed)  # noqa: NPY002
+    np.random.seed(seed)
 
 
 def _loss(residuals: np.ndarray, name: str | None, scale: float) -> float:
@@ -248,9 +248,10 @@ def _variables(kind: str, model: Model, rng: np.random.Generator) -> dict[str, A
     size, n = model.unit * model.true, len(model.true)
     if kind in ("open", "positive"):
         x0 = size * 10 ** (rng.uniform(0.2, 1) * rng.normal(size=n))
-        return {"bounds": None if kind == "open" else (0, None), "x0": x0}
+        return {"bounds": [(None if kind == "open" else 0, None)] * n, "x0": x0}
     if kind == "unknown size":
-        return {"bounds": [(0, 1e9)] * n} if rng.random() < 0.5 else {"x0": np.ones(n)}
+        from_ones = {"bounds": [(None, None)] * n, "x0": np.ones(n)}
+        return {"bounds": [(0, 1e9)] * n} if rng.random() < 0.5 else from_ones
     lower = model.origin + size * rng.choice([0.1, 0.0, -1.0], n, p=[0.4, 0.45, 0.15])
     upper = model.origin + size * 10 ** rng.uniform(0.2, 5 if kind == "wide box" else 1, n)
     if kind == "on a bound":

@@ -22,8 +22,11 @@ from .model import SAME, build_model, choose_units, gap_of, learn_secant, narrow
 from .probes import place_probes, take_probes, use_given, want_jacobian, wants_more
 from .sizes import loss_noise, position_at
 from .state import (
+    EARLY_ENDS,
+    GRADED_LOSS,
     IDLE,
     PROBES,
+    SECANT,
     STALLED,
     START,
     TRIAL,
@@ -32,6 +35,7 @@ from .state import (
     Descent,
     Workspace,
     has_residuals,
+    uses,
 )
 from .trials import find_walls, judge, stand_at, try_radius
 
@@ -53,7 +57,8 @@ def begin(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     descent.has_step = descent.uses_secant = descent.looks_rounded = False
     descent.rejections = 0
     descent.radius = _FIRST_RADIUS
-    descent.loss_scale = 0.0 if descent.is_near or gate.limits.loss == LINEAR else inf
+    is_graded = gate.limits.loss != LINEAR and uses(workspace, GRADED_LOSS)
+    descent.loss_scale = inf if is_graded and not descent.is_near else 0.0
     descent.leading_f = nan
     fill(descent.values, inf)
     fill(descent.norms, nan)
@@ -127,7 +132,8 @@ def _aim(descent: Descent, workspace: Workspace, gate: Gate) -> None:
         descent, workspace, gate
     )
     descent.uses_secant = False
-    if descent.has_step and descent.loss_scale == scale_before and is_clean:
+    is_comparable = descent.has_step and descent.loss_scale == scale_before
+    if is_comparable and is_clean and uses(workspace, SECANT):
         learn_secant(descent, workspace)
     descent.has_step, descent.kept.merit = False, inf
     descent.rejections = descent.nudges = 0
@@ -149,7 +155,7 @@ def _end_if_futile(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     is_beaten = is_free_step and descent.predicted < _HOPELESS * gap
     is_crawling = descent.slow_steps >= _SLOW_STEPS
     is_crawling |= descent.iteration > _MOST_STEPS + _STEPS_EACH * gate.n
-    if descent.has_returned or is_beaten:
+    if (descent.has_returned or is_beaten) and uses(workspace, EARLY_ENDS):
         descent.phase = IDLE
     elif is_crawling:
         descent.phase, descent.is_unfinished = STALLED, True

@@ -36,6 +36,7 @@ from ..numerics.vectors import copy
 from . import lanes, starts
 from .draws import draw, is_open
 from .lanes import Lanes, reserve_lanes
+from .state import OTHER_SEARCHES, uses
 
 _HEAD_START = 6  # so many descents begin before the other searches get a turn
 # While fewer descents than the second have missed the best point, the head start is the first. So
@@ -115,7 +116,7 @@ def _share(state: State, gate: Gate) -> float:
         so_far.failing,
         so_far.misses < _FEW_MISSES and so_far.begun < _EASY_HEAD_START,
     )
-    if so_far.begun < _HEAD_START or is_easy:
+    if so_far.begun < _HEAD_START or is_easy or not uses(state.lanes.workspace, OTHER_SEARCHES):
         return 0.0
     for j in range(gate.n):
         if is_open(gate.space, j) and failing < _MOSTLY:

@@ -192,13 +192,13 @@ def _note_curvature(
 ) -> None:
     """The second derivative is `2 second_difference / span`, or as large as noise could hide."""
     reach = descent.norms[j] * span / (2.0 * max(second_difference, _CLEAR * noise))
-    straight = reach / size_of(descent, gate, j, USUAL_LINEAR_RANGE * descent.size)
+    share = reach / size_of(descent, gate, j, USUAL_LINEAR_RANGE * descent.size)
     least = max(1e-3 * descent.linear_range[j], _LEAST_LINEAR_RANGE)  # one wild probe may mislead
     if not second_difference > _CLEAR * noise:
         least = max(
             descent.linear_range[j], min(USUAL_LINEAR_RANGE, _WIDENING * descent.linear_range[j])
         )
-    descent.linear_range[j] = min(1.0, max(least, straight))
+    descent.linear_range[j] = min(1.0, max(least, share))
 
 
 @kernel

@@ -17,7 +17,7 @@ from ..noise import probe as noise
 from ..noise.probe import POINTS, NoiseProbe
 from ..numerics.vectors import EPSILON, copy, dot, fill, largest_magnitude
 from .sizes import norm_of_residuals, position_at
-from .state import Descent, Workspace, has_residuals
+from .state import MEANS, Descent, Workspace, has_residuals, uses
 
 _MOST_RESIDUALS = 2048  # that are looked at
 _NEGLIGIBLE = 1e-10  # noise below this share of the model's terms only widens the differences
@@ -96,6 +96,7 @@ def _conclude(gauge: Gauge, descent: Descent, workspace: Workspace, gate: Gate) 
         gate.noise[F] = max(gate.noise[F], found * (2.0 * math.sqrt(descent.loss) + found) / root)
     # An adaptive solver is smooth between its jumps, which no mean of nearby values takes out.
     workspace.averages = gate.noise_kind == RANDOM or (gate.noise[F] > 0.0 and probe.wide_hits == 0)
+    workspace.averages &= uses(workspace, MEANS)
     return _differ(found, before) or _differ(workspace.roughness, was_rough)
 
 

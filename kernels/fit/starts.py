@@ -22,7 +22,7 @@ from .draws import nudge
 from .linearisation import is_stale
 from .model import SAME
 from .sizes import position_at
-from .state import Descent, Workspace
+from .state import KEPT_STARTS, RESIZED_STARTS, Descent, Workspace, uses
 
 # A run with no limit ends once so many fresh starts have come to the best point: the first, and one
 # more for each descent that ended elsewhere, up to the second.
@@ -30,7 +30,7 @@ _LEAST_RETURNS, _SURE_RETURNS = 5, 10
 _MOST_TRIES, _TRIES_EACH = 20, 10  # or once so many, and more for each variable, found nothing new
 _NO_EFFECT = 1e-3  # a variable has no effect if its term is below this share of the residuals
 # Shares of the starts. Within wide limits they made little difference on NIST's data sets.
-_REVIVING, _PARTIAL, _NEAR = 0.4, 0.6, 0.25
+_RESIZING, _PARTIAL, _NEAR = 0.4, 0.6, 0.25
 _MOST_NEW = 0.6  # a partial start draws up to this share of the variables anew
 _NEIGHBOURS = 0.8  # their share while a neighbour of the best design is untried
 _CLEAR_GAIN = 1e-4  # a relative gain so large resets the count of tries
@@ -111,7 +111,8 @@ def propose(
     if has_best and _move_to_neighbour(starts, workspace, gate, x):
         descent.holds_discrete = True
         return 0
-    if has_best and uniform(gate.stream) < _REVIVING and _revive(workspace, gate, points):
+    resizes = has_best and uniform(gate.stream) < _RESIZING and uses(workspace, RESIZED_STARTS)
+    if resizes and _resize(workspace, gate, points):
         return most_draws(gate)
     return _draw_some(starts, descent, workspace, gate, points)
 
@@ -130,6 +131,7 @@ def _draw_some(
     stream, best, has_best = gate.stream, workspace.best, workspace.best_values[F] < inf
     count = 1 + below(stream, gate.n + 1)
     ruggedness = has_best * starts.misses / (starts.misses + 1.0)  # else fresh starts tell more
+    ruggedness *= uses(workspace, KEPT_STARTS)
     is_partial = gate.n > 1 and uniform(stream) < _PARTIAL * ruggedness
     is_near = uniform(stream) < _NEAR * ruggedness
     descent.is_fresh = not (is_partial or is_near)
@@ -148,7 +150,7 @@ def _draw_some(
 
 
 @kernel
-def _revive(workspace: Workspace, gate: Gate, points: Matrix) -> bool:
+def _resize(workspace: Workspace, gate: Gate, points: Matrix) -> bool:
     """If a variable has no effect at the best point, write points at which it may have some."""
     fit, stream, first = gate.fit, gate.stream, below(gate.stream, gate.n)
     if math.isnan(fit.centre[0]):  # there is no Jacobian yet

@@ -17,12 +17,17 @@ from ..operators.subproblem import Subproblem, reserve_subproblem
 IDLE, START, PROBES, TRIAL, WALLS, STALLED, AVERAGING = range(7)
 
 USUAL_LINEAR_RANGE = 0.1  # assumed until central differences have measured the curvature
+#: The parts that an ablation can switch off, as bits of `Workspace.without`.
+CORRECTIONS, LENGTHENING, SECANT, EARLY_ENDS, WALL_SEARCH = 1, 2, 4, 8, 16
+GRADED_LOSS, MEANS, KEPT_STARTS, RESIZED_STARTS, OTHER_SEARCHES = 32, 64, 128, 256, 512
+
 BLOCK = 256  # residuals whose derivatives are multiplied at a time
 
 
 class Workspace(Struct):
     """What all descents share."""
 
+    without: int  # a bit for each part that is switched off
     best: Vector  # the best point that a descent has stood at
     best_values: Vector
     leeway: Vector  # by how much each variable may differ from the centre of the run's linear model
@@ -168,6 +173,11 @@ def reserve_descent(descent: Descent, arena: Arena, gate: Gate) -> None:
     kept.residuals = claim(arena, m)
     kept.step = claim(arena, n)
     kept.gradient = claim(arena, n)
+
+
+@kernel(inline=True)
+def uses(workspace: Workspace, part: int) -> bool:
+    return workspace.without & part == 0
 
 
 @kernel(inline=True)

@@ -33,7 +33,18 @@ from .model import (
 )
 from .probes import want_jacobian
 from .sizes import loss_noise, position_at
-from .state import STALLED, TRIAL, WALLS, Descent, Workspace, has_residuals
+from .state import (
+    CORRECTIONS,
+    LENGTHENING,
+    STALLED,
+    TRIAL,
+    WALL_SEARCH,
+    WALLS,
+    Descent,
+    Workspace,
+    has_residuals,
+    uses,
+)
 from .step import (
     change_in,
     clear_errors,
@@ -123,7 +134,8 @@ def judge(
         kept.merit, kept.radius = merit, max(length, descent.radius * (descent.damping == 0.0))
         kept.ratio = fall / descent.predicted if descent.predicted > 0.0 else 1.0
     is_limited = descent.damping > 0.0 or descent.is_restoring
-    if improved and is_limited and descent.rejections == 0 and kept.ratio > _GOOD:
+    went_well = improved and descent.rejections == 0 and kept.ratio > _GOOD
+    if went_well and is_limited and uses(workspace, LENGTHENING):
         has_room = is_whole and descent.radius < _LARGEST_RADIUS
         if has_room and _lengthen(descent, workspace, gate, values, gradient):
             return
@@ -141,7 +153,7 @@ def judge(
     descent.rejections += 1
     descent.failures += values[V] == inf
     descent.holds_discrete |= descent.rejections > 1 and _moves_level(descent, gate)
-    if values[V] == inf and descent.failures >= 2 and gate.n > 1:
+    if values[V] == inf and descent.failures >= 2 and gate.n > 1 and uses(workspace, WALL_SEARCH):
         descent.phase, descent.failures = WALLS, 0
     else:
         try_radius(descent, workspace, gate)
@@ -206,6 +218,7 @@ def _correct(
     to_beat = min(descent.merit, descent.kept.merit)
     enough = min(_PROMISE * descent.predicted, 0.5 * to_beat)
     promises = to_beat - hope > max(enough, SURE * loss_noise(descent, workspace, gate))
+    promises &= uses(workspace, CORRECTIONS)
     is_needed = is_closing and not descent.is_restoring and (is_screened or length < _CLOSE)
     is_small = 0.0 < dot(change, change) < (_SMALL * length) ** 2
     if (is_small and promises) or (is_needed and (is_small or length < _TINY)):
