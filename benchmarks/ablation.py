@@ -27,8 +27,6 @@ PARTS: dict[str, ablated.Change] = {
     "all SQP": ablated.without("restarts", "polish"),
     **{name: ablated.without(name) for name in NUMBER},
     "quantum starts": lambda state, gate: setattr(state.restarts, "no_quantum", True),
-    "neighbour starts": lambda state, gate: setattr(state.restarts, "no_neighbours", True),
-    "relaxed descents": lambda state, gate: setattr(state.restarts, "no_relaxation", True),
     "CVT sample": _sample_uniformly,
 }
 

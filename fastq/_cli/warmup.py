@@ -23,6 +23,7 @@ from .._evaluators.pools import worker_count
 from .._evaluators.processes import ProcessPool
 from .._evaluators.shipping import Task, raise_if_failed
 from .._methods import METHODS, get_method, method_name
+from .._methods.pareto import PARETO
 from .._problem.foreign import foreign_caller
 from .._problem.problem import Problem
 from ..kernels.compiler.struct import allocate
@@ -70,6 +71,8 @@ def _pareto() -> None:
     with tempfile.TemporaryDirectory() as folder:
         pareto(lambda x: (x[0], -x[0]), _BOX, n_obj=2, maxfev=2, checkpoint=Path(folder, "run"))
         load(Path(folder, "run"))
+    for part in PARETO.parts:
+        part()
 
 
 def _problems() -> None:

@@ -23,7 +23,10 @@ def part_address(part: Any, state: Any = auto.State) -> int:
 
 
 def _usual_parts(space: Space, is_short: bool) -> list[int]:
-    local = ["restarts"] * (space.n_real > 0) + ["neighbours"] * (space.n_real < space.n)
+    has_discrete = space.n_real < space.n
+    local = (
+        ["mixed"] * has_discrete + ["restarts"] * (space.n_real > 0) + ["neighbours"] * has_discrete
+    )
     local += ["models"] * (is_short and space.n <= MOST_FOR_MODELS)
     return list(map(PART_NAMES.index, [*local, "covariance", "scan", "differential", "noise"]))
 

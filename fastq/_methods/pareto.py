@@ -1,11 +1,14 @@
 """The method for several objectives, and the front that a table of values holds."""
 
+from functools import partial
+
 import numpy as np
 
 from ..kernels.compiler.struct import allocate
 from ..kernels.pareto import method as pareto
 from ..kernels.pareto.archive import Archive, reserve_archive
 from ..kernels.pareto.selection import choose, gather
+from .auto import part_address
 from .base import Method, whole
 
 MAX_SIZE = 1_000_000
@@ -18,6 +21,7 @@ PARETO = Method(
     pareto.reserve,
     pareto.advance,
     admit=lambda state, gate, points, values: pareto.admit_all(state, gate, points, values, 0.0),
+    parts=[partial(part_address, pareto.mixed_part, pareto.State)],
 )
 
 

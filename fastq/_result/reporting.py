@@ -21,6 +21,8 @@ from .table import USUAL_BYTES, Columns
 _HISTORY = np.dtype([("nfev", np.int64), ("fun", float), ("violation", float)])
 _HISTORY_ROW = np.dtype([(name, float) for name in ("nfev", "fun", "violation")])  # the gate's
 
+_MOST_NAMED = 6  # constraints in a message
+
 #: Stop code -> `status`, and the first sentence of `message`.
 _ENDINGS = {
     stops.CONVERGED: (0, "The search ended by itself."),
@@ -58,6 +60,21 @@ def _advice(gate: Gate, f: float, maxcv: float, first_error: str | None, n_obj: 
     if gate.worst_f == f and gate.nfev - gate.nfailed > 1 and n_obj == 1:
         return " The function was flat: it had the same value at every point tried."
     return ""
+
+
+def _pinched(gate: Gate, columns: Columns) -> str:
+    """A sentence on the inequalities that are an equality in effect, if any bind at the answer."""
+    first, last = columns.n_obj - 1, columns.n_ineq
+    allowances, g = gate.allowances[first:last], gate.best_values[C + first : C + last]
+    binding = np.flatnonzero((allowances > 0) & (abs(g) <= allowances))
+    if not binding.size:
+        return ""
+    names = [columns.names("g")[j] for j in binding[:_MOST_NAMED]]
+    names += ["..."] * (len(binding) > _MOST_NAMED)
+    return (
+        f" Inequalities that leave no room ({', '.join(names)}) are met as an equality, to"
+        f" rounding: a miss of up to {allowances[binding].max():.0e} reads as 0."
+    )
 
 
 def nothing_evaluated(domain: Domain, maximizes: bool, n_obj: int) -> Result:
@@ -108,6 +125,8 @@ def make_result(
     message += _advice(gate, f, maxcv, first_error, columns.n_obj) + noise_report(
         gate, columns.tolerance[columns.n_ineq :]
     )
+    if feasible and gate.has_allowances:
+        message += _pinched(gate, columns)
     x = gate.best_design.copy()
     if runaways := [domain.columns[i] for i in domain.runaways(x)]:
         message += (

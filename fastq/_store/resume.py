@@ -27,6 +27,7 @@ _FINDINGS = (
     *("npoints", "nfev", "excused", "nfailed", "ncrashed", "nit", "worst_f", "history", "recorded"),
     *("best_point", "best_design", "best_values", "first_values", "n_first"),
     *("noise", "noise_kind", "held_back", "confirmed", "averaged"),
+    *("allowances", "has_allowances"),
 )
 
 
@@ -209,7 +210,7 @@ class Resumption:
         gate.maxfev = budget + gate.excused if budget < stops.UNLIMITED else budget
 
     def _take_findings(self) -> None:
-        findings = {name: getattr(self.latest, name) for name in _FINDINGS}
+        findings = {key: value for key, value in vars(self.latest).items() if key in _FINDINGS}
         findings |= {key: value for key, value in vars(self.latest).items() if key.startswith(FIT)}
         # Workers finish out of order, and no later row may have the number of one of these.
         skipped = max(0, int(self.rows[:, NUMBER].max(initial=-1)) + 1 - self.latest.npoints)

@@ -40,7 +40,6 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
     largest = min(64 * n, 1024, max(128, 2**19 // (n + gate.width)))
     shared.population, shared.lanes, shared.sample_size = state.population, lanes, size
     shared.largest_population = max(state.population, lanes, 4, largest)
-    shared.workspace.relaxes = not state.polish_only
     sqp.reserve_workspace(shared.workspace, arena, gate)
     reserve_archive(shared.archive, arena, gate, 0 if state.given_sample else points_needed(gate))
     reserve_incumbent(shared.incumbent, arena, gate)

@@ -22,9 +22,11 @@ import numpy as np
 from ..compiler.decorator import kernel
 from ..engine.gate import Gate
 from ..engine.penalty import C
+from ..local.mixed import applies
 from ..searches import (
     covariance,
     differential,
+    mixed,
     neighbours,
     noise_test,
     polish,
@@ -43,6 +45,7 @@ class Kind(NamedTuple):
     has_discrete: bool
     is_constrained: bool
     is_listable: bool  # the memo has room for every design
+    is_mixed: bool  # it has discrete variables, and is small enough for branch and bound
 
     @property
     def is_cut_up(self) -> bool:
@@ -81,7 +84,7 @@ SEARCHES = (
         "restarts",
         restarts,
         share=lambda p: p.has_real * (0.45 if p.is_constrained else 0.15),
-        starts_first=lambda p: p.has_real,
+        starts_first=lambda p: p.has_real and not p.is_mixed,
         half_life=lambda p: 180.0 if p.is_constrained else 500.0,
         least_faded=lambda p: 0.1 if p.is_constrained else 0.2,
         is_descent=True,
@@ -113,7 +116,15 @@ SEARCHES = (
         "neighbours",
         neighbours,
         share=lambda p: p.has_discrete * (0.1 if p.has_real else 0.6),
-        starts_first=lambda p: not p.has_real,
+        starts_first=lambda p: not (p.has_real or p.is_mixed),
+    ),
+    Search(
+        "mixed",
+        mixed,
+        share=lambda p: p.is_mixed * 0.6,
+        starts_first=True,
+        half_life=200.0,
+        least_faded=0.1,
     ),
     Search("unseen", unseen, share=lambda p: p.is_listable * 0.1),
     Search("models", quadratic, share=2.0, on_call=True),
@@ -137,14 +148,20 @@ NUMBER = {search.name: k for k, search in enumerate(SEARCHES)}
 PART_NAMES = [search.name for search in SEARCHES if not search.compiled_with]
 PART_OF = np.array([PART_NAMES.index(s.compiled_with or s.name) for s in SEARCHES])
 
-_KINDS = [Kind(*(bool(k >> bit & 1) for bit in range(4))) for k in range(16)]
+_KINDS = [Kind(*(bool(k >> bit & 1) for bit in range(5))) for k in range(32)]
 
 
 @kernel
 def kind_of(gate: Gate, is_listable: bool) -> int:
     """The number of the problem's `Kind`."""
     n_real = gate.space.n_real
-    return (n_real > 0) + 2 * (n_real < gate.n) + 4 * (gate.width > C) + 8 * is_listable
+    return (
+        (n_real > 0)
+        + 2 * (n_real < gate.n)
+        + 4 * (gate.width > C)
+        + 8 * is_listable
+        + 16 * applies(gate)
+    )
 
 
 def column(name: str) -> Any:

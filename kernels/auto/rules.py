@@ -23,15 +23,17 @@ from ..numerics.vectors import copy
 from ..searches import restarts
 from ..searches.repeats import nominate
 from ..searches.shared import offer
-from .registry import numbers
+from .registry import NUMBER, numbers
 from .schedule import set_awake
 from .state import State, call_search
 
 RESTARTS, POLISH, SCAN, COVARIANCE = numbers("restarts", "polish", "scan", "covariance")
 NEIGHBOURS, MODELS, REPEATS, NOISE = numbers("neighbours", "models", "repeats", "noise")
+MIXED = NUMBER["mixed"]
 
 _ON_RIDGES, _AMONG_SCATTERED = 2.0, 0.6  # shares; see `read_landscape`
 _DEAR_DESCENTS = 0.25  # of their head start: among many minima, under noise, populations do better
+_MIXED_UNDER_NOISE = 1e-3  # of its share: random noise makes every row seem curved
 _FIRST_RADIUS = 0.22  # of the first descent on models, times the root of n
 _NEAR_RADIUS = 0.05  # of one from a point that another search has found
 _FIRST_REACH = 0.02  # of a polish, so that it stays in the basin that was offered
@@ -83,6 +85,8 @@ def follow_up(state: State, gate: Gate, search: int) -> None:
 @kernel
 def trust(state: State, gate: Gate, search: int) -> float:
     """What multiplies the search's share; see `schedule.charge`."""
+    if search == MIXED and gate.noise_kind == RANDOM:
+        return _MIXED_UNDER_NOISE
     if search != RESTARTS:
         return 1.0
     is_dear = gate.noise_kind != EXACT and state.accounts[RESTARTS].clock < 0.0
@@ -156,6 +160,17 @@ def review_models(state: State, gate: Gate) -> None:
 
 
 @kernel
+def pass_on_head_start(state: State, gate: Gate) -> None:
+    """Under random noise, that of the mixed-integer search goes to the other local search."""
+    mixed, heir = (
+        state.accounts[MIXED],
+        state.accounts[RESTARTS if gate.space.n_real else NEIGHBOURS],
+    )
+    if mixed.clock < 0.0:
+        heir.clock, mixed.clock = mixed.clock, 0.0
+
+
+@kernel
 def try_categories_early(state: State, gate: Gate) -> None:
     """While a model averages, the restarts' head start would keep other categories untried."""
     region, moves = state.models.region, state.accounts[NEIGHBOURS]
@@ -208,6 +223,7 @@ def adopt_noise(state: State, gate: Gate) -> None:
     incumbent.noise = 0.0 if lowest_wins else gate.noise[F]
     if gate.noise_kind == RANDOM:
         hold_back_repeats(gate)
+        pass_on_head_start(state, gate)
     if gate.noise_kind != EXACT or gate.pinned:
         if table.count == 0 or gate.noise_kind != RANDOM:
             nominate(state.repeats, incumbent.best, best, best, 0.0, 0)

@@ -9,6 +9,7 @@ from ..local.sqp import Descent
 from ..operators.cvt import Tessellation
 from ..searches.covariance import Covariance
 from ..searches.differential import Differential
+from ..searches.mixed import Mixed
 from ..searches.neighbours import Neighbours
 from ..searches.noise_test import NoiseTest
 from ..searches.repeats import Repeats
@@ -71,6 +72,7 @@ class State(Struct):
     covariance: Covariance
     differential: Differential
     neighbours: Neighbours
+    mixed: Mixed
     unseen: Unseen
     models: Models
     repeats: Repeats

@@ -54,6 +54,8 @@ def account(gate: Gate, points: Matrix, values: Matrix) -> None:
                 gate.stop = ABORTED
         if outcome == DONE and measure_equalities(limits, gate.eq_sizes, raw[i]) and best[F] < inf:
             best[V] = total_violation(limits, best)
+        if outcome == DONE and gate.has_allowances:
+            _forgive_rounding(gate, raw[i])
         usable = (outcome == DONE or outcome == SCREENED) and _convert(
             limits, f, raw[i], outcome == DONE, row
         )
@@ -105,6 +107,14 @@ def _pass_usual(gate: Gate, sign: float, values: Matrix, first: int) -> int:
         values[i, F], values[i, V] = f, 0.0
     gate.npoints, gate.nfev = gate.npoints + last - first, gate.nfev + last - first
     return last
+
+
+@kernel
+def _forgive_rounding(gate: Gate, raw: Vector) -> None:
+    limits = gate.limits
+    for j in range(limits.n_ineq):
+        if 0.0 < constraint_value(limits, raw, j) < gate.allowances[j]:
+            raw[limits.source[j]] = limits.shift[j]
 
 
 @kernel(inline=True)

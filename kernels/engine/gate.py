@@ -88,6 +88,9 @@ class Gate(Struct):
     first_values: Matrix  # the first value rows, which show how large each constraint usually is
     n_first: int
     eq_sizes: Vector  # see `measure_equalities`
+    # For each inequality that has left no room beside others: a smaller miss reads as 0.
+    allowances: Vector
+    has_allowances: bool
     history: Matrix  # rows of (nfev, f, violation)
     recorded: int
 
@@ -127,6 +130,7 @@ def reserve_gate(gate: Gate, arena: Arena) -> None:
     gate.given_slots = claim(arena, 2 * given)
     gate.first_values = claim(arena, _FIRST_ROWS, gate.width)
     gate.eq_sizes = claim(arena, gate.limits.n_eq)
+    gate.allowances = claim(arena, gate.limits.n_ineq)
     gate.x0 = claim(arena, variables)
     gate.best_point = claim(arena, gate.n)
     gate.best_design = claim(arena, variables)

@@ -32,6 +32,7 @@ from ..engine.gate import (
 )
 from ..engine.memo import key_of, remember
 from ..engine.penalty import F, V, better
+from ..local.mixed import applies
 from ..numerics.vectors import copy
 from . import lanes, starts
 from .draws import draw, is_open
@@ -121,6 +122,8 @@ def _share(state: State, gate: Gate) -> float:
     for j in range(gate.n):
         if is_open(gate.space, j) and failing < _MOSTLY:
             return 0.0
+    if applies(gate) and state.portfolio.mixed.runs == 0:  # it may well choose the terms at once
+        return _MOST_SHARE
     return max(_SHARE, _MOST_SHARE * failing)
 
 

@@ -21,13 +21,14 @@ from ..numerics.basis import (
     split,
     split_panel,
 )
-from ..numerics.vectors import add_scaled, combine_rows, copy, dot, fill, scale
+from ..numerics.vectors import add_scaled, combine_rows, copy, dot, fill, largest_magnitude, scale
 from .subproblem import Subproblem, is_wanted
 
 # The sine of the angle below which a normal lies in the active ones' span; and for one that is
 # only guessed to be active, and so is not worth any loss of digits.
 _DEPENDENT, _DEPENDENT_GUESS = 1e-11, 1e-7
 _ROUNDING = 1e-14
+_CLEAR_CONFLICT = 1e-3  # a distance that no equality's tolerance explains
 _TURNS = 3  # rounds in which equalities try their other edge; by then they lie between the two
 
 _INACTIVE, _ACTIVE, _LEFT_OUT = range(3)
@@ -148,6 +149,7 @@ def _settle(problem: Subproblem) -> None:
             _release(problem, i, 0.0)
     turns, is_settled = 0, False
     while not is_settled and is_wanted(problem):
+        problem.passes += 1
         copy(problem.free, problem.y)
         for k in range(len(duals)):
             if problem.status[k] != _ACTIVE and duals[k] != 0.0:
@@ -193,6 +195,9 @@ def _enforce_all(problem: Subproblem) -> bool:
     """The dual method, worst violations first. False if there was nothing to do."""
     excess, lengths, has_moved = problem.excess, problem.lengths, False
     for _ in range(50 + 4 * len(excess)):  # only rounding can make it cycle
+        if is_above_ceiling(problem):
+            return False
+        problem.passes += 1
         worst, least = 0.0, _ROUNDING * math.sqrt(dot(problem.y, problem.y))
         for k in range(len(excess)):
             is_open = problem.status[k] == _INACTIVE and lengths[k] > 0.0
@@ -206,6 +211,20 @@ def _enforce_all(problem: Subproblem) -> bool:
                 _enforce(problem, k, miss)
         has_moved = True
     return has_moved
+
+
+@kernel
+def is_above_ceiling(problem: Subproblem) -> bool:
+    """The dual method's value only rises, so it is a bound on the solution's."""
+    if not problem.has_ceiling:
+        return False
+    y = problem.y
+    value = 0.5 * dot(y, y) - dot(problem.free, y)
+    for k in range(len(problem.offsets)):
+        if problem.status[k] != _ACTIVE and problem.duals[k] != 0.0:
+            edge = problem.high[k] if problem.duals[k] > 0.0 else problem.low[k]
+            value += problem.duals[k] * (dot(problem.rows[k], y) - edge)
+    return value >= problem.ceiling
 
 
 @kernel
@@ -227,6 +246,7 @@ def _enforce(problem: Subproblem, k: int, miss: float) -> None:
     sign = 1.0 if miss > 0.0 else -1.0
     end = side[k] * problem.most[k] if sign == side[k] else 0.0
     while is_wanted(problem):
+        problem.passes += 1
         copy(problem.rows[k], basis.across)
         square = split(basis, 0)
         copy(basis.along, shift)
@@ -245,6 +265,9 @@ def _enforce(problem: Subproblem, k: int, miss: float) -> None:
                 t, leaving, last = max(0.0, room) / abs(shift[i]), i, way * limit
         if not t < inf:  # hard constraints in conflict
             problem.status[k], duals[k] = _LEFT_OUT, 0.0
+            size = largest_magnitude(problem.normals[k]) if k < len(problem.offsets) else 1.0
+            if abs(miss) > _CLEAR_CONFLICT * size:
+                problem.ceiling = -inf
             return
 
         move = sign * t

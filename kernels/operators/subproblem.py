@@ -36,6 +36,11 @@ class Subproblem(Struct):
     watched: bool
     polls: bool
 
+    # For a caller that solves many: give up once the value is sure to be `ceiling` or more.
+    has_ceiling: bool
+    ceiling: float
+    passes: int  # counts the solver's sweeps over its rows or its basis
+
     step: Vector  # d
     y: Vector
     multipliers: Vector  # up to the cap

@@ -64,14 +64,14 @@ class Descents(Struct):
 
 
 @kernel
-def _lanes(gate: Gate) -> int:
+def count_lanes(gate: Gate) -> int:
     n = gate.space.n_real
     return max(1, min(_MOST_LANES, _POINTS_FOR_LANES // (n + 2))) if n > 0 else 0
 
 
 @kernel
 def most_points(gate: Gate) -> int:
-    return _lanes(gate) * _lane_points(gate)
+    return count_lanes(gate) * _lane_points(gate)
 
 
 @kernel
@@ -81,13 +81,13 @@ def _lane_points(gate: Gate) -> int:
 
 
 @kernel
-def reserve_descents(descents: Descents, arena: Arena, gate: Gate) -> None:
+def reserve_descents(descents: Descents, arena: Arena, gate: Gate, lanes: int) -> None:
     n_obj = 1 + gate.limits.n_further
     descents.opening_weights = claim(arena, n_obj)
     descents.values = claim(arena, _lane_points(gate), gate.width)
     sqp.reserve_workspace(descents.workspace, arena, gate)
-    claim_many(arena, descents.lanes, _lanes(gate))
-    for i in range(_lanes(gate)):
+    claim_many(arena, descents.lanes, lanes)
+    for i in range(lanes):
         lane = descents.lanes[i]
         sqp.reserve_descent(lane.descent, arena, gate, descents.workspace)
         lane.origin = claim(arena, n_obj)
@@ -132,7 +132,7 @@ def propose(
     for i in range(len(descents.lanes)):
         lane = descents.lanes[i]
         if lane.descent.phase == sqp.IDLE:
-            _begin(descents, lane, archive, niches, gate)
+            begin_lane(descents, lane, archive, niches, gate)
         lane.rows = sqp.propose(lane.descent, descents.workspace, points[count:])
         count += lane.rows
     return count
@@ -147,7 +147,7 @@ def absorb(
         lane = descents.lanes[i]
         descent, seen = lane.descent, descents.values[: lane.rows]
         for k in range(lane.rows):
-            _scalarise(lane, values[first + k], seen[k])
+            scalarise(lane, values[first + k], seen[k])
         sqp.absorb(descent, descents.workspace, gate, points[first : first + lane.rows], seen)
         first += lane.rows
         has_iterated = descent.iteration != lane.iteration
@@ -165,14 +165,14 @@ def _has_ended(lane: Lane, archive: Archive, gate: Gate, scratch: Vector) -> boo
     if lane.stalls >= _PATIENCE:
         return True
     for i in range(0, archive.count, 1 + archive.count // _COMPARED):
-        _scalarise(lane, archive.values[i], scratch)
+        scalarise(lane, archive.values[i], scratch)
         best = min(best, scratch[F] if scratch[V] == 0.0 else inf)
     lane.lags = lane.lags + 1 if lane.last_f - best > _CATCH_UP * change else 0
     return lane.lags >= _PATIENCE or lane.iteration > _ITERATIONS + gate.space.n_real
 
 
 @kernel
-def _scalarise(lane: Lane, row: Vector, out: Vector) -> None:
+def scalarise(lane: Lane, row: Vector, out: Vector) -> None:
     """Write the value row of the lane's epsilon-constraint problem."""
     n_obj = len(lane.epsilons)
     copy(row, out)
@@ -191,7 +191,9 @@ def _scalarise(lane: Lane, row: Vector, out: Vector) -> None:
 
 
 @kernel
-def _begin(descents: Descents, lane: Lane, archive: Archive, niches: Niches, gate: Gate) -> None:
+def begin_lane(
+    descents: Descents, lane: Lane, archive: Archive, niches: Niches, gate: Gate
+) -> None:
     """Give an idle lane its next subproblem, and a point to start from."""
     _reopen_if_shrunk(descents, archive)
     stream, n_obj = gate.stream, len(lane.epsilons)
@@ -243,7 +245,7 @@ def _reset(lane: Lane, archive: Archive, free: int, must_finish: bool) -> None:
 
 @kernel
 def _start_at(descents: Descents, lane: Lane, gate: Gate, point: Vector, row: Vector) -> None:
-    _scalarise(lane, row, descents.values[0])
+    scalarise(lane, row, descents.values[0])
     lane.descent.by_size = least_step_scale(gate.space, point) < 1.0
     sqp.begin_at(lane.descent, descents.workspace, point, descents.values[0])
 

@@ -1,12 +1,13 @@
-"""Several objectives: three searches that feed one archive of non-dominated designs.
+"""Several objectives: four searches that feed one archive of non-dominated designs.
 
 After a well-spread sample, each step gives a batch to one of
 
 - `descents`: SQP, which takes a few points all the way to a smooth front and finds its extremes;
 - `lines`: a coordinate search, which does the same for rugged or kinked objectives;
+- `mixed`: mixed-integer SQP, which does it where some variables are discrete;
 - `offspring`: an evolutionary search, which spreads what those found and needs no smoothness.
 
-The first two get evaluations as long as they add to the archive. Every evaluated point is offered
+The first three get evaluations as long as they add to the archive. Every evaluated point is offered
 to it at once, so `selection.choose` can take the answer from it at any time. No schedule depends on
 the budget: a shorter run is the beginning of a longer one.
 """
@@ -17,14 +18,17 @@ from numpy import inf, nan
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
+from ..compiler.struct_types import address_of_struct
 from ..engine.advance import loop_of
 from ..engine.evaluation import evaluate
-from ..engine.gate import CONVERGED, SAID_EXACT, Gate, decode_points, halt
+from ..engine.gate import CONVERGED, SAID_EXACT, Gate, call_part, decode_points, halt
 from ..engine.memo import Memo, propose_unseen, recall_or_evaluate, reserve_memo
 from ..engine.penalty import V
+from ..local.mixed import applies
+from ..local.mixed import most_points as most_mixed_points
 from ..numerics.vectors import copy, distance, sort_order
 from ..operators.cvt import fill_halton
-from . import descents, lines, offspring, pressing, repair, smoothness
+from . import descents, lines, mixed, offspring, pressing, repair, smoothness
 from .archive import (
     Archive,
     compare,
@@ -37,6 +41,7 @@ from .archive import (
 )
 from .descents import Descents
 from .lines import Lines
+from .mixed import Mixed
 from .niches import Niches, offer_to_niches, open_niches, reserve_niches
 from .normalisation import rescale, set_first_units
 from .offspring import Offspring
@@ -45,6 +50,7 @@ from .repair import Repair
 from .shares import (
     DESCENTS,
     LINES,
+    MIXED,
     OFFSPRING,
     Shares,
     charge,
@@ -71,12 +77,13 @@ _PROBE_DISTANCE = 1e-6
 _PROBE_GAP = 1e-4
 # The step of the repair's differences, indexed by the verdict: NARROW, WIDE or NONE.
 _REPAIR_SPACINGS = 1e-6, 1e-3, 2e-2
+_MIXED_PART = 0  # its place in the method's `parts`
 
 
 class State(Struct):
     size: int  # the most designs in the answer
     parallel: int  # the least number of points in a batch
-    without: int  # for ablations: bits that leave out DESCENTS, LINES and then each operator
+    without: int  # for ablations: bits that leave out searches, then each operator
     idle: int  # steps in a row that found no new design
     rescaled: int  # evaluations when the archive's normalisation was last looked at
     points: Matrix
@@ -90,6 +97,7 @@ class State(Struct):
     memo: Memo
     descents: Descents
     lines: Lines
+    mixed: Mixed
     offspring: Offspring
     repair: Repair
     pressing: Pressing
@@ -105,7 +113,7 @@ def _sample_size(state: State, gate: Gate) -> int:
 def reserve(state: State, arena: Arena, gate: Gate) -> None:
     n_obj, sample = 1 + gate.limits.n_further, _sample_size(state, gate)
     children = max(2 * _MOST_BATCH, state.parallel)
-    others = max(descents.most_points(gate), lines.most_points(gate))
+    others = max(descents.most_points(gate), lines.most_points(gate), most_mixed_points(gate))
     others += _RENEWALS + repair.most_probes(gate)
     gate.batch = max(sample + smoothness.TEST_POINTS, others + children)
     state.points = claim(arena, gate.batch, gate.n)
@@ -118,7 +126,8 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
     reserve_shares(state.shares, arena)
     reserve_niches(state.niches, arena, gate)
     reserve_memo(state.memo, arena, gate)
-    descents.reserve_descents(state.descents, arena, gate)
+    descents.reserve_descents(state.descents, arena, gate, descents.count_lanes(gate))
+    mixed.reserve_mixed(state.mixed, arena, gate)
     lines.reserve_lines(state.lines, arena, gate)
     offspring.reserve_offspring(state.offspring, arena, gate, children)
     repair.reserve_repair(state.repair, arena, gate)
@@ -148,12 +157,16 @@ def start(state: State, gate: Gate) -> None:
     sort_order(values[:, V], state.scores, state.order)
     first = 0 if gate.has_x0 and state.scores[0] < inf else state.order[0]
     verdict = _test_smoothness(state, gate)
-    if verdict != smoothness.NONE:
-        is_wide = verdict == smoothness.WIDE
-        descents.open_descents(state.descents, archive, gate, points[first], values[first], is_wide)
+    has_descents, is_wide = verdict != smoothness.NONE, verdict == smoothness.WIDE
+    has_mixed = applies(gate) and (has_descents or gate.space.n_real == 0)
+    x, row = points[first], values[first]
+    if has_descents:
+        descents.open_descents(state.descents, archive, gate, x, row, is_wide)
+    if has_mixed:
+        descents.open_descents(state.mixed.aims, archive, gate, x, row, is_wide)
     repair.open_repair(state.repair, gate, _REPAIR_SPACINGS[verdict])
-    has_descents = verdict != smoothness.NONE and state.without >> DESCENTS & 1 == 0
-    open_shares(state.shares, gate.n, has_descents, state.without >> LINES & 1 == 0)
+    unfit = (not has_descents) << DESCENTS | (not has_mixed) << MIXED
+    open_shares(state.shares, gate.n, state.without | unfit)
     offspring.open_offspring(state.offspring, state.without >> OFFSPRING)
 
 
@@ -179,6 +192,8 @@ def step(state: State, gate: Gate) -> None:
 
     if search == DESCENTS:
         descents.absorb(state.descents, archive, gate, points[:own], values[:own])
+    elif search == MIXED:
+        call_part(gate, _MIXED_PART, address_of_struct(state), 0, own)
     elif search == LINES:
         lines.absorb(state.lines, points[:own], values[:own])
     for i in range(own, renewed):
@@ -230,6 +245,17 @@ def _propose(state: State, gate: Gate, search: int) -> int:
         if state.lines.phase == lines.READY:
             lines.begin(state.lines, state.archive, state.niches, gate)
         return lines.propose(state.lines, gate, state.points)
+    if search == MIXED:
+        return call_part(gate, _MIXED_PART, address_of_struct(state), 1, 0)
+    return 0
+
+
+@kernel(from_c=True)
+def mixed_part(state: State, gate: Gate, proposes: int, count: int) -> int:
+    """Have that search propose, or absorb `count` rows. It is compiled on first use."""
+    if proposes:
+        return mixed.propose(state.mixed, state.archive, state.niches, gate, state.points)
+    mixed.absorb(state.mixed, gate, state.points[:count], state.values[:count])
     return 0
 
 
@@ -240,7 +266,11 @@ def _charge(state: State, gate: Gate, search: int, own: int, others: int, gain: 
     has_swept = search == LINES and sweep.phase == lines.READY
     usual = offspring.gain_rate(state.offspring) if has_front else nan
     if search != OFFSPRING:
-        is_due = has_swept if search == LINES else descents.can_be_judged(state.descents)
+        is_due = (
+            has_swept
+            if search == LINES
+            else search == MIXED or descents.can_be_judged(state.descents)
+        )
         charge(state.shares, search, gate.n, own, gain, is_due, usual)
     state.shares.clocks[OFFSPRING] += others
 

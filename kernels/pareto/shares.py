@@ -8,7 +8,7 @@ from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Struct, Vector, claim
 from ..numerics.vectors import fill, lowest
 
-DESCENTS, LINES, OFFSPRING = range(3)
+DESCENTS, LINES, MIXED, OFFSPRING = range(4)
 
 # Shares are evaluations for each one of the offspring's.
 _FIRST_SHARE = 2.0
@@ -20,7 +20,7 @@ _REVIEW = 6  # Jacobians' worth of evaluations between reviews of the descents' 
 
 
 class Shares(Struct):
-    shares: Vector  # of the descents and the lines
+    shares: Vector  # of all but the offspring
     clocks: Vector  # each search's evaluations over its share; the lowest goes next
     gains: Vector  # since the search's last review
     costs: Vector  # evaluations since the search's last review
@@ -28,21 +28,21 @@ class Shares(Struct):
 
 @kernel
 def reserve_shares(shares: Shares, arena: Arena) -> None:
-    shares.shares = claim(arena, 2)
-    shares.clocks = claim(arena, 3)
-    shares.gains = claim(arena, 2)
-    shares.costs = claim(arena, 2)
+    shares.shares = claim(arena, OFFSPRING)
+    shares.clocks = claim(arena, OFFSPRING + 1)
+    shares.gains = claim(arena, OFFSPRING)
+    shares.costs = claim(arena, OFFSPRING)
 
 
 @kernel
-def open_shares(shares: Shares, n: int, has_descents: bool, has_lines: bool) -> None:
+def open_shares(shares: Shares, n: int, without: int) -> None:
+    """`without` has a bit for each search that is left out."""
     fill(shares.shares, _FIRST_SHARE)
-    if has_descents:
+    if not without >> DESCENTS & 1:
         shares.clocks[LINES] = _HEAD_START * (n + 1) / _FIRST_SHARE
-    else:
-        shares.clocks[DESCENTS] = inf
-    if not has_lines:
-        shares.clocks[LINES] = inf
+    for search in range(OFFSPRING):
+        if without >> search & 1:
+            shares.clocks[search] = inf
 
 
 @kernel
@@ -54,7 +54,7 @@ def next_search(shares: Shares) -> int:
 def charge(
     shares: Shares, search: int, n: int, count: int, gain: float, is_due: bool, usual: float
 ) -> None:
-    """Account for `count` evaluations by the descents or the lines, and review the share if due.
+    """Account for `count` evaluations by any search but the offspring, and review the share if due.
 
     `usual` is a child's gain, or NaN while there is no front. A sweep of lines pays off at its end,
     so it is charged only then, and runs without a break.

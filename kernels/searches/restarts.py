@@ -1,9 +1,8 @@
 """SQP from one start after another, in lanes that advance in lockstep.
 
-Starts take turns: a fresh point (at first the best of the initial sample); a quantum move in a
-small swarm whose personal bests are the local minima found, as in QNSO; and, if some variables are
-discrete, a neighbour of the best design, so that its real variables are fitted anew. Where a range
-spans many decades, some starts are spread by decade.
+Starts take turns: a fresh point (at first the best of the initial sample), and a quantum move in a
+small swarm whose personal bests are the local minima found, as in QNSO. Where a range spans many
+decades, some starts are spread by decade.
 """
 
 from numpy import inf
@@ -13,15 +12,13 @@ from ..compiler.struct import Arena, Many, Matrix, Pointer, Struct, Vector, clai
 from ..engine.answer import SURE
 from ..engine.gate import Gate
 from ..engine.penalty import F, V, better
-from ..engine.space import OTHER_BASIN, centre_levels, level_at
+from ..engine.space import OTHER_BASIN
 from ..local import sqp
 from ..local.scales import SMALL, least_size, share_by_decade, spread_by_decade
 from ..local.sqp import Descent, Workspace
 from ..numerics.random import below, uniform
 from ..numerics.vectors import copy, distance, mean_row
 from ..operators.quantum import quantum_move
-from . import relaxation
-from .neighbours import Moves, apply_move, list_moves, reserve_moves
 from .shared import Incumbent, Shared
 
 _PARTICLES = 6
@@ -30,10 +27,7 @@ _SAME_HEIGHT = 1e-9  # of the spread of f
 
 _WIDE_SHARE = 0.3  # a share of starts by decade that is too large to wait for the sample's
 _AFTER_INFEASIBLE = 0.6  # what is left of that share when such a start leads nowhere
-# The shares of descents that are relaxed; were all, they would end on the same few levels. For
-# neighbours: if only a fine variable has moved, and otherwise.
-_RELAXED_FRESH, _RELAXED_NEIGHBOURS = 0.5, (0.1, 0.7)
-FRESH, QUANTUM, NEIGHBOUR, DECADE = range(4)
+FRESH, QUANTUM, DECADE = range(3)
 #: Descents agree; or stall at different heights in one valley; or end far apart.
 PLAIN, RIDGED, RUGGED = range(3)
 
@@ -42,14 +36,11 @@ class Lane(Struct):
     descent: Descent
     source: int
     particle: int
-    was_relaxed: bool
     count: int  # its points in the present batch
 
 
 class Restarts(Struct):
     no_quantum: bool
-    no_neighbours: bool
-    no_relaxation: bool
     lanes: Many[Lane]
     is_singly: bool  # a turn is that of `lane` alone, which need not be one of `lanes`
     lane: Pointer[Lane]
@@ -64,10 +55,6 @@ class Restarts(Struct):
     minima_values: Matrix
     mean: Vector
     position: Matrix
-    # The neighbours of the best design.
-    centre: Vector
-    moves: Moves
-    next_move: int
     # The different ends of fresh starts, for the stopping rule.
     ends: int
     distinct: int
@@ -86,8 +73,6 @@ def reserve(search: Restarts, arena: Arena, shared: Shared, gate: Gate) -> None:
     search.minima_values = claim(arena, _PARTICLES, gate.width)
     search.mean = claim(arena, gate.n)
     search.position = claim(arena, 1, gate.n)
-    search.centre = claim(arena, gate.n)
-    reserve_moves(search.moves, arena, gate)
     search.places = claim(arena, _MOST_MINIMA, gate.n)
     search.heights = claim(arena, _MOST_MINIMA)
 
@@ -109,10 +94,7 @@ def absorb(search: Restarts, shared: Shared, gate: Gate, points: Matrix, values:
         lane = search.lane if search.is_singly else search.lanes[k]
         descent, last = lane.descent, first + lane.count
         own, seen, first = points[first:last], values[first:last], last
-        if descent.is_relaxed:
-            relaxation.absorb(descent, workspace, shared.incumbent, gate, own, seen)
-        else:
-            sqp.absorb(descent, workspace, gate, own, seen)
+        sqp.absorb(descent, workspace, gate, own, seen)
         if descent.phase == sqp.IDLE:
             _note_end(search, lane, workspace)
 
@@ -124,56 +106,17 @@ def _propose_in(search: Restarts, lane: Lane, shared: Shared, gate: Gate, points
     if descent.phase == sqp.IDLE:
         _choose_start(search, lane, incumbent, gate)
         is_given = gate.has_x0 and lane.source == FRESH and search.fresh <= len(gate.start)
-        is_small = (is_given or lane.source == NEIGHBOUR) and least_size(
-            gate.space, descent.x
-        ) < SMALL
+        is_small = is_given and least_size(gate.space, descent.x) < SMALL
         descent.by_size = lane.source == DECADE or is_small
-        descent.is_relaxed = lane.was_relaxed = _relaxes(search, lane, workspace, incumbent, gate)
-        if descent.is_relaxed:
-            centre_levels(gate.space, descent.x)
         sqp.begin(descent)
     return sqp.propose(descent, workspace, points)
 
 
 @kernel
-def _relaxes(
-    search: Restarts, lane: Lane, workspace: Workspace, incumbent: Incumbent, gate: Gate
-) -> bool:
-    if len(workspace.axes) == gate.space.n_real or search.no_relaxation:
-        return False
-    if lane.source != NEIGHBOUR or search.begun == 1:
-        return search.begun == 1 or uniform(gate.stream) < _RELAXED_FRESH
-    is_coarse = False
-    for j in range(gate.n):
-        is_coarse |= lane.descent.x[j] != incumbent.best[j] and not sqp.is_fine(gate.space, j)
-    is_creeping = search.next_move == 1 and not lane.was_relaxed  # a single level has just won
-    return is_creeping or uniform(gate.stream) < _RELAXED_NEIGHBOURS[int(is_coarse)]
-
-
-@kernel
 def _choose_start(search: Restarts, lane: Lane, incumbent: Incumbent, gate: Gate) -> None:
-    x, stream, moves = lane.descent.x, gate.stream, search.moves
+    x, stream = lane.descent.x, gate.stream
     search.begun += 1
     has_given = gate.has_x0 and search.fresh < len(gate.start)
-    if len(moves.axis) > 0 and not (search.no_neighbours or has_given):
-        changed = moves.count == 0
-        for j in range(gate.n):
-            if gate.space.levels[j] > 0:
-                level = level_at(gate.space, j, search.centre[j])
-                changed |= level_at(gate.space, j, incumbent.best[j]) != level
-        if changed:
-            copy(incumbent.best, search.centre)
-            list_moves(moves, gate, search.centre)
-            search.next_move = 0
-        singles_left = search.next_move < moves.count
-        if uniform(stream) < (0.8 if singles_left else 0.5):
-            lane.source = NEIGHBOUR
-            copy(incumbent.best, x)
-            if not singles_left:
-                apply_move(moves, below(stream, moves.count), x)
-            apply_move(moves, search.next_move if singles_left else below(stream, moves.count), x)
-            search.next_move += 1
-            return
     is_turn = search.fresh >= (1 if search.by_decade > _WIDE_SHARE else 3) and not has_given
     if is_turn and search.by_decade > 0.0 and uniform(stream) < search.by_decade:
         lane.source = DECADE
@@ -212,7 +155,7 @@ def _note_end(search: Restarts, lane: Lane, workspace: Workspace) -> None:
     descent, particle = lane.descent, lane.particle
     if lane.source == DECADE and descent.restoring:
         search.by_decade *= _AFTER_INFEASIBLE
-    if lane.source >= NEIGHBOUR:
+    if lane.source == DECADE:
         return
     search.failing += 0.3 * ((not descent.was_smooth) - search.failing)
     is_new = search.particles < _PARTICLES and lane.source == FRESH
@@ -223,12 +166,7 @@ def _note_end(search: Restarts, lane: Lane, workspace: Workspace) -> None:
         copy(descent.x, search.minima[particle])
         copy(descent.values, search.minima_values[particle])
 
-    if (
-        lane.source == FRESH
-        and not lane.was_relaxed
-        and descent.was_smooth
-        and descent.values[V] < 1e-6
-    ):
+    if lane.source == FRESH and descent.was_smooth and descent.values[V] < 1e-6:
         search.ends += 1
         f = descent.values[F]
         for k in range(min(search.distinct, _MOST_MINIMA)):

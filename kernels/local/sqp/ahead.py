@@ -10,7 +10,7 @@ from ...numerics.vectors import copy
 from .descent import place_trial
 from .line_search import longest_step
 from .probes import place_probes, want_gradient
-from .state import AXES_AT_ONCE, RUNG, START, TRIAL, Descent, Workspace, moving
+from .state import AXES_AT_ONCE, RUNG, START, TRIAL, Descent, Workspace
 
 _RUNGS = (0, -1, 1, -2)  # the powers of `RUNG` that multiply the step, the likeliest first
 
@@ -21,9 +21,7 @@ def guess(
 ) -> bool:
     """Write guess `number`; false if there is no such. `scratch` and `room` are overwritten."""
     each = (
-        min(moving(descent, workspace), AXES_AT_ONCE)
-        * (1 + (descent.stage > 0))
-        * (not workspace.exact)
+        min(len(workspace.axes), AXES_AT_ONCE) * (1 + (descent.stage > 0)) * (not workspace.exact)
     )
     others = len(_RUNGS) - 1 if descent.phase == TRIAL else 0
     if (descent.phase != START and descent.phase != TRIAL) or number >= each + others * (1 + each):
@@ -42,7 +40,6 @@ def guess(
         copy(descent.walls[0], scratch.walls[0])
         copy(descent.walls[1], scratch.walls[1])
         scratch.stage, scratch.by_size = descent.stage, descent.by_size
-        scratch.is_relaxed = descent.is_relaxed
         want_gradient(scratch, workspace)
         copy(room[min(probe, place_probes(scratch, workspace, room) - 1)], out)
     return True

@@ -10,14 +10,14 @@ from ...numerics.vectors import clip, copy, fill
 from .line_search import judge
 from .model import aim, update_factor
 from .probes import differentiate, find_walls, place_probes, want_gradient
-from .state import GRADIENT, IDLE, START, TRIAL, WALLS, Descent, Workspace, moving
+from .state import GRADIENT, IDLE, START, TRIAL, WALLS, Descent, Workspace
 
 
 @kernel
 def begin(descent: Descent) -> None:
     """Start from `descent.x`, which is yet to be evaluated."""
     descent.phase, descent.serial = START, descent.serial + 1
-    descent.iteration = descent.stage = descent.idle_steps = descent.short_steps = 0
+    descent.iteration = descent.stage = descent.idle_steps = 0
     descent.has_step = descent.restoring = descent.was_smooth = False
     descent.reach, descent.noise, descent.inset = 1.0, 0.0, 0.0
     fill(descent.first_units, 0.0)
@@ -54,7 +54,7 @@ def place_trial(descent: Descent, workspace: Workspace, alpha: float, out: Vecto
     x, axes = descent.x, workspace.axes
     copy(x, out)
     if descent.phase == TRIAL:
-        for k in range(moving(descent, workspace)):
+        for k in range(len(workspace.axes)):
             out[axes[k]] = clip(x[axes[k]] + alpha * descent.direction[k])
 
 

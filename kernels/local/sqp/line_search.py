@@ -9,7 +9,7 @@ from ...engine.penalty import C, F, V
 from ...numerics.vectors import copy, distance, dot, scale
 from .model import merit_of, solve_step
 from .probes import next_stage, want_gradient
-from .state import CLOSE, GRADIENT, RUNG, WALLS, Descent, Workspace, length_of, moving
+from .state import CLOSE, GRADIENT, RUNG, WALLS, Descent, Workspace, length_of
 
 _ARMIJO = 1e-4  # the share of the predicted fall that a step must gain (Nocedal and Wright 2006)
 _SMOOTH_RATIO = 10.0  # a fall within this factor of the prediction bears the gradient out
@@ -100,8 +100,7 @@ def judge(descent: Descent, workspace: Workspace, gate: Gate, x: Vector, values:
         values[V] == 0.0 and not is_cliff and dot(descent.multipliers, descent.multipliers) == 0.0
     )
     worth_another = (
-        moving(descent, workspace) >= _AXES_PER_TRY * descent.tries
-        and descent.tries < _MOST_REFINEMENTS
+        len(workspace.axes) >= _AXES_PER_TRY * descent.tries and descent.tries < _MOST_REFINEMENTS
     )
     worth_another &= not workspace.takes_first
     if improved and is_free and worth_another and not _SHORTER < ratio < _LONGER:

@@ -6,7 +6,6 @@ from numpy import inf
 
 from ...compiler.decorator import kernel
 from ...compiler.struct import Vector
-from ...engine.bounds import open_bounds_at
 from ...engine.gate import Gate
 from ...engine.penalty import C, F, V, violation
 from ...numerics.vectors import EPSILON, add_scaled, combine_rows, copy, dot, scale, set_diagonal
@@ -14,8 +13,9 @@ from ...operators.active_set import solve_again, solve_warm
 from ...operators.subproblem import pose_constraint, watch
 from ..merit import merit
 from ..scales import usual_size
+from .pinched import allow_rounding, find_true_multipliers, leaves_no_room
 from .probes import next_stage
-from .state import CLOSE, IDLE, TRIAL, Descent, Workspace, is_near_miss, length_of
+from .state import CLOSE, IDLE, TRIAL, Descent, Workspace, length_of
 
 _FIRST_STEP = 0.2
 _CRAWL = 1e-3  # of the violation: a step of restoration that gains less is idle
@@ -35,9 +35,6 @@ def aim(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     descent.alpha = 1.0
     afresh = descent.restoring or descent.iteration == 0
     descent.restoring = solve_step(descent, workspace, gate, values, 0.0) > 0 and values[V] > 0.0
-
-    if descent.restoring and is_near_miss(descent, workspace):
-        open_bounds_at(gate, descent.x)  # some constraints hold only on a bound itself
 
     linear = descent.kept_values  # the values that the model predicts
     linear[F] = values[F] + dot(jacobian[0], descent.direction)
@@ -139,15 +136,22 @@ def solve_step(
             for k in range(len(axes)):
                 size = 1e-6 * descent.units[k] + descent.x[axes[k]]
                 margin += roundings * EPSILON * abs(normal[k]) * size
+        if not is_equality and gate.allowances[j] > 0.0:
+            margin = descent.margins[j]
         copy(normal, problem.normals[j])
         pose_constraint(problem, j, j >= limits.n_ineq, value, margin, tolerance, _CAP * force)
     watch(problem, gate, True)
     is_factored = push > 0.0 and descent.solved == workspace.solved
     unmet = solve_again(problem) if is_factored else solve_warm(problem, descent.factor)
     descent.solved = workspace.solved = workspace.solved + 1
+    is_pinched = unmet > 0 and leaves_no_room(problem)
+    if is_pinched:
+        allow_rounding(problem, gate, descent.x, axes, alpha)
     copy(problem.step, descent.direction)
     copy(problem.y, descent.y)
-    return unmet
+    if is_pinched and push == 0.0:
+        find_true_multipliers(problem, descent.factor)
+    return 0 if is_pinched else unmet
 
 
 @kernel

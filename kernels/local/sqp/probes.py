@@ -10,11 +10,11 @@ from ...engine.answer import SURE
 from ...engine.derivatives import given_derivatives
 from ...engine.gate import Gate
 from ...engine.penalty import F, V
-from ...engine.space import Space, centre_at, level_at
-from ...numerics.vectors import fill, largest_magnitude
+from ...engine.space import REAL, bound_of
+from ...numerics.vectors import largest_magnitude
 from ...operators.differences import place_probe, store_probes, use_given
 from ..scales import size_at
-from .state import AXES_AT_ONCE, GRADIENT, IDLE, WALLS, Descent, Workspace, is_near_miss, moving
+from .state import AXES_AT_ONCE, GRADIENT, IDLE, WALLS, Descent, Workspace, is_near_miss
 
 _FORWARD, _CENTRAL = 2e-8, 3e-6  # spacings of differences, for values that have all their digits
 # Under noise a spacing grows as its square root, or its cube root (Moré and Wild 2012).
@@ -51,7 +51,7 @@ def want_gradient(descent: Descent, workspace: Workspace) -> None:
     descent.phase, descent.cursor, descent.two_sided = GRADIENT, 0, descent.stage > 0
     for k in range(len(descent.units)):
         j, unit = workspace.axes[k], 1.0
-        if descent.by_size and k < workspace.space.n_real:
+        if descent.by_size:
             unit = size_at(workspace.space, j, descent.x[j])
             descent.first_units[k] = descent.first_units[k] or unit
             unit = max(unit, _PASSING_ZERO * descent.first_units[k])
@@ -92,15 +92,13 @@ def place_probes(descent: Descent, workspace: Workspace, points: Matrix) -> int:
     """Write the probes for the next axes, and return how many."""
     x, axes = descent.x, workspace.axes
     count = 0
-    for k in range(descent.cursor, min(moving(descent, workspace), descent.cursor + AXES_AT_ONCE)):
+    for k in range(descent.cursor, min(len(workspace.axes), descent.cursor + AXES_AT_ONCE)):
         u, h = x[axes[k]], descent.spacing * descent.units[k]
         h = max(h, 1e-15 * u)
         below, above = u - max(0.0, descent.walls[0, k]), min(1.0, descent.walls[1, k]) - u
         room = min(below, above)
         if room > 0.0 and workspace.noise == workspace.roughness == 0.0:
             h = min(h, 0.01 * max(room, h))  # slopes often soar at a bound
-        if k >= workspace.space.n_real:
-            h = _to_other_level(workspace.space, axes[k], u, h if below < above else -h)
         inward = h if below < above else -h
         if descent.phase == WALLS:
             inward = (descent.jump_alpha - descent.kept_alpha) * descent.direction[k]
@@ -110,15 +108,6 @@ def place_probes(descent: Descent, workspace: Workspace, points: Matrix) -> int:
             place_probe(x, axes[k], -inward if room >= h else 2.0 * inward, points[count])
             count += 1
     return count
-
-
-@kernel
-def _to_other_level(space: Space, j: int, u: float, move: float) -> float:
-    """The length of a move from the middle of one level to that of another, as near as can be."""
-    level, other = level_at(space, j, u), level_at(space, j, u + move)
-    if other == level:
-        other = min(space.levels[j] - 1, max(0, level + (1 if move > 0.0 else -1)))
-    return abs(centre_at(space, j, other) - u)
 
 
 @kernel
@@ -132,16 +121,30 @@ def differentiate(
     if not (found or descent.two_sided or descent.values[F] == inf):
         descent.two_sided = True  # a probe failed; the other side may not
         return False
+    if not descent.two_sided:
+        _allow_for_held_bounds(descent, workspace, gate, points)
     descent.cursor += len(points) // each
-    if descent.cursor < moving(descent, workspace) and not workspace.exact:
+    if descent.cursor < len(workspace.axes) and not workspace.exact:
         return False
-    if moving(descent, workspace) < len(axes):
-        for row in range(len(jacobian)):
-            fill(jacobian[row][descent.cursor :], 0.0)
     if len(workspace.given) > 0 and descent.values[F] < inf:
         given_derivatives(gate, x, workspace.given)
         use_given(workspace.given, gate.limits.derivative_given, axes, jacobian)
     return True
+
+
+@kernel
+def _allow_for_held_bounds(
+    descent: Descent, workspace: Workspace, gate: Gate, probes: Matrix
+) -> None:
+    """A point on a bound that is held back lies a little inside, and so nearer to its probe."""
+    for k in range(descent.cursor, descent.cursor + len(probes)):
+        j = workspace.axes[k]
+        u = descent.x[j]
+        if (u == 0.0 or u == 1.0) and gate.space.kind[j] == REAL:
+            inset = abs(gate.ends[int(u), j] - bound_of(gate.space, int(u), j)) / gate.space.step[j]
+            part = inset / abs(probes[k - descent.cursor, j] - u)
+            for slopes in descent.jacobian:
+                slopes[k] /= 1.0 - part if part < 0.5 else 1.0
 
 
 @kernel
@@ -153,5 +156,5 @@ def find_walls(descent: Descent, workspace: Workspace, points: Matrix, values: M
         if values[i, V] == inf or inf > excess > 0.3 * descent.jump:
             descent.walls[1 if move > 0.0 else 0, k] = points[i, workspace.axes[k]]
     descent.cursor += len(points)
-    if descent.cursor == moving(descent, workspace):
+    if descent.cursor == len(workspace.axes):
         want_gradient(descent, workspace)

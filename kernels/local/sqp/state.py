@@ -6,7 +6,7 @@ from ...engine.derivatives import has_every_derivative
 from ...engine.gate import Gate
 from ...engine.limits import Limits
 from ...engine.penalty import C, V, violation
-from ...engine.space import CATEGORICAL, Space, list_real_axes
+from ...engine.space import Space, list_real_axes
 from ...numerics.vectors import largest_magnitude
 from ...operators.subproblem import Subproblem, reserve_subproblem
 
@@ -15,8 +15,7 @@ IDLE, START, GRADIENT, TRIAL, WALLS = range(5)
 
 AXES_AT_ONCE = 128  # so a descent proposes at most twice as many points
 RUNG = 2.5
-_LEAST_FINE = 8  # levels
-_NEARLY_FEASIBLE = 1e-10  # a distance that rounding, or a bound that is held back, may explain
+NEARLY_FEASIBLE = 1e-10  # a distance that rounding, or a bound that is held back, may explain
 CLOSE = 1e-3  # a step so short is taken to be near the end
 
 
@@ -37,8 +36,7 @@ class Workspace(Struct):
     led: bool  # a stage has ended at the best feasible point; likewise
     space: Pointer[Space]
     limits: Pointer[Limits]
-    relaxes: bool  # descents may be relaxed; set before reserving
-    axes: Indices  # the real coordinates, then any that a relaxed descent moves too
+    axes: Indices  # the real coordinates
     subproblem: Subproblem
     solved: int  # counts its solutions
     given: Matrix  # the user's derivatives
@@ -48,7 +46,6 @@ class Workspace(Struct):
 
 class Descent(Struct):
     by_size: bool  # steps follow the size of each variable, not its range; the caller sets it
-    is_relaxed: bool  # likewise; see `relaxation`
     serial: int  # grows whenever it begins
     phase: int
     iteration: int
@@ -62,7 +59,6 @@ class Descent(Struct):
     restoring: bool
     was_smooth: bool  # some step gained about what the gradient promised
     idle_steps: int  # in a row, that gained next to nothing
-    short_steps: int  # of a relaxed descent
     reach: float  # the longest move along an axis
     noise: float  # of the merit
     margins: Vector  # by which this step stays inside each noisy inequality
@@ -98,18 +94,6 @@ class Descent(Struct):
 
 
 @kernel
-def is_fine(space: Space, j: int) -> bool:
-    """Whether a discrete variable has so many ordered values that f has a slope along them."""
-    return space.levels[j] >= _LEAST_FINE and space.kind[j] != CATEGORICAL
-
-
-@kernel
-def moving(descent: Descent, workspace: Workspace) -> int:
-    """How many of the axes it moves along."""
-    return len(workspace.axes) if descent.is_relaxed else workspace.space.n_real
-
-
-@kernel
 def most_probes(workspace: Workspace) -> int:
     """The most points that a descent proposes at once."""
     return 2 * min(len(workspace.axes), AXES_AT_ONCE)
@@ -118,11 +102,6 @@ def most_probes(workspace: Workspace) -> int:
 @kernel
 def reserve_workspace(workspace: Workspace, arena: Arena, gate: Gate) -> None:
     n, m = gate.space.n_real, gate.width - C
-    fine = 0
-    if workspace.relaxes and n > 0 and not gate.limits.has_derivatives:
-        for j in range(gate.n):
-            fine += is_fine(gate.space, j)
-    n += fine if n + fine <= AXES_AT_ONCE else 0
     workspace.space, workspace.limits = gate.space, gate.limits
     workspace.axes = claim(arena, n)
     reserve_subproblem(workspace.subproblem, arena, n, m)
@@ -155,10 +134,6 @@ def reserve_descent(descent: Descent, arena: Arena, gate: Gate, workspace: Works
 @kernel
 def open_workspace(workspace: Workspace, gate: Gate) -> None:
     list_real_axes(gate.space, workspace.axes)
-    count = gate.space.n_real
-    for j in range(gate.n):
-        if count < len(workspace.axes) and is_fine(gate.space, j):
-            workspace.axes[count], count = j, count + 1
     workspace.exact = has_every_derivative(gate)
 
 
@@ -179,5 +154,5 @@ def is_near_miss(descent: Descent, workspace: Workspace) -> bool:
     is_near, limits = True, workspace.limits
     for j in range(len(descent.weights)):
         miss = violation(descent.values[C + j], j >= limits.n_ineq, limits.eq_tol)
-        is_near &= miss <= _NEARLY_FEASIBLE * largest_magnitude(descent.jacobian[1 + j])
+        is_near &= miss <= NEARLY_FEASIBLE * largest_magnitude(descent.jacobian[1 + j])
     return is_near
