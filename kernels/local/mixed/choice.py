@@ -23,6 +23,7 @@ from .state import MixedDescent
 # after a failure, of those that ignore the trust region, and that scale the Hessian down.
 _WITH_CUTS, _UNBOUNDED, _FLATTENED = 0.7, 0.3, 0.4
 _FLATTEST = 0.03
+_TOO_STIFF = 1.3  # a gain over its promise; that is 1 for a true Hessian, and 2 for a vast one
 _MOST_SEARCHES = 5  # for one choice; each adds cuts against the solution of the last
 _NARROWING = 0.75  # of `freedom`, by an unfinished search that found no gain
 _LEAST_PASSES = 10  # for each column, which a search gets with no credit
@@ -37,7 +38,9 @@ def choose(descent: MixedDescent, gate: Gate) -> bool:
     _update_radius(descent, gate)
     radius = 1.0 if has_failed and uniform(stream) < _UNBOUNDED else descent.radius
     has_cuts = uniform(stream) < _WITH_CUTS
-    convexity = _FLATTEST ** uniform(stream) if has_failed and uniform(stream) < _FLATTENED else 1.0
+    convexity = _update_convexity(descent)
+    if has_failed and uniform(stream) < _FLATTENED:
+        convexity = _FLATTEST ** uniform(stream)
     is_held, is_narrowed, found = stack_indices(n), False, False
     for c in range(n):
         is_held[c] = c >= n_real and at.estimate < inf and uniform(stream) > descent.freedom
@@ -55,10 +58,22 @@ def choose(descent: MixedDescent, gate: Gate) -> bool:
             break
 
     copy(at.x, descent.origin)
+    descent.origin_f, descent.promised = at.estimate, at.estimate - at.values[F] - tree.value
     descent.starts = 1 + (n_real > 0)
     for j in range(gate.n):  # the model may be wrong about the real variables, so try them as well
         descent.trials[1, j] = descent.trials[0, j] if gate.space.levels[j] > 0 else at.x[j]
     return found
+
+
+@kernel
+def _update_convexity(descent: MixedDescent) -> float:
+    """The Hessian is that of f, made convex, and along a curved constraint that is often too stiff.
+    It shows in gains that exceed their promise."""
+    if descent.failures > 0:
+        descent.convexity = 1.0
+    elif inf > descent.origin_f - descent.best.estimate > _TOO_STIFF * descent.promised:
+        descent.convexity *= 0.5
+    return descent.convexity
 
 
 @kernel

@@ -37,7 +37,8 @@ def begin(descent: MixedDescent, gate: Gate, patience: int) -> None:
     list_columns(descent.columns)
     centre_levels(gate.space, descent.trials[0])
     descent.phase, descent.starts, descent.has_best, descent.failures = STARTING, 1, False, 0
-    descent.radius = descent.freedom = 1.0
+    descent.radius = descent.freedom = descent.convexity = 1.0
+    descent.origin_f = inf
     descent.best.estimate, descent.history.cuts, descent.tree.visits = inf, 0, 0
     descent.patience = patience
 

@@ -76,7 +76,7 @@ def pose(
     """Ordered columns may move by `radius` of their coordinate, and always to the next value.
     With a radius of 0 all discrete columns stay as they are. `convexity` multiplies the Hessian."""
     set_spans(master, columns, at.x)
-    _pose_objective(master, history, at, gate.space.n_real, convexity)
+    _pose_objective(master, history, at, gate.space.n_real, convexity, radius == 0.0)
     _pose_rows(master, columns, history, gate, at, has_cuts)
     space = gate.space
     for c in range(len(at.z)):
@@ -92,12 +92,14 @@ def pose(
 
 @kernel
 def _pose_objective(
-    master: Master, history: History, at: Linearisation, n_real: int, convexity: float
+    master: Master, history: History, at: Linearisation, n_real: int, convexity: float, holds: bool
 ) -> None:
     n, spans, hessian, lower = len(at.z), master.spans, history.hessian, master.cholesky
     sizes, shifts, shift = stack_vector(n), stack_vector(n), 0.0
     estimate_hessian(history, at, spans, n_real, sizes)
     scale(convexity, flat(hessian))
+    for c in range(n_real if holds else n, n):  # or their products would stiffen the real columns
+        fill(hessian[c], 0.0)
     size = size_of(at.jacobian[0], spans)
     for c in range(n):
         size = max(size, (sizes[c] * spans[c]) ** 2)

@@ -37,6 +37,9 @@ class MixedDescent(Struct):
     failures: int  # visits since the last gain
     patience: int  # the most of those
     origin: Vector  # the best point when this visit was chosen
+    origin_f: float  # its estimate
+    promised: float  # the gain that the model expected of this visit
+    convexity: float  # what multiplies the Hessian
     radius: float  # the trust region of the ordered variables
     freedom: float  # the share of the discrete columns that the next search may change
     credit: float  # multiplications that branch and bound may yet spend
