@@ -64,7 +64,7 @@ def test_one_by_one_finds_a_good_design(method):
 @pytest.mark.parametrize("method", ["auto", "qpso"])
 def test_a_finite_space_runs_out(method):
     bounds = [fastq.Integer(0, 6), fastq.Categorical(["a", "b", "c"])]
-    optimizer = fastq.Optimizer(bounds, method=method, maxfev=100, rng=0)
+    optimizer = fastq.Optimizer(bounds, method=method, maxfev=100, noisy=False, rng=0)
     first, rest = optimizer.ask(5), optimizer.ask(50)
     assert len(rest) == 16 and len(np.unique(np.vstack([first, rest]), axis=0)) == 21
     for designs in (rest, first):

@@ -72,10 +72,11 @@ def test_categories_have_no_order():
     np.testing.assert_allclose(result.x, [*costs.argmin(axis=1), 1], atol=1e-6)
 
 
-def test_a_finite_space_is_exhausted_without_repeats():
+@pytest.mark.parametrize(("noisy", "repeats"), [(False, 0), (None, 3)])
+def test_a_finite_space_is_exhausted_with_few_repeats(noisy, repeats):
     fun = Recorder(lambda x: np.sin(x @ [1, 17, 5]))
-    result = fastq.minimize(fun, [Integer(0, 9)] * 3, maxfev=10**6, rng=0)
-    assert result.status == 2 and fun.calls == len(np.unique(fun.points, axis=0)) == 1000
+    result = fastq.minimize(fun, [Integer(0, 9)] * 3, maxfev=10**6, noisy=noisy, rng=0)
+    assert result.status == 2 and len(fun.designs) == 1000 >= fun.calls - repeats
 
 
 def test_redundant_and_degenerate_constraints():

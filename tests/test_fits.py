@@ -298,7 +298,7 @@ def test_a_finite_space_is_exhausted():
     result = fit(
         fun := Recorder(lambda p: p[0] * T + p[1] - (3 * T + 2.2)), [fastq.Integer(0, 5)] * 2
     )
-    assert (result.x.tolist(), result.status, fun.calls, len(fun.designs)) == ([3, 2], 2, 36, 36)
+    assert (result.x.tolist(), result.status, fun.calls, len(fun.designs)) == ([3, 2], 2, 37, 36)
     np.testing.assert_allclose(result.residuals, -0.2)
 
 

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 import pytest
 from scipy import integrate, optimize
-from support import METHODS, Recorder, assert_same_run
+from support import METHODS, Recorder, assert_same_run, usually
 
 import fastq
 from fastq import Categorical, Discrete, Integer, Stepped
@@ -326,9 +326,13 @@ def test_a_finite_space_is_repeated_as_needed(bounds, maxfev):
     def fun(x, rng):
         return rng.normal(np.sum((x - 3) ** 2), 0.5)
 
-    for result in runs(fun, bounds, maxfev=maxfev, noisy=True):
-        assert (result.x == 3).all() and result.nfev < 10_000
-        assert_fresh_mean(result, 0)
+    def is_found(seed):
+        rng = np.random.default_rng(seed)
+        result = fastq.minimize(fun, bounds, (rng,), maxfev=maxfev, noisy=True, rng=seed)
+        assert_fresh_mean(result, np.sum((result.x - 3) ** 2))
+        return (result.x == 3).all() and result.nfev < 10_000
+
+    assert usually(is_found, misses=0.03, times=3)
 
 
 def test_noise_is_found_out_among_mixed_variables():

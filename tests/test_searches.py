@@ -28,7 +28,8 @@ def run(name, fun, seed, n_ineq=0, **settings):
     """A search that is on call is given its work here."""
 
     def alone(state, gate):
-        ablated.only(name, *["noise"] * (name == "repeats"))(state, gate)
+        ablated.only(name, *["noise"] * (name in ("repeats", "averaging")))(state, gate)
+        state.repeats.table.has_outliers = name == "averaging"
         if name == "polish":
             incumbent = state.shared.incumbent
             incumbent.has_offer, incumbent.offer[:] = True, [0.3, 0.6, 13.5 / 19, 1.5 / 4, 2.5 / 3]
@@ -37,7 +38,8 @@ def run(name, fun, seed, n_ineq=0, **settings):
     fun = Recorder(fun)
     settings.setdefault("maxiter", 1000)  # alone, a search may run out of new designs
     problem = fastq.Problem(fun, WHOLE if name == "unseen" else MIXED, n_ineq=n_ineq)
-    result = ablated.solve(problem, alone, seed, noisy=name in NO_SEARCHING, **settings)
+    is_noisy = name in (*NO_SEARCHING, "averaging")
+    result = ablated.solve(problem, alone, seed, noisy=is_noisy, **settings)
     return result, np.array(fun.points)
 
 
@@ -47,8 +49,8 @@ def test_it_keeps_the_budget_and_the_domain_where_points_fail(name, asynchronous
     def fragile(x):
         return np.nan if np.sin(1e3 * x.sum()) > 0.8 else bowl(x), [x[0] - 10]
 
-    result, points = run(name, fragile, 0, 1, maxfev=200, asynchronous=asynchronous)
-    assert SAMPLE < len(points) == result.nfev <= 200
+    result, points = run(name, fragile, 0, 1, maxfev=500, asynchronous=asynchronous)
+    assert SAMPLE < len(points) == result.nfev <= 500
     assert (points >= [-5, -5, -9, 0, 0]).all() and (points <= [5, 5, 9, 3, 2]).all()
     assert not (points[:, 2:] % 1).any()
     assert result.fun == pytest.approx(bowl(result.x))
@@ -64,7 +66,7 @@ def test_a_seed_decides_the_run(name):
 def test_only_those_that_say_so_repeat_designs(name):
     noise = np.random.default_rng(0)
     fun = (lambda x: bowl(x) + 20 * noise.normal()) if name == "repeats" else bowl
-    points = run(name, fun, 0, maxfev=300)[1]
+    points = run(name, fun, 0, maxfev=500)[1]
     has_repeats = len(np.unique(points, axis=0)) < len(points)
     assert has_repeats == SEARCHES[NAMES.index(name)].repeats
 

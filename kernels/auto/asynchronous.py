@@ -27,7 +27,7 @@ from ..searches.restarts import Lane
 from . import jobs, opening, turns
 from .jobs import Job, Outstanding, hand_out_if_new
 from .registry import N_SEARCHES, column
-from .rules import POLISH, RESTARTS
+from .rules import NOISE, POLISH, RESTARTS, after_stranger
 from .schedule import next_search
 from .state import State
 
@@ -94,7 +94,10 @@ def exchange(scheduler: Scheduler, state: State, gate: Gate, points: Matrix, val
 @kernel
 def _tell(scheduler: Scheduler, state: State, gate: Gate, points: Matrix, values: Matrix) -> None:
     for i in range(len(points)):
+        before = scheduler.out.count
         key, is_wanted = jobs.take_back(scheduler.out, gate, points[i]), False
+        if scheduler.out.count == before:
+            after_stranger(state)
         remember(state.shared.memo, gate, key, values[i])
         if not state.has_opened:
             _add_to_sample(scheduler, state, gate, points[i], values[i])
@@ -119,7 +122,8 @@ def _tell(scheduler: Scheduler, state: State, gate: Gate, points: Matrix, values
                 jobs.give_up_rest(job)
             if job.missing == 0:
                 _finish(scheduler, state, gate, k)
-    if 0 < state.shared.memo.designs == state.shared.memo.count and gate.noise_kind != RANDOM:
+    is_exact = gate.noise_kind != RANDOM and state.accounts[NOISE].asleep
+    if 0 < state.shared.memo.designs == state.shared.memo.count and is_exact:
         halt(gate, EXHAUSTED)
 
 

@@ -101,4 +101,4 @@ def _test_for_noise(state: State, gate: Gate) -> None:
         gate.noise_kind = RANDOM
         noise.begin(probe, gate, noise.NEAR, incumbent.best, incumbent.best_values)
     elif gate.noisy == FIND_OUT and gate.space.n_real > 0 and not state.shared.workspace.exact:
-        noise.begin(probe, gate, noise.QUICK, incumbent.best, incumbent.best_values)
+        noise.begin_at_best(probe, gate, noise.QUICK, incumbent.best, incumbent.best_values)

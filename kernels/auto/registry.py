@@ -24,6 +24,7 @@ from ..engine.gate import Gate
 from ..engine.penalty import C
 from ..local.mixed import applies
 from ..searches import (
+    averaging,
     covariance,
     differential,
     mixed,
@@ -140,6 +141,7 @@ SEARCHES = (
     Search(
         "noise", noise_test, 1.0, on_call=True, keeps_turn=True, repeats=True, feeds_archive=False
     ),
+    Search("averaging", averaging, share=1.0, on_call=True, repeats=True),
 )
 
 N_SEARCHES = len(SEARCHES)

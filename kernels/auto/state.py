@@ -7,6 +7,7 @@ from ..engine.gate import Gate, call_part
 from ..local.models.state import Models
 from ..local.sqp import Descent
 from ..operators.cvt import Tessellation
+from ..searches.averaging import Averaging
 from ..searches.covariance import Covariance
 from ..searches.differential import Differential
 from ..searches.mixed import Mixed
@@ -60,6 +61,7 @@ class State(Struct):
     is_checking: bool  # the polish is such a descent
     first_fall: float  # the largest that the first descent has predicted
     modelled_at: int  # `npoints` when the last descent on models ended
+    noise_level: float  # the most that random noise has been of the first sample's spread
     is_on_bounds: bool  # the polish has been given the best point since its bounds were opened
 
     batch: Batch
@@ -77,6 +79,7 @@ class State(Struct):
     models: Models
     repeats: Repeats
     noise: NoiseTest
+    averaging: Averaging
 
 
 @kernel

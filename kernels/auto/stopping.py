@@ -6,7 +6,7 @@ from ..engine.penalty import C, F
 from ..local import sqp
 from ..searches import restarts
 from .registry import numbers
-from .rules import is_checked
+from .rules import has_averaged, is_checked
 from .state import State
 
 _COVARIANCE, _DIFFERENTIAL = numbers("covariance", "differential")
@@ -15,8 +15,11 @@ _COVARIANCE, _DIFFERENTIAL = numbers("covariance", "differential")
 # a narrow second basin from 90% to 28%.
 _TOLERANCE = 0.02  # the share of the box that basins not yet found may be expected to fill
 _CONSTRAINED_CERTAINTY = 5.0  # constraints cut the box into small basins
-_PATIENCE, _PATIENCE_IF_DISCRETE = 30.0, 120.0  # evaluations per variable, over the tolerance
-_LONGEST_STALL, _LONGEST_RUN = 10_000, 100_000  # per variable; so that every run ends
+_PATIENCE = 30.0  # evaluations per variable, over the tolerance
+_PATIENCE_IF_DISCRETE = 120.0
+# So that every run ends; in evaluations per variable.
+_LONGEST_STALL = 10_000
+_LONGEST_RUN = 100_000
 _LAST_RUNS = 4  # of the covariance search among the neighbouring floats, in a polish
 
 
@@ -37,15 +40,15 @@ def is_finished(state: State, gate: Gate) -> bool:
     stalled, n, tolerance = gate.npoints - state.since, gate.n, state.tolerance or _TOLERANCE
     if stalled > _LONGEST_STALL * (n + 1) or is_overdue(gate):
         return True
+    if state.averaging.runs > 0:
+        return has_averaged(state, gate) and stalled > _PATIENCE * (n + 1) / tolerance
     if state.polish.phase != sqp.IDLE or state.models.region.active:
         return False
     if state.polish_only:
         return state.covariance.runs > _LAST_RUNS
     if not gate.worst_f > state.shared.incumbent.best_values[F] and gate.width == C:
         return False  # so far the function is flat
-    if (
-        state.shared.memo.designs > 0 and state.shared.memo.listed == state.shared.memo.designs
-    ):  # under random noise
+    if 0 < state.shared.memo.designs == state.shared.memo.listed:  # so `noisy=True` was given
         return state.repeats.table.challenger < 0
     seen_all = restarts.has_seen_all_minima(
         state.restarts, tolerance / (_CONSTRAINED_CERTAINTY if gate.width > C else 1.0)
@@ -63,4 +66,4 @@ def is_finished(state: State, gate: Gate) -> bool:
 def may_end(state: State, gate: Gate) -> bool:
     """A finished run first has its answer checked by the polish."""
     is_sure = state.polish.phase == sqp.IDLE and (state.polish_only or is_checked(state))
-    return is_sure or is_overdue(gate)
+    return is_sure or state.averaging.runs > 0 or is_overdue(gate)

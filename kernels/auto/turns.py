@@ -33,6 +33,7 @@ def propose(state: State, gate: Gate, search: int, first: int) -> int:
 def take_values(state: State, gate: Gate, search: int, count: int) -> None:
     """What all searches learn from a batch, before its own search gets it."""
     are_probes = _IS_DESCENT[state.kind, search] and count > 1 and gate.noise_kind == EXACT
+    rules.before_values(state, gate, search)
     _share_values(state, gate, count, _FEEDS_ARCHIVE[state.kind, search] and not are_probes)
 
 

@@ -17,6 +17,7 @@ from .gate import (
     TARGET,
     UNLIMITED,
     Gate,
+    budget,
     decode_points,
     remember_best,
     target_met,
@@ -30,6 +31,11 @@ MARGIN = 1.2  # standard deviations by which to stay inside a noisy constraint, 
 _LEAST_REPEATS = 2
 _ENOUGH_FREEDOM = 4  # degrees, for a standard deviation; the run's estimate lends what is missing
 _BUDGET_PER_REPEAT = 25  # one evaluation in so many is kept for the answer's fresh mean
+_BUDGET_PER_FURTHER_REPEAT = 64  # beyond `MOST_REPEATS`
+# The margin of a noisy constraint must cover the error of the fresh mean, so more repeats pay.
+_BUDGET_PER_REPEAT_AT_LIMIT = 12
+_MOST_FURTHER_REPEATS = 400
+_TRIAL_REPEATS = 8  # where evaluations fail, no more are made if three in four of these do
 
 
 @kernel
@@ -48,10 +54,29 @@ def pin_answer(gate: Gate, point: Vector, values: Vector) -> None:
 
 @kernel
 def hold_back_repeats(gate: Gate) -> None:
-    """Keep the last evaluations of the budget for `confirm_answer`."""
-    if gate.held_back == 0 and not gate.confirmed:
+    """Keep the last evaluations of the budget for `confirm_answer`. A front has no one answer."""
+    if gate.held_back == 0 and not gate.confirmed and gate.limits.n_further == 0:
         wanted = max(_LEAST_REPEATS, min(MOST_REPEATS, gate.maxfev // _BUDGET_PER_REPEAT))
         gate.held_back = max(0, min(wanted, gate.maxfev - max(1, gate.npoints)))
+
+
+@kernel
+def hold_back_more(gate: Gate, is_at_limit: bool) -> None:
+    """For large noise, and more still if the answer lies near the limit of a noisy constraint."""
+    if gate.held_back > 0:
+        maxfev = gate.old_maxfev if gate.npoints < gate.old_until else budget(gate)
+        total = maxfev if maxfev < UNLIMITED else gate.npoints
+        each = _BUDGET_PER_REPEAT_AT_LIMIT if is_at_limit else _BUDGET_PER_FURTHER_REPEAT
+        wanted = min(_MOST_FURTHER_REPEATS, total // each, (gate.maxfev - gate.npoints) // 2)
+        gate.held_back = max(gate.held_back, wanted)
+
+
+@kernel
+def left_to_search(gate: Gate) -> int:
+    """The evaluations that remain before those that are held back."""
+    is_replay = gate.npoints < gate.old_until and gate.old_maxfev < UNLIMITED
+    maxfev = gate.old_maxfev + gate.excused if is_replay else gate.maxfev
+    return maxfev - gate.held_back - gate.npoints
 
 
 @kernel
@@ -62,7 +87,7 @@ def confirm_answer(gate: Gate) -> None:
     if not gate.best_values[F] < inf:
         return
     mean, squares, values = gate.spare_values[0], gate.spare_values[1], gate.spare_values[2:]
-    rows = max(1, min(count, len(values)))
+    rows = max(1, min(count, len(values), _TRIAL_REPEATS if gate.nfailed else count))
     points = stack_matrix(rows, gate.n)
     fill(mean, 0.0)
     fill(squares, 0.0)
@@ -74,6 +99,8 @@ def confirm_answer(gate: Gate) -> None:
         evaluate(gate, points[:size], values[:size])
         for i in range(size):
             good += add_to_mean(values[i], good, mean, squares)
+        if first + size >= _TRIAL_REPEATS and 4 * good <= first + size:
+            break
     gate.f_target = target
     if gate.stop == RUNNING or (gate.npoints >= gate.maxfev < UNLIMITED):
         gate.stop = stop

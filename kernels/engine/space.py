@@ -82,6 +82,15 @@ def centred(space: Space, j: int, u: float) -> float:
 
 
 @kernel
+def level_width(space: Space, j: int, u: float) -> float:
+    """The distance from coordinate j's value at `u` to the next; 0 unless there is such a thing."""
+    if space.levels[j] < 2 or space.kind[j] == CATEGORICAL:
+        return 0.0
+    level = min(level_at(space, j, u), space.levels[j] - 2)
+    return centre_at(space, j, level + 1) - centre_at(space, j, level)
+
+
+@kernel
 def centre_levels(space: Space, point: Vector) -> None:
     if space.n_real < space.n:
         for j in range(space.n):

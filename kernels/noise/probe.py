@@ -4,15 +4,17 @@ What a low polynomial through a column of values leaves over is noise, provided 
 leaves about as much. The line lies a little aside from the best point, which may sit on a kink.
 
 1. `QUICK`, once: two points say whether differences can be trusted. Exact functions stop here.
-2. `AGAIN`: does one design give the same values twice? Asked now, for the sake of short runs.
+2. `AGAIN`: does one design give the same values twice? Asked now, for the sake of short runs. Where
+   all variables are discrete, this is the first question.
 3. `NEAR`: the whole line.
 4. `FAR`: a column that was flat is rounded if it is flat elsewhere too, at another height. Its
    digits say how finely, or else `LADDER` lengthens the line until it shows the steps.
 5. `WIDE`, after a descent has stalled: a longer line, twice, since an adaptive solver is smooth
    between the jumps that it makes.
-6. `REPEAT`: as `AGAIN`, if a line went up and down.
+6. `REPEAT`: as `AGAIN`, if a line went up and down, or if the best point lies far below it.
 
-Points that fail are tried again a little further on, since failures may be random too.
+Points that fail are tried again a little further on, since failures may be random too. Repeats go
+out one at a time, since a model may keep its files in a folder that is named after the design.
 """
 
 import math
@@ -23,6 +25,7 @@ from ..compiler.decorator import kernel
 from ..compiler.intrinsics import stack_matrix, stack_vector
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.answer import hold_back_repeats
+from ..engine.bounds import AT_END
 from ..engine.gate import EXACT, JITTER, RANDOM, ROUNDING, SAID_NOISY, Gate
 from ..engine.penalty import F, V
 from ..engine.space import REAL
@@ -36,6 +39,8 @@ POINTS = 8
 # Uneven, since even steps along a slope can be rounded all alike.
 _PLACES = (0.0, 0.11, 0.27, 0.38, 0.56, 0.69, 0.87, 1.0)
 _MOST_RETRIES, _FURTHER = 6, 0.013  # with half of all points failing, 94% of lines are completed
+_FAILED_REPEATS = 6  # after which no more are asked for, if they are most of them
+_LEAP = 400.0  # spans of `NEAR`'s line; a kink at x puts it only `_ASIDE / _NEAR` of them lower
 _MOST_BLIND = 6  # then f probably depends on discrete variables alone
 # Lengths, in the unit cube. Only a value with nearly all its digits changes over `_HAIR`.
 _HAIR, _NEAR, _ASIDE, _WIDE, _FAR, _RUNG = 1e-12, 1e-7, 1e-5, 1e-3, 0.2, 18.0
@@ -57,6 +62,10 @@ class NoiseProbe(Struct):
     wide_hits: int
     blind: int  # probes in a row at which f failed or was flat
     repeats: int  # wanted for `REPEAT`
+    repeated: int  # the evaluations of all repeats so far, and how many of them failed
+    failed: int
+    is_own: bool  # `values` are what this run saw at x, so one repeat of x can contradict them
+    has_strangers: bool  # the run has been told values that it did not ask for
     done_at: int  # `npoints`, at the last probe after the quick one
     lowest_wins: bool  # the noise gives no reason to prefer a point with a higher value
     seen: int  # the kind of noise in this probe
@@ -87,6 +96,7 @@ def reserve_probe(probe: NoiseProbe, arena: Arena, gate: Gate) -> None:
 @kernel
 def begin(probe: NoiseProbe, gate: Gate, phase: int, x: Vector, values: Vector) -> None:
     probe.stalled, probe.wide_hits, probe.repeats, probe.seen = phase == NEAR, 0, 0, EXACT
+    probe.is_own = False
     copy(x, probe.x)
     copy(values, probe.values)
     fill(probe.found, 0.0)
@@ -95,10 +105,33 @@ def begin(probe: NoiseProbe, gate: Gate, phase: int, x: Vector, values: Vector) 
 
 
 @kernel
+def begin_at_best(probe: NoiseProbe, gate: Gate, phase: int, x: Vector, values: Vector) -> None:
+    """The best point is the likeliest to be an outlier, so it is the one to repeat. That shows
+    nothing if its values were given, or if it is on a bound, where its design may have changed."""
+    begin(probe, gate, phase, x, values)
+    probe.is_own = gate.n_known == 0 and not probe.has_strangers and values[F] < inf
+    for j in range(gate.n):
+        probe.is_own &= gate.space.levels[j] > 0 or AT_END < x[j] < 1.0 - AT_END
+    _open(probe, phase)
+
+
+@kernel(inline=True)
+def _is_repeating(probe: NoiseProbe) -> bool:
+    return probe.phase == AGAIN or probe.phase == REPEAT
+
+
+@kernel(inline=True)
+def repeats_fail(probe: NoiseProbe) -> bool:
+    return probe.failed >= _FAILED_REPEATS and 3 * probe.failed > 2 * probe.repeated
+
+
+@kernel
 def _open(probe: NoiseProbe, phase: int) -> None:
     probe.phase, probe.retries = phase, 0
     for i in range(POINTS):
         probe.rows[i, F] = inf
+    if probe.is_own and _is_repeating(probe):
+        copy(probe.values, probe.rows[0])
 
 
 @kernel
@@ -117,7 +150,7 @@ def look_again(probe: NoiseProbe, gate: Gate, x: Vector, values: Vector) -> None
     """Begin anew if the last probe was in a hole or on a plateau, which the best point has left."""
     has_left = probe.values[F] != values[F] < inf and gate.noise[F] == 0.0
     if probe.phase == IDLE and 0 < probe.blind <= _MOST_BLIND and has_left:
-        begin(probe, gate, NEAR if gate.noisy == SAID_NOISY else QUICK, x, values)
+        begin_at_best(probe, gate, NEAR if gate.noisy == SAID_NOISY else QUICK, x, values)
 
 
 @kernel
@@ -136,8 +169,8 @@ def _line(probe: NoiseProbe) -> tuple[int, float, float]:
     phase = probe.phase
     if phase == QUICK:
         return 2, 0.0, _NEAR
-    if phase == AGAIN or phase == REPEAT:
-        return max(2, probe.repeats), 0.5 * _NEAR, 0.0  # x itself may be recalled, or told
+    if _is_repeating(probe):
+        return max(2, probe.repeats), 0.0 if probe.is_own else 0.5 * _NEAR, 0.0
     if phase == FAR:
         return 2, _FAR, _HAIR
     if phase == WIDE:
@@ -156,7 +189,7 @@ def propose(probe: NoiseProbe, points: Matrix) -> int:
             for j in range(len(probe.x)):
                 points[count, j] = clip(probe.x[j] + along * probe.direction[j])
             count += 1
-    return count
+    return min(count, 1) if _is_repeating(probe) else count
 
 
 @kernel
@@ -165,17 +198,21 @@ def absorb(probe: NoiseProbe, gate: Gate, values: Matrix) -> bool:
     phase, wanted, is_bad, has_flat = probe.phase, _line(probe)[0], False, False
     missing = _collect(probe, values, wanted)
     is_hole = missing == wanted and wanted * (1 + probe.retries) >= POINTS
-    if missing and probe.retries < _MOST_RETRIES and not is_hole:
+    if _is_repeating(probe):
+        probe.repeated, probe.failed = probe.repeated + 1, probe.failed + (values[0, F] == inf)
+        if missing and not repeats_fail(probe):
+            return False
+    elif missing and probe.retries < _MOST_RETRIES and not is_hole:
         probe.retries += 1
         return False
-    if phase != AGAIN and phase != REPEAT:
+    if not _is_repeating(probe):
         copy(probe.rows[0], probe.evidence[_SAMPLED + (phase > NEAR)])
     if phase <= NEAR:
         copy(probe.evidence[_SAMPLED], probe.evidence[_SAMPLED + 1])
     for j in range(gate.width):
         if j == V:
             continue
-        if phase == AGAIN or phase == REPEAT:
+        if _is_repeating(probe):
             _compare_repeats(probe, gate, j, wanted)
         elif missing:
             probe.is_flat[j] &= phase == FAR
@@ -200,9 +237,10 @@ def _collect(probe: NoiseProbe, values: Matrix, wanted: int) -> int:
     """Put a batch into the rows that were missing; return how many still are."""
     taken = missing = 0
     for i in range(wanted):
-        if probe.rows[i, F] == inf:
+        if probe.rows[i, F] == inf and taken < len(values):
             copy(values[taken], probe.rows[i])
-            taken, missing = taken + 1, missing + (probe.rows[i, F] == inf)
+            taken += 1
+        missing += probe.rows[i, F] == inf
     return missing
 
 
@@ -210,9 +248,9 @@ def _collect(probe: NoiseProbe, values: Matrix, wanted: int) -> int:
 def _next_phase(probe: NoiseProbe, gate: Gate, is_bad: bool, has_flat: bool) -> int:
     phase = probe.phase
     if phase == QUICK and is_bad:
-        return AGAIN
-    if phase == AGAIN or phase == REPEAT:
-        return NEAR if phase == AGAIN else IDLE
+        return NEAR if repeats_fail(probe) else AGAIN
+    if _is_repeating(probe):
+        return NEAR if phase == AGAIN and (gate.space.n_real > 0 or probe.seen) else IDLE
     if phase <= NEAR and has_flat and gate.space.n_real > 0:
         return FAR
     if phase == FAR or phase == LADDER:
@@ -229,7 +267,8 @@ def _next_phase(probe: NoiseProbe, gate: Gate, is_bad: bool, has_flat: bool) -> 
             probe.seen = EXACT
     elif probe.seen == EXACT and probe.stalled and gate.space.n_real > 0:
         return WIDE
-    return REPEAT if probe.repeats and gate.noise_kind != RANDOM else IDLE
+    is_open = gate.noise_kind != RANDOM and not repeats_fail(probe)
+    return REPEAT if probe.repeats and is_open else IDLE
 
 
 @kernel
@@ -309,6 +348,9 @@ def _measure(probe: NoiseProbe, gate: Gate, j: int) -> bool:
         step = min(step, abs(change)) if change != 0.0 else step
         span, size = max(span, abs(rest[i])), max(size, abs(rows[i, j]))
     probe.is_flat[j] = span == 0.0 and size < inf and phase != WIDE
+    depth = rows[0, j] - probe.values[j] - _arithmetic(probe, gate, j, rows[0, j], 0.0)
+    if phase == NEAR and j == F and probe.is_own and depth > _LEAP * span:
+        probe.repeats = max(probe.repeats, 2)
     if not (span > 1e-300 and size < _STANDS_FOR_FAILURE):
         return False
     has_steps = rises + falls < POINTS - 2 and phase != WIDE

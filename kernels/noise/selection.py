@@ -7,7 +7,7 @@ two are told apart (Kalyanakrishnan et al. 2012).
 
 The bounds trust the run's estimate of the noise, which outliers, and noise that grows with f,
 defeat. So a leader that lasts is repeated too, and once a repeat has contradicted its entry, no
-single draw takes the lead any more.
+single draw takes the lead any more. A model's belief counts only until repeats contradict it.
 """
 
 import math
@@ -17,6 +17,7 @@ from numpy import inf
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.answer import SURE
+from ..engine.gate import MOST_REPEATS as MOST_FRESH
 from ..engine.gate import RANDOM, Gate
 from ..engine.limits import scaled_violation
 from ..engine.penalty import C, F, V, better
@@ -29,8 +30,11 @@ _ENOUGH = 400.0  # repeats, after which two designs count as equal
 _PRIOR = 4.0  # the run's estimate of the noise counts as so many of a design's own repeats
 _MEMORY = 24.0  # repeats, in that estimate
 _LEAST_MARGIN = 0.9  # standard deviations inside a limit, so that the fresh mean meets it too
+_MARGIN_OF_MEANS = 2.3  # standard errors, in its place where that mean is of many
 _CHECKED = 2.0  # repeats, after which an entry no longer rests on one draw
-_SETTLED = 16.0  # repeats, or a model's worth, after which luck has little part in a mean
+_SETTLED = 16  # repeats, after which luck has little part in a mean; so many are kept
+_BACKED = 4.0  # evaluations that a model's belief must be worth to count as an average
+_FAILED_REPEATS = 4  # after which the race ends, if they are most of its repeats
 _CHECK_EVERY = 4  # evaluations per variable for which a leader goes unchecked, and between checks
 _OUTLIER = 6.0  # standard deviations between an entry and its first repeat
 # A model's centre is placed by hundreds of points, and was not picked for its value. So it is
@@ -45,12 +49,15 @@ class Candidates(Struct):
     challenger: int  # -1 if none is in the race
     leads_since: int  # `npoints` when the leader took the lead
     has_outliers: bool  # a repeat has contradicted its entry
+    repeated: int  # evaluations of designs that have entries, and how many of them failed
+    failed: int
     points: Matrix
     means: Matrix
     seen: Matrix  # a value row that the design really gave
     worth: Vector
     squares: Vector  # of f's deviations from its mean
     repeats: Vector  # their number, less one
+    last_values: Matrix  # of f at the last of those repeats, in a ring
     model_run: Indices  # the number of the descent on models that it comes from, or 0
 
 
@@ -62,6 +69,7 @@ def reserve_candidates(table: Candidates, arena: Arena, gate: Gate) -> None:
     table.worth = claim(arena, _ENTRIES)
     table.squares = claim(arena, _ENTRIES)
     table.repeats = claim(arena, _ENTRIES)
+    table.last_values = claim(arena, _ENTRIES, _SETTLED)
     table.model_run = claim(arena, _ENTRIES)
 
 
@@ -86,7 +94,9 @@ def _shift(
     error = 1.0 / math.sqrt(worth)
     out[F] += errors * error * gate.noise[F]
     margin = errors * error
-    if gate.noise_kind == RANDOM:
+    if gate.held_back > MOST_FRESH:  # the fresh mean will be about as sure as this one
+        margin = errors / SURE * _MARGIN_OF_MEANS * math.sqrt(1.0 / worth + 1.0 / gate.held_back)
+    elif gate.noise_kind == RANDOM:
         margin = max(margin, _LEAST_MARGIN + (errors - SURE) * error)
     for j in range(C, gate.width):
         if j < C + gate.limits.n_ineq:
@@ -125,8 +135,6 @@ def enter(
     the models, which takes the place of its earlier one."""
     new, old, worst = gate.spare_values[0], gate.spare_values[1], gate.spare_values[2]
     slot, nearest = _entry_for(table, gate, x, run)
-    if nearest < 0.0 and _is_leap(table, gate, slot, mean):
-        worth, run = 0.0, 0
     if nearest == 0.0 and worth == 0.0:
         if gate.noise_kind == RANDOM:
             _add_repeat(table, gate, slot, seen)
@@ -186,43 +194,73 @@ def _entry_for(table: Candidates, gate: Gate, x: Vector, run: int) -> tuple[int,
     return slot, nearest
 
 
-@kernel
-def _is_leap(table: Candidates, gate: Gate, k: int, mean: Vector) -> bool:
-    """Whether a model that had settled on the leader now believes in far more: it has probably
-    followed an outlier, so its belief counts as one draw."""
-    had_settled = k == table.leader and table.worth[k] >= _SETTLED
-    is_far = mean[F] < table.means[k, F] - SURE * gate.noise[F]
-    return gate.noise_kind == RANDOM and had_settled and is_far
+@kernel(inline=True)
+def n_last(table: Candidates, k: int) -> int:
+    """How many of its `last_values` are set. The value that it was picked for is not among them."""
+    return min(int(table.repeats[k]), _SETTLED)
+
+
+@kernel(inline=True)
+def is_backed(table: Candidates, k: int) -> bool:
+    """Whether a model that has predicted well believes in this entry."""
+    return table.model_run[k] > 0 and table.worth[k] - table.repeats[k] >= _BACKED
+
+
+@kernel(inline=True)
+def is_barred(table: Candidates, k: int) -> bool:
+    return table.has_outliers and _is_one_draw(table, k)
 
 
 @kernel
 def _is_one_draw(table: Candidates, k: int) -> bool:
-    return table.repeats[k] < _CHECKED and not table.model_run[k]
+    return table.repeats[k] < _CHECKED and not is_backed(table, k)
 
 
 @kernel
 def _add_repeat(table: Candidates, gate: Gate, k: int, values: Vector) -> None:
-    mean, worth = table.means[k], table.worth[k] + 1.0
-    if values[F] < inf and values[V] < inf:
-        if table.repeats[k] == 0.0:
-            for j in range(gate.width):
-                if j != V and abs(values[j] - mean[j]) > _OUTLIER * gate.noise[j] + 1e-12 * abs(
-                    mean[j]
-                ):
-                    table.has_outliers, worth = True, 1.0  # what it was picked for is forgotten
-        if table.repeats[k] > 0.0:
-            _refine_noise(table, gate, k, values)
-        table.squares[k] += (values[F] - mean[F]) ** 2 * (1.0 - 1.0 / worth)
-        table.repeats[k] += 1.0
-        for j in range(gate.width):
-            mean[j] = mean[j] + (values[j] - mean[j]) / worth if worth > 1.0 else values[j]
-    table.worth[k] = worth  # a failure counts too, so that the race ends
+    mean, table.repeated = table.means[k], table.repeated + 1
+    table.worth[k] += 1.0  # a failure counts too, so that the race ends
+    if not (values[F] < inf and values[V] < inf):
+        table.failed += 1
+        return
+    if table.repeats[k] > 0.0:
+        _refine_noise(table, gate, k, values)
+    elif _is_contradicted(gate, mean, values):
+        table.has_outliers, table.worth[k] = True, 1.0  # what it was picked for is forgotten
+    worth = table.worth[k]
+    table.squares[k] += (values[F] - mean[F]) ** 2 * (1.0 - 1.0 / worth)
+    table.last_values[k, int(table.repeats[k]) % _SETTLED] = values[F]
+    table.repeats[k] += 1.0
+    for j in range(gate.width):
+        mean[j] = mean[j] + (values[j] - mean[j]) / worth if worth > 1.0 else values[j]
+    if is_backed(table, k):
+        _check_belief(table, gate, k)
+
+
+@kernel
+def _is_contradicted(gate: Gate, mean: Vector, values: Vector) -> bool:
+    """Of a constraint, only a surprise that loses its feasibility matters."""
+    for j in range(gate.width):
+        is_far = abs(values[j] - mean[j]) > _OUTLIER * gate.noise[j] + 1e-12 * abs(mean[j])
+        if is_far and (j == F or (j >= C and mean[V] == 0.0 < min(values[j], values[V]))):
+            return True
+    return False
+
+
+@kernel
+def _check_belief(table: Candidates, gate: Gate, k: int) -> None:
+    """If the repeats are clearly worse than the model believed, the entry rests on them alone."""
+    repeats, mean = table.last_values[k][: n_last(table, k)], 0.0
+    for value in repeats:
+        mean += value / len(repeats)
+    if mean - table.means[k, F] > SURE * gate.noise[F] / math.sqrt(len(repeats)):
+        table.means[k, F], table.worth[k] = mean, table.repeats[k]
 
 
 @kernel
 def _refine_noise(table: Candidates, gate: Gate, k: int, values: Vector) -> None:
     """Repeats that are about as good as the leader tell more than a probe's few points."""
-    mean, worth = table.means[k], table.worth[k]
+    mean, worth = table.means[k], table.worth[k] - 1.0
     if abs(mean[F] - table.means[table.leader, F]) <= _OUTLIER * gate.noise[F]:
         for j in range(gate.width):
             if j != V and gate.noise[j] > 0.0:
@@ -239,23 +277,24 @@ def choose(table: Candidates, weights: Vector, gate: Gate) -> None:
         bound(table, weights, gate, k, SURE, row)
         if is_random and table.model_run[k]:
             row[F] -= _SPARED * gate.noise[F] / math.sqrt(table.worth[k])
-        is_barred = table.has_outliers and _is_one_draw(table, k)
-        if k == 0 or (better(row, best) if is_barred == was_barred else was_barred):
-            leader, was_barred = k, is_barred
+        barred = is_barred(table, k)
+        if k == 0 or (better(row, best) if barred == was_barred else was_barred):
+            leader, was_barred = k, barred
             copy(row, best)
     if leader != table.leader:
         table.leader, table.leads_since = leader, gate.npoints
     table.challenger = -1
+    if not is_random or (table.failed >= _FAILED_REPEATS and 3 * table.failed > 2 * table.repeated):
+        return
     bound(table, weights, gate, leader, 0.5 * _HOPE, best)
-    if is_random:
-        for k in range(table.count):
-            bound(table, weights, gate, k, -_HOPE, row)
-            if k != leader and table.worth[k] < _ENOUGH and better(row, best):
-                table.challenger = k
-                copy(row, best)
+    for k in range(table.count):
+        bound(table, weights, gate, k, -_HOPE, row)
+        if k != leader and table.worth[k] < _ENOUGH and better(row, best):
+            table.challenger = k
+            copy(row, best)
     checks = (gate.npoints - table.leads_since) // (_CHECK_EVERY * (gate.n + 2))
     due = min(_CHECKED * checks, _SETTLED)
-    if is_random and table.repeats[leader] < due and table.worth[leader] < _ENOUGH:
+    if table.repeats[leader] < due and table.worth[leader] < _ENOUGH:
         table.challenger = leader
 
 

@@ -10,6 +10,7 @@ from .shared import Shared
 
 class NoiseTest(Struct):
     has_news: bool  # there is a new estimate in the gate
+    repeated_at: int  # `npoints` when the best of the discrete designs was last repeated
     probe: NoiseProbe
 
 

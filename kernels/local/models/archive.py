@@ -3,7 +3,7 @@
 from numpy import inf
 
 from ...compiler.decorator import kernel
-from ...compiler.struct import Arena, Matrix, Struct, Vector, claim
+from ...compiler.struct import Arena, Matrix, Struct, claim
 from ...engine.gate import Gate
 from ...engine.penalty import F, V
 from ...numerics.vectors import copy, distance
@@ -34,10 +34,3 @@ def add_to_archive(archive: Archive, points: Matrix, values: Matrix) -> None:
                 copy(points[i], archive.points[archive.count % size])
                 copy(values[i], archive.values[archive.count % size])
                 archive.count += 1
-
-
-@kernel
-def replace_in_archive(archive: Archive, point: Vector, values: Vector) -> None:
-    for i in range(min(archive.count, len(archive.points))):
-        if distance(archive.points[i], point) == 0.0:
-            copy(values, archive.values[i])

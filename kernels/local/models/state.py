@@ -66,7 +66,8 @@ class TrustRegion(Struct):
     quiet: bool  # the predicted fall is lost in the noise
     quiet_points: int
     stale: int  # evaluations since the last clear gain
-    setbacks: int  # trials in a row that were clearly worse than the centre
+    expected: float  # f at the batch's first random point, as the model predicted it
+    surprise: float  # the recent mean square of the errors of that, in units of the noise
     corrections: int
     correcting: bool
     corrected: Vector  # the trial that is then to be evaluated

@@ -22,7 +22,7 @@ from ...numerics.random import fill_normal
 from ...numerics.vectors import combine_rows, copy, dot, fill, reflect, scale
 from ..merit import merit, shortfall
 from ..scales import size_at, usual_size
-from .archive import Archive, replace_in_archive
+from .archive import Archive
 from .regression import fit, predict
 from .state import Models, Quadratic, TrustRegion
 from .step import correct_step, find_curvature, find_step
@@ -32,7 +32,6 @@ _MOST_CORRECTIONS = 3
 _PATIENCE = 20  # evaluations per variable without a clear gain
 _PATIENCE_ON_GRID = 6  # there single moves can finish the descent
 _LONGEST_AXIS = 0.7  # of the box
-_SUSPICIOUS = 2  # setbacks in a row, after which a centre with random noise is evaluated again
 _VARIABLES_PER_EXPLORER = 14  # beyond the first: more waste evaluations, fewer leave workers idle
 
 # The ellipsoid's size and shape, tuned with the constants of `regression`. Rates are per n points.
@@ -48,6 +47,11 @@ _LEAST_IF_CONSTRAINED = 0.1  # constraints hold the step themselves
 # Under noise, in its standard deviations.
 _QUIET = 2.0  # a smaller predicted fall cannot be checked
 _SIGNAL = 8.0  # the variation over the ellipsoid that is aimed for
+# A model's record: the mean square of its errors at new points, while it averages random noise.
+_FAIR_SURPRISE = 2.0  # with more, its belief is worth less
+_MOST_SURPRISE = 6.0  # with more, the descent ends
+_LARGEST_ERROR = 5.0  # counts no more than this
+_SURPRISE_RATE = 0.1
 _SLOPE_AS_SIGNAL = 0.05  # at a vertex there is no curvature to see
 
 
@@ -58,8 +62,8 @@ def begin(
     region, model = models.region, models.region.model
     region.active, region.runs = True, region.runs + 1
     region.quiet = region.correcting = region.has_estimate = False
-    region.quiet_points = region.stale = region.setbacks = 0
-    region.noise, region.signal = gate.noise[F], 0.0
+    region.quiet_points = region.stale = 0
+    region.noise, region.signal, region.surprise = gate.noise[F], 0.0, 0.0
     copy(x, model.centre)
     copy(values, region.values)
     region.first_radius, region.by_size = radius, by_size
@@ -106,8 +110,10 @@ def propose(
     if region.noise > 0.0:  # more points then do not go to waste
         count = max(count, min(workers // 2, n * n, len(points) - 1))
     _explore(model, gate, points[1 : 1 + count])
-    if region.setbacks >= _SUSPICIOUS and gate.noise_kind == RANDOM:
-        copy(model.centre, points[count])
+    if gate.noise_kind == RANDOM:
+        row = stack_vector(gate.width)
+        predict(model, work, gate, points[1], row)
+        region.expected = row[F]
     _reshape(models, gate, 1 + count)
     return 1 + count
 
@@ -116,7 +122,8 @@ def propose(
 def _estimate_centre(region: TrustRegion, gate: Gate, backs_off: bool) -> None:
     """Believe the model at the centre as far as the noise in what was seen there allows."""
     model = region.model
-    model.worth = min(_MOST_WORTH, max(1.0, model.worth))
+    doubt = max(1.0, region.surprise / _FAIR_SURPRISE) ** 2
+    model.worth = max(1.0, min(_MOST_WORTH, model.worth) / doubt)
     for j in range(gate.width):
         seen, noise = region.values[j], gate.noise[j]
         region.estimate[j] = min(
@@ -206,15 +213,11 @@ def absorb(models: Models, archive: Archive, gate: Gate, points: Matrix, values:
     region, model, n = models.region, models.region.model, gate.n
     region.stale += len(points)
     region.quiet_points += len(points) * region.quiet
-    factor, is_checked = 0.7, region.setbacks >= _SUSPICIOUS and gate.noise_kind == RANDOM
-    if is_checked and region.has_estimate and not region.correcting:
-        region.setbacks, again = 0, values[len(values) - 1]
-        if region.values[F] + SURE * gate.noise[F] < again[F] < inf:  # the centre had been lucky
-            replace_in_archive(archive, model.centre, again)
-            copy(again, region.values)
-            for k in range(n):
-                _stretch(model, k, _GROWTH)
-            return
+    factor = 0.7
+    is_tested = gate.noise_kind == RANDOM and region.has_estimate and not region.correcting
+    if is_tested and region.quiet and gate.noise[F] > 0.0 and values[1, F] < inf:
+        error = min(_LARGEST_ERROR, abs(values[1, F] - region.expected) / gate.noise[F])
+        region.surprise += _SURPRISE_RATE * (error * error - region.surprise)
     if region.has_estimate:
         if _wants_correction(region, gate, values[0]):
             correct_step(region, gate, values[0], True, region.corrected)
@@ -224,7 +227,6 @@ def absorb(models: Models, archive: Archive, gate: Gate, points: Matrix, values:
         value = _merit(region, gate, values[0])
         fall = region.merit - value
         ratio = fall / region.predicted if region.predicted > 0.0 else -1.0
-        region.setbacks = region.setbacks + 1 if fall < -SURE * region.noise else 0
         if region.quiet and fall > -(SURE + 1.0) * region.noise:
             factor = min(1.15, max(0.9, (_SIGNAL * region.noise / region.signal) ** 0.1))
             _move(region, points[0], values[0], value)
@@ -275,7 +277,8 @@ def _has_ended(region: TrustRegion, gate: Gate, size: int) -> bool:
     is_exact_grid = gate.space.n_real == 0 and region.noise == 0.0
     enough = (_PATIENCE_ON_GRID if is_exact_grid else _PATIENCE) * (n + 2)
     if region.quiet_points > 0:
-        return region.quiet_points > size or region.stale > size + enough
+        is_spent = region.quiet_points > size or region.stale > size + enough
+        return is_spent or region.surprise > _MOST_SURPRISE
     is_point = True
     for j in range(n):
         extent, levels = 0.0, gate.space.levels[j]
