@@ -44,7 +44,8 @@ def pareto(
 
     Notes
     -----
-    Under noise each row of `fun` is a single draw, and lucky draws are favoured.
+    Under random noise each row of `fun` is a mean of fresh evaluations, and `fun_error` has the
+    standard errors, in the same shape.
 
     Examples
     --------

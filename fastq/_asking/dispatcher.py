@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._result.front import Rows
 from .._store.journal import Entries
 from .._store.replay import Replay
 from .._store.resume import Resumption, reopen
-from .._store.stored import FRONT, fields
+from .._store.stored import fields, saved_front
 from .._tables.keys import design_of, key_of
 from ..kernels.engine import gate as stops
 from ..kernels.engine.answer import adopt_mean, go_on_if_lucky, hold_back_repeats
@@ -42,9 +41,8 @@ class Dispatcher:
         self._recovered: dict[bytes, np.ndarray] = {}
         self._may_repeat = self.gate.noisy != stops.SAID_EXACT
         if (candidates := self.search.candidates) is not None:
-            arrays = None if saved is None else saved.stored.arrays
-            candidates.hold(Rows(*(arrays[k] for k in FRONT)) if arrays else candidates.rows())
-        elif self.gate.noisy == stops.SAID_NOISY:
+            candidates.hold(candidates.rows() if saved is None else saved_front(saved.stored))
+        if self.gate.noisy == stops.SAID_NOISY:
             hold_back_repeats(self.gate)
         kernels = self.search.method.scheduler
         self.source: Scheduled | Generations = (

@@ -69,9 +69,11 @@ class Generations(Source):
             if self._waiting or self._has_ended or not self._search.running:
                 return
             self._unsent.clear()
-            for number, design in zip(*self._wanted()):
+            numbers, designs = self._wanted()
+            is_test = len(numbers) == 1 and self._search.method.repeats_singly
+            for number, design in zip(numbers, designs):
                 key = key_of(design)
-                if key in self._seen and not self._wants_repeats:
+                if key in self._seen and not (self._wants_repeats or is_test):
                     self._replay.journal.known[int(number)] = design, *self._seen[key]
                 else:
                     self._waiting.setdefault(key, []).append(int(number))

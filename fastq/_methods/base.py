@@ -86,6 +86,8 @@ class Method(NamedTuple):
     findings: Callable[[Any], list[Any]] = lambda gate: []
     #: gate -> whether a design that it asks for again must be evaluated again, even without noise.
     repeats: Callable[[Any], bool] = lambda gate: False
+    #: Whether a batch of one design may be a test for noise, which no earlier value can answer.
+    repeats_singly: bool = False
     #: (state, gate, points, values): between steps, it takes in what it did not ask for.
     admit: Callable[..., object] | None = None
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..kernels.compiler.struct import allocate
 from ..kernels.pareto import method as pareto
 from ..kernels.pareto.archive import Archive, reserve_archive
+from ..kernels.pareto.means import BEHIND
 from ..kernels.pareto.selection import choose, gather
 from .auto import part_address
 from .base import Method, whole
@@ -21,8 +22,18 @@ PARETO = Method(
     pareto.reserve,
     pareto.advance,
     admit=lambda state, gate, points, values: pareto.admit_all(state, gate, points, values, 0.0),
-    parts=[partial(part_address, pareto.mixed_part, pareto.State)],
+    repeats_singly=True,
+    parts=[
+        partial(part_address, part, pareto.State) for part in (pareto.mixed_part, pareto.means_part)
+    ],
 )
+
+
+def means_of(state: pareto.State) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Under random noise: the designs on the front, their mean value rows, and standard errors."""
+    means = state.means
+    rows = means.roles != BEHIND
+    return means.designs[rows], means.values[rows], means.errors[rows]
 
 
 def select_front(values: np.ndarray, n_obj: int, size: int) -> np.ndarray:

@@ -122,9 +122,9 @@ def make_result(
         maxcv = max([0.0, *values[C + columns.n_obj - 1 : C + n_ineq].tolist(), *misses.tolist()])
     stop = stops.EXHAUSTED if domain.all_fixed and gate.stop == stops.MAXFEV else gate.stop
     status, message = _ENDINGS[stop]
-    message += _advice(gate, f, maxcv, first_error, columns.n_obj) + noise_report(
-        gate, columns.tolerance[columns.n_ineq :]
-    )
+    message += _advice(gate, f, maxcv, first_error, columns.n_obj)
+    if front is None:
+        message += noise_report(gate, columns.tolerance[columns.n_ineq :])
     if feasible and gate.has_allowances:
         message += _pinched(gate, columns)
     x = gate.best_design.copy()

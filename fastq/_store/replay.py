@@ -96,8 +96,8 @@ class Replay:
 
     def arrays(self) -> dict[str, np.ndarray]:
         candidates = self.search.candidates
-        front = {} if candidates is None else dict(zip(FRONT, candidates.rows()))
-        return front | {
+        front = zip(FRONT, () if candidates is None else candidates.rows())
+        return {name: array for name, array in front if array is not None} | {
             "gate": self.base[0],
             "state": self.base[1],
             "latest": self.search.gate.block.copy(),

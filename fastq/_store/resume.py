@@ -18,7 +18,7 @@ from .identity import check_labels, check_same
 from .journal import Entries
 from .replay import Replay
 from .residuals import residuals_by_number
-from .stored import FIT, FRONT, Stored, candidates_of, fields, latest_gate, layout, value_rows
+from .stored import FIT, Stored, candidates_of, fields, latest_gate, layout, saved_front, value_rows
 
 #: What the present call decides, whatever a file says.
 _SETTINGS = ("maxfev", "most_excused", "maxiter", "f_target", "open_ended", "batch", "noisy")
@@ -189,7 +189,7 @@ class Resumption:
         if latest.best_values[F] < np.inf:
             known = known.joined(latest.best_design[None], latest.best_values[None])
         if columns.n_obj > 1:
-            known = known.joined(*(self.stored.arrays[name] for name in FRONT))
+            known = known.joined(*saved_front(self.stored)[:2])
         for more in (self._known, self._given if with_given else None):
             known = known if more is None else known.joined(*more)
         return known

@@ -23,7 +23,8 @@ from .residuals import residuals_by_number
 
 FORMAT = 2
 #: The arrays of a run with several objectives: the candidates for its front, as of "latest".
-FRONT = "front_designs", "front_values"
+#: Only a run under random noise has the last.
+FRONT = "front_designs", "front_values", "front_errors"
 FIT = "fit."  # begins the names of the fields of the gate's `fit`
 
 
@@ -114,11 +115,15 @@ def _count_in(
     gate.stop = RUNNING
 
 
+def saved_front(stored: Stored) -> Rows:
+    designs, values, errors = FRONT
+    return Rows(stored.arrays[designs], stored.arrays[values], stored.arrays.get(errors))
+
+
 def candidates_of(stored: Stored, columns: Columns) -> Rows:
     """For the front: those that were saved, and the rows that came since."""
     recent = stored.rows[~stored.counted]
-    saved = stored.arrays[FRONT[0]], stored.arrays[FRONT[1]]
-    return Rows.joined(saved, (columns.designs(recent), value_rows(columns, recent, False)))
+    return saved_front(stored).joined(columns.designs(recent), value_rows(columns, recent, False))
 
 
 def in_order(stored: Stored) -> Stored:

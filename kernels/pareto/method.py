@@ -9,7 +9,8 @@ After a well-spread sample, each step gives a batch to one of
 
 The first three get evaluations as long as they add to the archive. Every evaluated point is offered
 to it at once, so `selection.choose` can take the answer from it at any time. No schedule depends on
-the budget: a shorter run is the beginning of a longer one.
+the budget: a shorter run is the beginning of a longer one. Under random noise `means` takes turns
+with them, and has the last evaluations.
 """
 
 import math
@@ -21,7 +22,16 @@ from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..compiler.struct_types import address_of_struct
 from ..engine.advance import loop_of
 from ..engine.evaluation import evaluate
-from ..engine.gate import CONVERGED, SAID_EXACT, Gate, call_part, decode_points, halt
+from ..engine.gate import (
+    CONVERGED,
+    RANDOM,
+    SAID_EXACT,
+    SAID_NOISY,
+    Gate,
+    call_part,
+    decode_points,
+    halt,
+)
 from ..engine.memo import Memo, propose_unseen, recall_or_evaluate, reserve_memo
 from ..engine.penalty import V
 from ..local.mixed import applies
@@ -41,11 +51,13 @@ from .archive import (
 )
 from .descents import Descents
 from .lines import Lines
+from .means import Means, reserve_means, take_turn
 from .mixed import Mixed
 from .niches import Niches, offer_to_niches, open_niches, reserve_niches
 from .normalisation import rescale, set_first_units
 from .offspring import Offspring
 from .pressing import Pressing
+from .randomness import repeat_if_due
 from .repair import Repair
 from .shares import (
     DESCENTS,
@@ -77,7 +89,7 @@ _PROBE_DISTANCE = 1e-6
 _PROBE_GAP = 1e-4
 # The step of the repair's differences, indexed by the verdict: NARROW, WIDE or NONE.
 _REPAIR_SPACINGS = 1e-6, 1e-3, 2e-2
-_MIXED_PART = 0  # its place in the method's `parts`
+_MIXED_PART, _MEANS_PART = range(2)  # their places in the method's `parts`
 
 
 class State(Struct):
@@ -86,6 +98,7 @@ class State(Struct):
     without: int  # for ablations: bits that leave out searches, then each operator
     idle: int  # steps in a row that found no new design
     rescaled: int  # evaluations when the archive's normalisation was last looked at
+    tested: int  # evaluations when a design was last repeated, to look for noise
     points: Matrix
     values: Matrix
     single: Matrix  # scratch for one point
@@ -102,6 +115,7 @@ class State(Struct):
     repair: Repair
     pressing: Pressing
     progress: Progress
+    means: Means
 
 
 @kernel
@@ -133,6 +147,7 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
     repair.reserve_repair(state.repair, arena, gate)
     pressing.reserve_pressing(state.pressing, arena, gate)
     reserve_progress(state.progress, arena, gate, room_for(state.size, n_obj))
+    reserve_means(state.means, arena, gate, room_for(state.size, n_obj))
 
 
 @kernel
@@ -140,6 +155,8 @@ def start(state: State, gate: Gate) -> None:
     """Evaluate the starts, the known points and a sample, and see whether SQP can be used."""
     archive, size, starts = state.archive, len(state.order), len(gate.start)
     points, values = state.points[:size], state.values[:size]
+    if gate.noisy == SAID_NOISY:
+        gate.noise_kind = RANDOM
     fill_halton(gate.stream, points[starts + gate.n_known :])
     for i in range(size):
         if i < starts + gate.n_known:
@@ -168,10 +185,27 @@ def start(state: State, gate: Gate) -> None:
     unfit = (not has_descents) << DESCENTS | (not has_mixed) << MIXED
     open_shares(state.shares, gate.n, state.without | unfit)
     offspring.open_offspring(state.offspring, state.without >> OFFSPRING)
+    state.tested = repeat_if_due(archive, gate, 0, points, values)
 
 
 @kernel
 def step(state: State, gate: Gate) -> None:
+    is_random = gate.noise_kind == RANDOM
+    if not (is_random and call_part(gate, _MEANS_PART, address_of_struct(state), 0, 0)):
+        _search(state, gate)
+        state.tested = repeat_if_due(state.archive, gate, state.tested, state.points, state.values)
+    gate.nit += 1
+
+
+@kernel(from_c=True)
+def means_part(state: State, gate: Gate, task: int, count: int) -> int:
+    """Whether `means` has taken this step. It is compiled on first use."""
+    state.shares.clocks[MIXED] = inf  # its slopes would be noise
+    return take_turn(state.means, state.archive, gate, state.size, state.points, state.values)
+
+
+@kernel
+def _search(state: State, gate: Gate) -> None:
     archive, points, values = state.archive, state.points, state.values
     search, before = next_search(state.shares), gate.npoints
     size = _batch_size(state, gate, search)
@@ -216,10 +250,12 @@ def step(state: State, gate: Gate) -> None:
         state.rescaled = gate.npoints
         rescale(archive, True)
     pressing.open_pressed_bounds(state.pressing, archive, gate)
-    gate.nit += 1
     state.idle = state.idle + 1 if gate.npoints == before else 0
+    state.means.owed = gate.npoints - before
     if state.idle > _MOST_IDLE or (gate.open_ended and has_settled(state.progress, archive, gate)):
-        halt(gate, CONVERGED)
+        state.means.is_settled = True
+        if gate.noise_kind != RANDOM or archive.count == 0:
+            halt(gate, CONVERGED)
 
 
 @kernel
@@ -277,7 +313,6 @@ def _charge(state: State, gate: Gate, search: int, own: int, others: int, gain: 
 
 @kernel
 def _evaluate(state: State, gate: Gate, points: Matrix, values: Matrix) -> None:
-    gate.held_back = 0  # there is no one best point to evaluate again at the end
     if gate.space.n_real == 0:
         recall_or_evaluate(state.memo, gate, points, values)
     else:
