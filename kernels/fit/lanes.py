@@ -34,6 +34,7 @@ from .state import (
 )
 
 _RACE_ROUNDS = 8  # of averaging, after which two descents count as equally good
+_LONGEST_APPROACH = 20  # rounds, for which one that is moving cannot be beaten
 _BEATEN, _AHEAD = -2.0, 1.0  # a challenger's lead over the leader, in standard errors
 _MOST_TESTS = 4  # quick tests for noise in a run
 _SAME_BASIN = 0.1  # a scaled distance
@@ -193,7 +194,7 @@ def _after_stall(search: Lanes, k: int, gate: Gate) -> None:
     own = lane.descent
     is_behind = gap_of(own, workspace, gate) > 0.0
     may_measure = not lane.is_measured and gate.noisy != SAID_EXACT
-    if is_behind:
+    if is_behind and not (gate.noise_kind == RANDOM and workspace.averages):  # or noise stopped it
         own.phase = IDLE
     elif probe.phase != noise.IDLE:
         return
@@ -242,10 +243,11 @@ def _race(search: Lanes, k: int, gate: Gate) -> None:
         is_settled = own.rounds >= _RACE_ROUNDS
         if own.values[V] > 0.0 or workspace.best_values[V] > 0.0:
             gain = SURE if own.values[V] < workspace.best_values[V] else 0.0
-        if gain < _BEATEN or (is_settled and gain < _AHEAD):
+        is_moving = own.is_moving and own.iteration < _LONGEST_APPROACH
+        if not is_moving and (gain < _BEATEN or (is_settled and gain < _AHEAD)):
             own.phase, own.has_returned = IDLE, gain > _BEATEN
             return
-        if gain < SURE and not is_settled:
+        if gain < (_AHEAD if is_settled else SURE):
             averaging.move_on(own, workspace, gate)
             return
     averaging.announce(own, workspace, gate)

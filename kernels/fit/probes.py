@@ -16,8 +16,9 @@ from ..engine.penalty import C, V
 from ..engine.space import coordinate_of, slope
 from ..numerics.vectors import dot, fill
 from ..operators.differences import place_probe, slope_from
+from .outliers import clipped
 from .sizes import is_free, next_level, norm_of_residuals, position_at, residual_noise, size_of
-from .state import PROBES, USUAL_LINEAR_RANGE, Descent, Workspace, has_residuals
+from .state import AVERAGING, PROBES, USUAL_LINEAR_RANGE, Descent, Workspace, has_residuals
 
 _WIDEST_EXACT, _WIDEST_NOISY = 1e-3, 0.2  # spacings, as shares of a variable's size
 _POOR = 0.03  # the relative error of a forward difference at which central ones take over
@@ -122,6 +123,8 @@ def take_probes(
         descent.sides[j] = int(abs(of_a) > 0.0) + int(abs(of_b) > 0.0)
         if descent.sides[j] > 0:
             first, second = residuals[a if has_a else b], residuals[b if has_b else a]
+            if descent.phase == AVERAGING and descent.sides[j] == 2:
+                _clip_probes(descent, j, first, to_a, second, to_b, noise)
             second_difference = _blend(descent, j, first, of_a, second, of_b, to_a / to_b, share)
             if descent.sides[j] == 2:
                 _note_curvature(
@@ -134,6 +137,19 @@ def take_probes(
             _blend_normals(descent, j, values[a], to_a * has_a, values[b], to_b * has_b, share)
         a = b + 1
     _measure_size(descent)
+
+
+@kernel
+def _clip_probes(
+    descent: Descent, j: int, a: Vector, to_a: float, b: Vector, to_b: float, noise: float
+) -> None:
+    """Draw in a residual whose change at one probe is belied by the other and by the last slope."""
+    centre, last, error = descent.residuals, descent.jacobian[j], noise / math.sqrt(len(a))
+    for i in range(len(a)):
+        first, second = (a[i] - centre[i]) / to_a, (b[i] - centre[i]) / to_b
+        median = max(min(first, second), min(max(first, second), last[i]))
+        a[i] = clipped(a[i], centre[i] + median * to_a, error, abs(median * to_a))
+        b[i] = clipped(b[i], centre[i] + median * to_b, error, abs(median * to_b))
 
 
 @kernel

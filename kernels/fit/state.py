@@ -121,7 +121,10 @@ class Descent(Struct):
     kept: Trial  # the best so far; its merit is infinite if none was good enough
     has_step: bool  # `kept` holds the step that led here
 
-    rounds: int  # of `averaging`
+    # Of `averaging`.
+    rounds: int
+    noise: float  # the norm of that in its repeats
+    is_moving: bool  # its last step was cut short on a clear slope
 
 
 @kernel
