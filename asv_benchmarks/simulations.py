@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from workloads import stochastic
 from workloads.black_boxes import default_method, from_library, targets_reached, under_noise
 
 _SEEDS = range(3)
@@ -27,6 +28,36 @@ class Noise:
         return float(10 ** -np.mean(digits))
 
     track_true_relative_gap.unit = "of the optimum"
+
+
+class LargeNoise:
+    params = (list(stochastic.NOISES),)
+    param_names = ("noise",)
+    timeout = 600
+
+    def track_true_relative_gap(self, noise: str) -> float:
+        """The geometric mean, after 3,000 calls in 5 variables."""
+        digits = [
+            stochastic.true_digits(shape, noise, 5, 3000, seed)
+            for shape in stochastic.SHAPES
+            for seed in _SEEDS
+        ]
+        return float(10 ** -np.mean(digits))
+
+    track_true_relative_gap.unit = "of a median design's"
+
+
+class Simulations:
+    params = (list(stochastic.SIMULATIONS),)
+    param_names = ("simulation",)
+    timeout = 600
+
+    def track_true_cost(self, name: str) -> float:
+        """The median of 7 runs of 2,000 replications."""
+        runs = [stochastic.simulated(name, 2000, seed) for seed in range(7)]
+        return float(100 + np.median([stochastic.score(name, run).excess for run in runs]))
+
+    track_true_cost.unit = "% of the best known"
 
 
 class SmallBudgets:

@@ -15,6 +15,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PRINTS = {
     "calibrate_ode": "birth = 1.309",
+    "clinic_queue": "fresh evaluations",
     "dask_cluster": "[1. 2.]",
     "external_program": "[1. 2.]",
     "job_queue": "[1. 1.]",
