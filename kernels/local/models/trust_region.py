@@ -49,7 +49,6 @@ _QUIET = 2.0  # a smaller predicted fall cannot be checked
 _SIGNAL = 8.0  # the variation over the ellipsoid that is aimed for
 # A model's record: the mean square of its errors at new points, while it averages random noise.
 _FAIR_SURPRISE = 2.0  # with more, its belief is worth less
-_MOST_SURPRISE = 6.0  # with more, the descent ends
 _LARGEST_ERROR = 5.0  # counts no more than this
 _SURPRISE_RATE = 0.1
 _SLOPE_AS_SIGNAL = 0.05  # at a vertex there is no curvature to see
@@ -277,8 +276,7 @@ def _has_ended(region: TrustRegion, gate: Gate, size: int) -> bool:
     is_exact_grid = gate.space.n_real == 0 and region.noise == 0.0
     enough = (_PATIENCE_ON_GRID if is_exact_grid else _PATIENCE) * (n + 2)
     if region.quiet_points > 0:
-        is_spent = region.quiet_points > size or region.stale > size + enough
-        return is_spent or region.surprise > _MOST_SURPRISE
+        return region.quiet_points > size or region.stale > size + enough
     is_point = True
     for j in range(n):
         extent, levels = 0.0, gate.space.levels[j]
