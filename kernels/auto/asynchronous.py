@@ -26,8 +26,9 @@ from ..numerics.vectors import copy, reflect
 from ..searches.restarts import Lane
 from . import jobs, opening, turns
 from .jobs import Job, Outstanding, hand_out_if_new
+from .noise_rules import after_stranger
 from .registry import N_SEARCHES, column
-from .rules import NOISE, POLISH, RESTARTS, after_stranger
+from .rules import NOISE, POLISH, RESTARTS
 from .schedule import next_search
 from .state import State
 

@@ -5,8 +5,9 @@ from ..engine.gate import Gate
 from ..engine.penalty import C, F
 from ..local import sqp
 from ..searches import restarts
+from .noise_rules import has_averaged
 from .registry import numbers
-from .rules import has_averaged, is_checked
+from .rules import is_checked
 from .state import State
 
 _COVARIANCE, _DIFFERENTIAL = numbers("covariance", "differential")

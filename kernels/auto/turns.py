@@ -10,7 +10,7 @@ from ..engine.penalty import F, V, better
 from ..local.models.archive import add_to_archive
 from ..numerics.vectors import copy, distance
 from ..searches.shared import note_values
-from . import rules
+from . import noise_rules, rules
 from .registry import N_SEARCHES, column
 from .schedule import charge
 from .state import PROPOSE, State, call_search
@@ -33,7 +33,7 @@ def propose(state: State, gate: Gate, search: int, first: int) -> int:
 def take_values(state: State, gate: Gate, search: int, count: int) -> None:
     """What all searches learn from a batch, before its own search gets it."""
     are_probes = _IS_DESCENT[state.kind, search] and count > 1 and gate.noise_kind == EXACT
-    rules.before_values(state, gate, search)
+    noise_rules.before_values(state, gate, search)
     _share_values(state, gate, count, _FEEDS_ARCHIVE[state.kind, search] and not are_probes)
 
 
@@ -51,7 +51,7 @@ def _share_values(state: State, gate: Gate, count: int, feeds_archive: bool) -> 
     note_values(shared.incumbent, gate, points, values)
     if feeds_archive and rules.is_archive_wanted(state, gate):
         add_to_archive(shared.archive, points, values)
-    if rules.is_noise_measured(state, gate):
+    if noise_rules.is_noise_measured(state, gate):
         for k in range(N_SEARCHES):
             if _SEES_ALL[state.kind, k]:
                 call_search(state, gate, k, 0, count)
@@ -63,7 +63,7 @@ def _share_values(state: State, gate: Gate, count: int, feeds_archive: bool) -> 
 def absorb(state: State, gate: Gate, search: int, first: int, count: int) -> None:
     if not _SEES_ALL[state.kind, search]:  # or it has had them already
         call_search(state, gate, search, first, count)
-    rules.adopt_noise(state, gate)
+    noise_rules.adopt_noise(state, gate)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Measuring the noise, as a search; `auto.rules` starts it and passes on what it finds."""
+"""Measuring the noise, as a search; `auto.noise_rules` starts it and passes on what it finds."""
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Matrix, Struct
