@@ -23,9 +23,9 @@ def _own_microseconds(tasks: list[suites.Task]) -> float:
     """The run's time less the function's, for each evaluation."""
     seconds, calls = 0.0, 0
     for task in tasks:
-        start = time.process_time()
+        start = time.perf_counter()
         result = fastq.minimize(task.problem, maxfev=task.maxfev, f_target=task.target, rng=0)
-        seconds += time.process_time() - start - np.nansum(result.evaluations["seconds"])
+        seconds += time.perf_counter() - start - np.nansum(result.evaluations["seconds"])
         calls += result.nfev
     return 1e6 * seconds / calls
 

@@ -20,7 +20,9 @@ def _simulation(name: str, seeds: range) -> dict[str, str]:
         runs = [stochastic.simulated(name, _REPLICATIONS, seed, change) for seed in seeds]
         excess, z = np.transpose([stochastic.score(name, run) for run in runs])
         row[method] = f"{np.median(excess):.1f}%, {np.isinf(excess).sum()} infeasible"
-        row.setdefault("z", "exact f" if np.isnan(z).any() or not z.any() else f"{np.median(z):.1f}")
+        row.setdefault(
+            "z", "exact f" if np.isnan(z).any() or not z.any() else f"{np.median(z):.1f}"
+        )
     return row
 
 
