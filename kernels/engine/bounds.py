@@ -90,6 +90,8 @@ def try_bounds(gate: Gate) -> None:
         evaluate(gate, point, values)
         if gate.pinned:
             _judge_under_noise(gate, point[0], values[0])
+        elif values[0, F] == inf and gate.stop == RUNNING:  # or noise might yet pin it there
+            _hold_back(gate, point[0])
         if stop == CONVERGED and (gate.stop == RUNNING or gate.stop == MAXFEV):
             gate.stop = stop
     gate.takes_ties &= not gate.pinned
@@ -109,12 +111,11 @@ def _judge_under_noise(gate: Gate, point: Vector, values: Vector) -> None:
 
 @kernel
 def note_failures(gate: Gate, points: Matrix, values: Matrix) -> None:
-    """For a caller that cannot `try_bounds`: keep a pinned answer off those that fail."""
-    if gate.pinned:
-        for i in range(len(points)):
-            is_near = values[i, F] == inf and distance(points[i], gate.best_point) < _NEAR
-            if is_near and _hold_back(gate, points[i]):
-                pin_answer(gate, gate.best_point, gate.best_values)
+    """For a caller that cannot `try_bounds`: keep the answer off those that fail."""
+    for i in range(len(points)):
+        is_near = values[i, F] == inf and distance(points[i], gate.best_point) < _NEAR
+        if is_near and _hold_back(gate, points[i]) and gate.pinned:
+            pin_answer(gate, gate.best_point, gate.best_values)
 
 
 @kernel
