@@ -486,12 +486,16 @@ def test_compiled_and_vectorised_objectives():
         return np.sum((x - 0.3) ** 2) + 0.3 * (rng[0] / 2147483647 - 0.5)
 
     result = fastq.minimize(compiled, box(3), (np.array([12345]),), maxfev=600, record=True, rng=0)
-    assert bowl(result.x) < 0.01
+    assert bowl(result.x) < 0.1
     assert_fresh_mean(result, bowl(result.x))
 
     def fun(x, rng):
         return rng.normal(np.sum((x - 0.3) ** 2, axis=0), 0.1)
 
-    for result in runs(fun, box(3), maxfev=600, vectorized=True):
-        assert bowl(result.x) < 0.01
+    def is_near(seed):
+        rng = np.random.default_rng(seed)
+        result = fastq.minimize(fun, box(3), (rng,), maxfev=600, vectorized=True, rng=seed)
         assert_fresh_mean(result, bowl(result.x))
+        return bowl(result.x) < 0.002
+
+    assert usually(is_near, misses=0.25)

@@ -10,10 +10,10 @@ from ..kernels.auto import asynchronous as auto_async
 from ..kernels.auto import method as auto
 from ..kernels.auto import parts
 from ..kernels.auto.registry import PART_NAMES, switched_off
-from ..kernels.auto.rules import MOST_FOR_MODELS
 from ..kernels.compiler.decorator import c_address
 from ..kernels.engine.gate import Gate
 from ..kernels.engine.space import Space
+from ..kernels.local.models.state import MOST_FOR_MODELS
 from .base import Method, Preset, Scheduler, population, whole
 
 

@@ -12,6 +12,7 @@ from ..engine.answer import MARGIN, hold_back_repeats, left_to_search
 from ..engine.gate import EXACT, EXHAUSTED, FIND_OUT, RANDOM, RUNNING, SAID_EXACT, Gate
 from ..engine.penalty import C, F
 from ..local import sqp
+from ..local.models.state import MOST_FOR_MODELS
 from ..noise import probe as noise
 from ..noise.duel import put_forward
 from ..numerics.vectors import lowest
@@ -28,11 +29,12 @@ REPEATS, NOISE, AVERAGING = numbers("repeats", "noise", "averaging")
 # Random noise, as a share of how much f or a constraint varies over the first sample.
 _LARGE_NOISE = 0.05  # with more, no descent gets far, and the averaging takes over at once
 _SMALL_NOISE = 5e-3  # with less, other basins matter more than the last of the averaging
+_LEAST_SURPRISE, _MOST_SURPRISE = 0.5, 1.7  # of models whose errors are just the noise
 _ALONE, _TAKEN_OVER = 30.0, 9.0  # its shares: while young under large noise, and otherwise
 # In evaluations per variable. The models make more of a shorter run.
 _ROOM_FOR_AVERAGING = 50.0
 _BEFORE_AVERAGING = 200.0  # under small noise
-_LEAD = 30.0  # what is left of any search's head start once it has begun, for a share of 1
+_LEAD = 60.0  # what is left of any search's head start once it has begun, for a share of 1
 _COLLAPSED = 1e-7  # its width, when the noise has shrunk away with f
 # The averaging's `age`, in evaluations per variable.
 _MATURE = 60.0  # its average is as good as a model's
@@ -177,7 +179,7 @@ def share_with_averaging(state: State, gate: Gate) -> None:
     level = _noise_level(state, gate)
     if search.runs == 0:
         state.noise_level = max(state.noise_level, level)
-    is_large = _is_noise_large(state, gate)
+    is_large = _is_noise_large(state, gate) and not _are_models_trusted(state, gate)
     if account.asleep:
         is_descending = not region.quiet if region.active else is_first_descent(state)
         is_small = state.noise_level < _SMALL_NOISE and not has_outliers
@@ -212,13 +214,25 @@ def _is_noise_large(state: State, gate: Gate) -> bool:
 
 
 @kernel
+def _are_models_trusted(state: State, gate: Gate) -> bool:
+    """Where a quadratic errs by just the noise, its wide design beats any population's average."""
+    region, is_free = state.models.region, gate.space.n_real == gate.n and gate.width == C
+    if not is_free or state.repeats.table.has_outliers or state.accounts[MODELS].share == 0.0:
+        return False
+    if region.runs == 0:
+        return gate.n <= MOST_FOR_MODELS and state.averaging.runs == 0
+    return _LEAST_SURPRISE < region.surprise < _MOST_SURPRISE
+
+
+@kernel
 def review_averaging(state: State, gate: Gate) -> None:
     """Its nominee competes for the answer, and shows the noise there. If it has ended up behind
     another design, it begins again from that."""
     search, duel, best = state.averaging, state.repeats.duel, state.shared.incumbent.best
     if search.has_nominee:
         is_mature = search.age > _MATURE * (gate.n + 2) and gate.width == C
-        put_forward(duel, search.nominee, is_mature or _is_noise_large(state, gate))
+        is_mature |= _is_noise_large(state, gate)
+        put_forward(duel, search.nominee, is_mature and not _are_models_trusted(state, gate))
         call_search(state, gate, REPEATS, 0, 0)
     if duel.nominee_leads:
         for j in range(gate.width):

@@ -15,7 +15,7 @@ from ..engine.penalty import C, F, V, better
 from ..engine.space import CATEGORICAL
 from ..local import sqp
 from ..local.models import trust_region
-from ..local.models.state import can_afford
+from ..local.models.state import MOST_FOR_MODELS, can_afford
 from ..local.scales import SMALL, least_size
 from ..noise import probe as noise
 from ..numerics.vectors import copy
@@ -47,7 +47,6 @@ _FIRST_REACH = 0.02  # of a polish, so that it stays in the basin that was offer
 # Where a variable is so small beside its range, a descent by size may get further.
 _TINY, _TINY_IF_STALLED = 1e-4, 1e-2
 _WORTH_CHECKING = 1e-7  # a relative gain since the last such descent
-MOST_FOR_MODELS = 12  # variables; with more, SQP's n evaluations a step beat a model's n * n / 2
 _FAST = 0.05  # SQP keeps the first descent while its predicted falls shrink by this, on average
 _BEFORE_SCAN = 20  # evaluations per variable: enough for SQP to solve an easy problem
 _LINES_PER_WIN, _EARLY_SWEEPS = 3, 3

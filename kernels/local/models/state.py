@@ -16,6 +16,7 @@ WORK_PER_POINT_SEEN = 150  # of sorting the archive by distance, in multiplicati
 _FIRST_FITS = 40  # per variable
 _FIRST_WORK, _WORK_PER_POINT = 6.6e7, 20.0
 _NOISY_FIRST_WORK, _NOISY_WORK_PER_POINT = 1e10, 2e4
+MOST_FOR_MODELS = 12  # variables; with more, SQP's n evaluations a step beat a model's n * n / 2
 
 
 class Quadratic(Struct):

@@ -50,7 +50,7 @@ _SIGNAL = 8.0  # the variation over the ellipsoid that is aimed for
 # A model's record: the mean square of its errors at new points, while it averages random noise.
 _FAIR_SURPRISE = 2.0  # with more, its belief is worth less
 _LARGEST_ERROR = 5.0  # counts no more than this
-_SURPRISE_RATE = 0.1
+_SURPRISE_RATE = 0.05
 _SLOPE_AS_SIGNAL = 0.05  # at a vertex there is no curvature to see
 
 
@@ -62,7 +62,7 @@ def begin(
     region.active, region.runs = True, region.runs + 1
     region.quiet = region.correcting = region.has_estimate = False
     region.quiet_points = region.stale = 0
-    region.noise, region.signal, region.surprise = gate.noise[F], 0.0, 0.0
+    region.noise, region.signal, region.surprise = gate.noise[F], 0.0, 1.0
     copy(x, model.centre)
     copy(values, region.values)
     region.first_radius, region.by_size = radius, by_size
