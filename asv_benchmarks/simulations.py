@@ -4,6 +4,7 @@ import numpy as np
 
 from workloads import stochastic
 from workloads.black_boxes import default_method, from_library, targets_reached, under_noise
+from workloads.generated import digits_on_a_small_budget
 
 _SEEDS = range(3)
 _SUITES = {
@@ -74,3 +75,22 @@ class SmallBudgets:
         return float(100 * (1 - np.mean(shares)))
 
     track_targets_missed.unit = "%"
+
+
+class Expensive:
+    params = ([2, 5, 10],)
+    param_names = ("variables",)
+    timeout = 600
+
+    def setup(self, size: int) -> None:
+        digits_on_a_small_budget(size, 10 * size, 0, True)
+
+    def track_regret(self, size: int) -> float:
+        """The geometric mean over 12 kinds of problem, after ten evaluations for each variable."""
+        digits = [digits_on_a_small_budget(size, 10 * size, seed, True) for seed in range(12)]
+        return float(10 ** -np.mean(digits))
+
+    def time_run(self, size: int) -> None:
+        self.setup(size)
+
+    track_regret.unit = "of a median design's"

@@ -79,6 +79,7 @@ def _interpreted(fun: Any, args: tuple[Any, ...], rest: tuple[Any, ...]) -> Solu
         n_ineq=n_ineq,
         n_eq=n_eq,
         eq_tol=1e-6,
+        expensive=False,
         integrality=None if integrality is None else integrality != 0,
         maxfev=maxfev or None,
         rng=seed,

@@ -189,9 +189,9 @@ def run(
         if problem.best_f is not None:
             targets[name] = problem.best_f + (atol + rtol * abs(problem.best_f) or _ZERO_TOLERANCE)
         for label, keywords in chosen.items():
-            ending = {"f_target": targets[name]} if stops else {}
+            usual = {"f_target": targets[name] if stops else None, "expensive": None}
             started = problem._around(keywords.get("x0"))
-            settings[name, label] = started, check_settings(started._domain, **ending | keywords)
+            settings[name, label] = started, check_settings(started._domain, **usual | keywords)
     runner = _Runner(settings, Failures(on_error).on_error)
     jobs = [(*cell, seed) for cell in settings for seed in seeds]
     compiled = all(problem._is_compiled for problem in named.values())

@@ -14,7 +14,7 @@ os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 #: arithmetic that the compiler may regroup.
 ROUNDING = """active_set auto bounds compat compat_forms fits fronts gauss_newton local mixed
 noise operators papers pickles problems quantum repeats scales scipy_suite
-searches stochastic variables"""
+searches stochastic surrogate variables"""
 
 
 @pytest.hookimpl(tryfirst=True)

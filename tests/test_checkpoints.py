@@ -90,7 +90,7 @@ def test_kill_9_loses_only_the_evaluation_in_flight(method, asynchronous, file):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("method", METHODS)
 def test_a_larger_budget_continues(method, file):
-    first, fun = run(method=method, checkpoint=file), Recorder(design)
+    first, fun = run(method=method, checkpoint=file, expensive=False), Recorder(design)
     assert_same_run(run(fun, method=method, checkpoint=file), first)
     assert fun.calls == 0
     longer = run(fun, method=method, checkpoint=file, maxfev=900)

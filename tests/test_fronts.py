@@ -297,7 +297,7 @@ def test_a_function_that_fails_on_the_bound_that_its_front_presses_on():
 @pytest.mark.parametrize("maxfev", [1, 7, 23, 61, 150])
 def test_every_evaluation_of_a_short_run_counts(maxfev):
     start = [0.1, 0.3, 0.3, 0.3, 0.3]
-    found = solve(convex, [(0, 0.7)] * 5, maxfev=maxfev, x0=start)
+    found = solve(convex, [(0, 0.7)] * 5, maxfev=maxfev, x0=start, size=150)
     f = np.transpose(convex(found.tried.T))
     assert len(f) == maxfev and found.tried[0].tolist() == start
     assert np.transpose(convex(found.x.T)).tolist() == found.fun.tolist()

@@ -99,7 +99,7 @@ def compiled_upside_down(x):
 
 @pytest.mark.parametrize("method", ["auto", "qpso"])
 def test_maximize_mirrors_minimize(method, tmp_path):
-    same = DESIGN | {"method": method, "maxfev": 300, "rng": 5}
+    same = DESIGN | {"method": method, "maxfev": 300, "expensive": False, "rng": 5}
     low, seen = fastq.minimize(design, **same), []
     for fun, way in (
         (upside_down, {"callback": lambda r: seen.append(r.fun)}),

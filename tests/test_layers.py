@@ -16,6 +16,7 @@ LAYERS = [
     "kernels.operators",
     "kernels.local",
     "kernels.noise",
+    "kernels.surrogate",
     "kernels.searches",
     "kernels.auto",
     "kernels.fit",

@@ -38,6 +38,7 @@ def run(name, fun, seed, n_ineq=0, **settings):
     fun = Recorder(fun)
     settings.setdefault("maxiter", 1000)  # alone, a search may run out of new designs
     problem = fastq.Problem(fun, WHOLE if name == "unseen" else MIXED, n_ineq=n_ineq)
+    settings["expensive"] = name == "surrogate"
     is_noisy = name in (*NO_SEARCHING, "averaging")
     result = ablated.solve(problem, alone, seed, noisy=is_noisy, **settings)
     return result, np.array(fun.points)

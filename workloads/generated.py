@@ -176,3 +176,11 @@ class Instance:
         if not result.success:
             return WORST
         return float(np.clip(_truth(np.array(result.x, float), *self._args)[0], SOLVED, WORST))
+
+
+def digits_on_a_small_budget(size: int, maxfev: int, seed: int, expensive: bool) -> float:
+    """Minus the logarithm of the default method's regret, on the seed's kind of problem."""
+    instance = Instance(draw_kind(seed)._replace(size=size), seed)
+    instance.rewind()
+    settings = {"maxfev": maxfev, "expensive": expensive, "rng": seed}
+    return -np.log10(instance.regret(fastq.minimize(instance.problem, x0=instance.x0, **settings)))

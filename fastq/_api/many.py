@@ -26,7 +26,8 @@ def minimize_many(fun: Any, bounds: Any, args_list: Iterable[Any], **same: Any) 
 
     Here `workers` shares out whole runs. For a compiled `fun` they are threads, by default one for
     each core. `rng` seeds all the runs, each differently, and the results do not depend on the
-    workers. `progress` counts runs. There is no `checkpoint` or `asynchronous`.
+    workers. `progress` counts runs. There is no `checkpoint` or `asynchronous`, and runs are
+    `expensive` only if you say so.
 
     >>> results = minimize_many(lambda x, a: (x[0] - a) ** 2, [(0, 9)], [(1,), (2,)], rng=0)
     >>> [round(float(result.x[0]), 6) for result in results]
@@ -41,6 +42,8 @@ def minimize_many(fun: Any, bounds: Any, args_list: Iterable[Any], **same: Any) 
     problem = as_problem(fun, bounds, **{key: same[key] for key in PROBLEM_KEYWORDS if key in same})
     problem = problem._around(same.get("x0"))
     keywords = {"record": None} | {key: same[key] for key in SETTING_KEYS if key in same}
+    if keywords.get("expensive") is None:  # many small runs are of a cheap function
+        keywords["expensive"] = False
     settings = check_settings(problem._domain, **keywords)
     callback = optional_callable("callback", same.get("callback"))
     runner = _Runner(problem, settings, same.get("on_error", "raise"), callback)

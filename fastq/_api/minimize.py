@@ -41,6 +41,7 @@ def minimize(
     known: Any = None,
     timeout: float | None = None,
     asynchronous: bool = False,
+    expensive: bool | None = None,
 ) -> Result:
     """Search for the global minimum of a function under constraints.
 
@@ -115,6 +116,11 @@ def minimize(
         task is abandoned, and keeps its worker until it returns.
     asynchronous
         Give a worker that finishes another design at once. The run then depends on timing.
+    expensive
+        True: evaluations are so dear that "auto" may spend a millisecond on a global model for
+        each. It then proposes one design at a time, so several workers need `asynchronous=True` or
+        `options={"parallel": k}`. None: yes if `maxfev` is 300 or less and `fun` is not compiled; a
+        resumed run stays as it was.
 
     Returns
     -------

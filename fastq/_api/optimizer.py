@@ -70,6 +70,7 @@ class Optimizer:
         known: Any = None,
         n_obj: int = 1,
         size: int | None = None,
+        expensive: bool | None = None,
     ) -> None:
         problem = Problem(
             _no_function,
@@ -91,6 +92,7 @@ class Optimizer:
             known=known,
             n_obj=problem.n_obj,
             size=size,
+            expensive=expensive,
         )
         self._open(problem, settings, seed_from(rng))
         self._wanted = self._replay.catch_up()
@@ -231,6 +233,7 @@ class Optimizer:
             maxfev=latest.budget if latest.budget < UNLIMITED else None,
             noisy=own["noisy"],
             record=own["record"],
+            expensive=stored.header.get("expensive"),
             n_obj=n_obj,
         )
         self._open(problem, settings, 0)

@@ -31,6 +31,7 @@ def solve(
     callback: Any = None,
     progress: Any = False,
     record: Any = None,
+    expensive: Any = None,
     **keywords: Any,
 ) -> Result:
     """`keywords` are those of `check_settings`."""
@@ -43,7 +44,10 @@ def solve(
                 problem = watching(parts.start_early, problem._around, x0)
             if stored is not None:
                 problem, x0 = _as_stored(problem, stored.header["problem"]), None
-            settings = check_settings(problem._domain, x0=x0, record=record, **keywords)
+                if expensive is None:  # a larger budget does not make the function cheaper
+                    expensive = stored.header.get("expensive")
+            keywords |= {"x0": x0, "record": record, "expensive": expensive}
+            settings = check_settings(problem._domain, **keywords)
             search = open_search(problem, settings, seed_from(rng), workers, on_error)
         finally:
             parts.dismiss_early()

@@ -145,7 +145,23 @@ class Generations(Source):
         if chosen or not search.running:
             designs = np.reshape(chosen, (-1, search.domain.size))
             return search.domain.nearest_point(designs), designs
-        return spare_designs(search, count, () if wants_repeats else (out, self._seen), len(out))
+        used = () if wants_repeats else (out, self._seen)
+        return spare_designs(search, count, used, len(out), self._suggested(count, out))
+
+    def _suggested(self, count: int, out: Mapping[bytes, list[Any]]) -> np.ndarray | None:
+        """Points for spare workers from the method's surrogate, if it has one at work."""
+        search, surrogate = self._search, self._search.method.surrogate
+        if not (search.settings.expensive and surrogate and surrogate.suggest):
+            return None
+        gate = search.gate
+        waiting = [np.append(p, np.full(gate.width, np.nan)) for ps in out.values() for p in ps]
+        rows = np.reshape([*self._unasked, *waiting], (-1, gate.n + gate.width))
+        points = np.empty((min(count, len(search.link.designs)), gate.n))
+        search.state.block[:] = self._replay.base[1]
+        news = map(np.array, np.split(rows, [gate.n], 1))
+        has_points = surrogate.suggest(search.state, gate, *news, points)
+        search.raise_error()
+        return points if has_points else None
 
     def tell(self, points: np.ndarray, told: Entries, values: np.ndarray) -> None:
         self._remember(told)

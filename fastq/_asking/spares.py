@@ -18,12 +18,18 @@ _LISTED = 2**20  # designs at most in that search
 
 
 def spare_designs(
-    search: Search, count: int, used: Sequence[Container[bytes]], salt: int
+    search: Search,
+    count: int,
+    used: Sequence[Container[bytes]],
+    salt: int,
+    suggested: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Up to `count` points, with their designs, none of which is in any of `used`."""
+    """Up to `count` points, with their designs, none of which is in any of `used`. The
+    `suggested` ones come first."""
     found: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
     gate, link = search.gate, search.link
-    for points in _candidates(search, count, salt):
+    first = [] if suggested is None else [suggested]
+    for points in itertools.chain(first, _candidates(search, count, salt)):
         decode_points(gate, points, 0)
         for point, design in zip(points, link.designs[: len(points)].copy()):
             key = key_of(design)

@@ -27,7 +27,7 @@ from .arguments import PROBLEM_HELP, add_limits, find_problem, limits, names_a_f
 
 _PASSED_ON = (
     *("method", "f_target", "workers", "on_error", "checkpoint"),
-    *("noisy", "record", "timeout", "asynchronous", "maximizes"),
+    *("noisy", "record", "timeout", "asynchronous", "maximizes", "expensive"),
 )
 
 
@@ -56,6 +56,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--known", nargs="+", metavar="FILE", help="checkpoints whose evaluations are built on")
     add("--maximize", action="store_true", dest="maximizes")
     switch = argparse.BooleanOptionalAction
+    add("--expensive", action=switch, help="use a global model; by default, if maxfev is small")
     add("--noisy", action=switch, help="whether repeats differ; by default that is found out")
     add("--record", action=switch, help="keep every evaluation; by default unless it is compiled")
     add("--timeout", type=float, help="seconds for one evaluation")

@@ -34,20 +34,24 @@ def dismiss_early() -> None:
 class Parts:
     """Those of one run. A second process that works for it ends with it, at the latest."""
 
-    def __init__(self, method: str, space: Space, maxfev: int) -> None:
+    def __init__(self, method: str, space: Space, maxfev: int, is_expensive: bool = False) -> None:
         self._name, self._space, self._asked = method, space, set[int]()
-        self._is_short = maxfev <= _SHORT * space.n
+        self._is_short, self._is_expensive = maxfev <= _SHORT * space.n, is_expensive
         self._assistant: Assistant | None = None
         self.dismiss: Callable[[], object] = tuple
 
+    def _usual(self) -> list[int]:
+        method = get_method(self._name)
+        first = [method.surrogate.part] if self._is_expensive and method.surrogate else []
+        return first + method.usual_parts(self._space, self._is_short)
+
     def compile_ahead(self) -> None:
         """The cache is cold: have the parts that the run will probably call compiled elsewhere."""
-        if self._assistant is None:
-            usual = get_method(self._name).usual_parts(self._space, self._is_short)
-            if numbers := [k for k in usual if k not in self._asked]:
-                self._assistant = _take_early() or Assistant()
-                self._assistant.give(self._name, numbers)
-                self.dismiss = weakref.finalize(self, self._assistant.dismiss)
+        numbers = [k for k in self._usual() if k not in self._asked]
+        if self._assistant is None and numbers:
+            self._assistant = _take_early() or Assistant()
+            self._assistant.give(self._name, numbers)
+            self.dismiss = weakref.finalize(self, self._assistant.dismiss)
 
     def address(self, number: int) -> int:
         self._asked.add(number)
@@ -61,5 +65,5 @@ class Parts:
             with as_compilation():
                 for other in self._assistant.meanwhile(number):
                     method.parts[other]()
-        is_usual = number in method.usual_parts(self._space, self._is_short)
+        is_usual = number in self._usual()
         return watching(self.compile_ahead if is_usual else None, method.parts[number])

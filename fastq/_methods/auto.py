@@ -14,7 +14,7 @@ from ..kernels.compiler.decorator import c_address
 from ..kernels.engine.gate import Gate
 from ..kernels.engine.space import Space
 from ..kernels.local.models.state import MOST_FOR_MODELS
-from .base import Method, Preset, Scheduler, population, whole
+from .base import Method, Preset, Scheduler, Surrogate, population, whole
 
 
 def part_address(part: Any, state: Any = auto.State) -> int:
@@ -36,6 +36,7 @@ def _state(options: dict[str, Any], gate: Gate) -> auto.State:
     return auto.State(**{key: value for key, value in options.items() if value is not None})
 
 
+SURROGATE_PART = PART_NAMES.index("surrogate")
 _NO_VALUES = np.empty((0, 0))
 
 
@@ -63,6 +64,7 @@ AUTO = Method(
     scheduler=Scheduler(auto_async.Scheduler, auto_async.reserve, _ask, _tell),
     parts=[partial(part_address, part) for part in parts.PARTS],
     usual_parts=_usual_parts,
+    surrogate=Surrogate(SURROGATE_PART, lambda state: setattr(state, "expensive", True)),
 )
 
 

@@ -65,6 +65,17 @@ class Scheduler(NamedTuple):
     tell: Callable[..., None]
 
 
+class Surrogate(NamedTuple):
+    """How a method uses a global surrogate, in a run that is `expensive`."""
+
+    part: int
+    switch_on: Callable[[Any], None]  # (state), before it is laid out
+    #: For a method without a scheduler: (state, gate, points, values, out) -> whether it has filled
+    #: `out` with points for spare workers. `points` are those that the state has yet to see, with
+    #: rows of NaN for those that are out. The state is thrown away afterwards.
+    suggest: Callable[..., bool] | None = None
+
+
 class Method(NamedTuple):
     summary: str  # one line, for `fastq list`
     options: Mapping[str, Option]  # a default of None is decided by `state`
@@ -78,6 +89,7 @@ class Method(NamedTuple):
     parts: Sequence[Callable[[], int]] = ()
     #: (space, whether the budget is small) -> the parts that most runs call, the slowest first.
     usual_parts: Callable[[Any, bool], list[int]] = lambda space, is_short: []
+    surrogate: Surrogate | None = None
     #: Without one, the method keeps its generations and spare workers try points near the best.
     scheduler: Scheduler | None = None
     # The next three serve a method without a scheduler, when its designs go out one by one.

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..kernels.engine.gate import Gate
 from ..kernels.fit import method as least_squares
-from .auto import AUTO, part_address
-from .base import Method, whole
+from .auto import AUTO, SURROGATE_PART, part_address
+from .base import Method, Surrogate, whole
 
 
 def _findings(gate: Gate) -> list[np.ndarray]:
@@ -33,6 +33,7 @@ LEAST_SQUARES = Method(
     least_squares.advance,
     parts=[*AUTO.parts, partial(part_address, least_squares.explore, least_squares.State)],
     usual_parts=lambda space, is_short: [len(AUTO.parts), *AUTO.usual_parts(space, False)],
+    surrogate=Surrogate(SURROGATE_PART, lambda state: setattr(state.portfolio, "expensive", True)),
     findings=_findings,
     repeats=_repeats,
 )

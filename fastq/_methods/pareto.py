@@ -5,14 +5,27 @@ from functools import partial
 import numpy as np
 
 from ..kernels.compiler.struct import allocate
+from ..kernels.engine.gate import Gate
+from ..kernels.pareto import bayesian
 from ..kernels.pareto import method as pareto
 from ..kernels.pareto.archive import Archive, reserve_archive
 from ..kernels.pareto.means import BEHIND
 from ..kernels.pareto.selection import choose, gather
 from .auto import part_address
-from .base import Method, whole
+from .base import Method, Surrogate, whole
 
 MAX_SIZE = 1_000_000
+
+
+def _suggest(
+    state: pareto.State, gate: Gate, points: np.ndarray, values: np.ndarray, out: np.ndarray
+) -> bool:
+    if state.bayesian.leads:
+        bayesian.absorb(state.bayesian, gate, points, values)
+        bayesian.propose(state.bayesian, gate, out)
+        return True
+    return False
+
 
 #: Objective 0 is f, and the others are the first `limits.n_further` inequalities.
 PARETO = Method(
@@ -24,8 +37,11 @@ PARETO = Method(
     admit=lambda state, gate, points, values: pareto.admit_all(state, gate, points, values, 0.0),
     repeats_singly=True,
     parts=[
-        partial(part_address, part, pareto.State) for part in (pareto.mixed_part, pareto.means_part)
+        partial(part_address, pareto.mixed_part, pareto.State),
+        partial(part_address, pareto.means_part, pareto.State),
+        partial(part_address, bayesian.part, bayesian.Bayesian),
     ],
+    surrogate=Surrogate(bayesian.PART, lambda state: setattr(state, "expensive", True), _suggest),
 )
 
 

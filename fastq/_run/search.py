@@ -59,11 +59,14 @@ class Search:
     """
 
     def __init__(self, evaluator: Evaluator, settings: Settings, seed: int, log: int = 0) -> None:
-        self.evaluator, self.settings, self.seed, self._log = evaluator, settings, seed, log
         model = evaluator.model
+        settings = settings.for_function(model.is_compiled)
+        self.evaluator, self.settings, self.seed, self._log = evaluator, settings, seed, log
         self.domain, limits = model.domain, model.limits
         self.method = get_method(settings.method)
-        self.parts = Parts(settings.method, self.domain.space, settings.maxfev)
+        self.parts = Parts(
+            settings.method, self.domain.space, settings.maxfev, bool(settings.expensive)
+        )
         self.columns = Columns(
             self.domain, limits.n_ineq, limits.tolerance, model.outputs.names, model.n_obj
         )
@@ -142,6 +145,8 @@ class Search:
         if known is not None:
             give_known(gate, self.domain, known)
         state = self.method.state(self.settings.options, gate)
+        if self.settings.expensive and self.method.surrogate is not None:
+            self.method.surrogate.switch_on(state)
         self.state = self.allocate(state, self.method.reserve, gate)
 
     def connect(self, known: Known | None) -> None:

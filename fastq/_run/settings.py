@@ -17,8 +17,9 @@ from ..kernels.engine.gate import UNLIMITED
 #: The keywords of `check_settings` that `minimize_many` and a study pass on.
 SETTING_KEYS = (
     *("method", "options", "x0", "maxfev", "maxiter", "maxtime", "f_target", "noisy"),
-    *("record", "known", "timeout"),
+    *("record", "known", "timeout", "expensive"),
 )
+_SMALL_BUDGET = 300  # nobody would set so low a limit for a cheap function
 
 
 class Settings(NamedTuple):
@@ -36,16 +37,23 @@ class Settings(NamedTuple):
     timeout: float
     maximizes: bool
     asynchronous: bool
+    expensive: bool | None  # None until `for_function` has decided
     preset: Preset | None = None
 
     def with_preset(self, preset: Preset) -> "Settings":
         return self._replace(options={**self.options, **preset.options}, preset=preset)
 
+    def for_function(self, is_compiled: bool) -> "Settings":
+        if self.expensive is not None:
+            return self
+        return self._replace(expensive=self.maxfev <= _SMALL_BUDGET and not is_compiled)
+
     @property
     def of_layout(self) -> tuple[Any, ...]:
         """Those that go into a run's gate and state, with at most one x0 and nothing known."""
         limits = self.maxfev, self.maxiter, self.maxtime, self.f_target
-        return self.method, self.options, self.start is None, *limits, self.noisy, self.maximizes
+        flags = self.noisy, self.maximizes, self.expensive
+        return self.method, self.options, self.start is None, *limits, *flags
 
     @property
     def open_ended(self) -> bool:
@@ -91,6 +99,7 @@ def check_settings(
     n_obj: Any = 1,
     size: Any = None,
     is_fit: Any = False,
+    expensive: Any = False,
 ) -> Settings:
     name, sign = method_name(method), -1.0 if maximizes else 1.0
     if n_obj > 1:
@@ -126,4 +135,5 @@ def check_settings(
         math.inf if timeout is None else float(timeout),
         maximizes,
         flag("asynchronous", asynchronous),
+        None if expensive is None else flag("expensive", expensive),
     )

@@ -125,6 +125,7 @@ class Replay:
             "labels": [list(map(plain_label, labels)) for labels in self.labels()],
             "tolerance": search.columns.tolerance.tolist(),
             "records": search.records,
+            "expensive": search.settings.expensive,
         }
         if search.known is not None:
             arrays = arrays | dict(zip(("known_designs", "known_values"), search.known))

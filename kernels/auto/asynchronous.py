@@ -4,7 +4,7 @@ Each search has one job, its batch, and goes on when that is in. A free worker g
 
 1. what the leading descent needs, and then what it will probably need next (`sqp.ahead`);
 2. a point of the search whose turn it is, or of the next if that one is waiting. The restarts
-   never wait, since they open another lane;
+   never wait, since they open another lane, and nor does the surrogate;
 3. a random point.
 
 A job does not wait for ever: an evaluation that hangs counts as failed until it comes back.
@@ -33,6 +33,7 @@ from .schedule import next_search
 from .state import State
 
 _REPEATS, _IS_DESCENT, _KEEPS_TURN = map(column, ("repeats", "is_descent", "keeps_turn"))
+_HEARS_ALL = column("hears_all")
 
 _MOST_LANES, _LANE_WORDS = 128, 2**20
 _MOST_IDLE_TURNS = 200  # whose points are all known, for one point to hand out
@@ -162,7 +163,8 @@ def _add_to_sample(
     copy(point, state.sample[scheduler.sampled])
     copy(values, rows[scheduler.sampled])
     scheduler.sampled += 1
-    enough = max(_SAMPLE_ROUNDS * state.shared.workers, gate.n + 4, len(gate.start), gate.n_known)
+    enough = max(_SAMPLE_ROUNDS * state.shared.workers, gate.n + 4)
+    enough = max(gate.n + 2 if state.shared.is_expensive else enough, len(gate.start), gate.n_known)
     if scheduler.sampled >= (min(size, enough) if state.shared.workers > 1 else size):
         for i in range(size):
             copy(state.sample[i % scheduler.sampled], state.sample[i])
@@ -216,8 +218,13 @@ def _finish(scheduler: Scheduler, state: State, gate: Gate, k: int) -> None:
     if not _is_outdated(job, state, k):
         _choose_lane(scheduler, state, k)
         turns.absorb(state, gate, search, 0, job.count)
+    _end_turn(state, gate, search, job.count)
+
+
+@kernel
+def _end_turn(state: State, gate: Gate, search: int, count: int) -> None:
     release_bounds(gate, False)
-    turns.end_turn(state, gate, search, job.count)
+    turns.end_turn(state, gate, search, count)
     if gate.nit >= gate.maxiter:
         halt(gate, MAXITER)
 
@@ -289,6 +296,8 @@ def _leader(scheduler: Scheduler, state: State) -> int:
 def _serve(scheduler: Scheduler, state: State, gate: Gate, k: int, ahead: int, to: Vector) -> bool:
     """A point of job k, opened if need be; or for a descent, one of its first `ahead` guesses."""
     job, room, search = scheduler.jobs[k], state.batch.points, _search_of(k)
+    if _HEARS_ALL[state.kind, search]:
+        return _serve_at_once(scheduler, state, gate, search, to)
     if not job.is_open or _is_outdated(job, state, k):
         _choose_lane(scheduler, state, k)
         count = turns.propose(state, gate, search, 0)
@@ -313,6 +322,22 @@ def _serve(scheduler: Scheduler, state: State, gate: Gate, k: int, ahead: int, t
         elif hand_out_if_new(scheduler.out, state.shared.memo, gate, scheduler.point, to):
             return True
     return False
+
+
+@kernel
+def _serve_at_once(scheduler: Scheduler, state: State, gate: Gate, search: int, to: Vector) -> bool:
+    """A search that hears of every point needs no job: its turn ends as its point goes out."""
+    job, shared = scheduler.jobs[search], state.shared
+    shared.wants_repeats = False
+    count = turns.propose(state, gate, search, 0)
+    repeats = shared.wants_repeats or gate.noise_kind == RANDOM
+    jobs.open_job(job, state.batch.points[:count], repeats)
+    is_new = jobs.next_of(job, scheduler.out, shared.memo, gate, to)
+    job.is_open = False
+    if job.missing == 0:  # the memo knows it
+        turns.take_point(state, gate, job.points[0], job.values[0])
+    _end_turn(state, gate, search, count)
+    return is_new
 
 
 @kernel

@@ -3,8 +3,8 @@
 After a well-spread sample and a quick test for noise, SQP runs first, so that smooth problems end
 early. From then on each step gives one batch to one of the searches of `registry`; `schedule` says
 to which, and `rules` when one passes its work on. Everything happens in the unit cube and depends
-on f only through comparisons and ratios of differences. No schedule depends on the budget, so a
-shorter run is the beginning of a longer one.
+on f only through comparisons and ratios of differences. Only the surrogate, which leads an
+expensive run, plans by the budget: any other short run is the beginning of a longer one.
 """
 
 from ..compiler.decorator import kernel
@@ -19,6 +19,7 @@ from ..local.models.archive import reserve_archive
 from ..local.models.state import points_needed
 from ..operators.cvt import reserve_tessellation
 from ..searches.shared import reserve_incumbent
+from ..surrogate.state import can_model, sample_size
 from . import opening, turns
 from .parts import reserve_searches
 from .registry import N_SEARCHES, column
@@ -28,7 +29,7 @@ from .state import State
 
 __all__ = ["State", "advance", "reserve"]
 
-_REPEATS = column("repeats")
+_REPEATS, _HEARS_ALL = column("repeats"), column("hears_all")
 _MANY_REAL = 3  # with so many real variables, a spread population never meets a design again
 
 
@@ -36,6 +37,9 @@ _MANY_REAL = 3  # with so many real variables, a spread population never meets a
 def reserve(state: State, arena: Arena, gate: Gate) -> None:
     n, shared, lanes = gate.n, state.shared, max(1, state.parallel)
     usual = min(40, 4 + n if gate.has_x0 and gate.width > C else 6 + 2 * n)  # less to choose from
+    shared.is_expensive = state.expensive and can_model(gate)
+    if shared.is_expensive:
+        usual = min(usual, sample_size(gate))
     size = state.given_sample or max(state.population or usual, lanes, len(gate.start))
     largest = min(64 * n, 1024, max(128, 2**19 // (n + gate.width)))
     shared.population, shared.lanes, shared.sample_size = state.population, lanes, size
@@ -69,14 +73,15 @@ def start(state: State, gate: Gate) -> None:
 
 @kernel
 def step(state: State, gate: Gate) -> None:
-    search, state.shared.is_spread = next_search(state.accounts, 0), False
+    search = next_search(state.accounts, 0)
+    state.shared.is_spread = state.shared.wants_repeats = False
     if search < 0:
         halt(gate, CONVERGED)
         return
     total = count = turns.propose(state, gate, search, 0)
     # Several lanes of descents join every batch, to keep workers busy.
     has_lanes = state.parallel > 1 and state.accounts[RESTARTS].share > 0.0
-    is_joined = has_lanes and search != RESTARTS
+    is_joined = has_lanes and search != RESTARTS and not _HEARS_ALL[state.kind, search]
     if is_joined:
         total += turns.propose(state, gate, RESTARTS, count)
     _evaluate(state, gate, search, total)
@@ -91,12 +96,12 @@ def step(state: State, gate: Gate) -> None:
 def _evaluate(state: State, gate: Gate, search: int, count: int) -> None:
     """No design is paid for twice, unless the search wants that."""
     shared, points, values = state.shared, state.batch.points[:count], state.batch.values[:count]
-    repeats = _REPEATS[state.kind, search]
+    repeats = _REPEATS[state.kind, search] or shared.wants_repeats
     if repeats or (shared.is_spread and gate.space.n_real >= _MANY_REAL):
         evaluate(gate, points, values)
     else:
         recall_or_evaluate(shared.memo, gate, points, values)
-    if repeats and gate.space.n_real > 0:
+    if shared.wants_repeats or (repeats and gate.space.n_real > 0):
         for i in range(count):
             remember(shared.memo, gate, key_of(gate, points[i]), values[i])
 

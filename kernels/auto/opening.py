@@ -12,10 +12,13 @@ from ..noise import probe as noise
 from ..numerics.vectors import add_scaled, copy, fill, sort_order
 from ..operators.cvt import fill_cvt
 from ..searches.shared import note_values, offer, weigh_constraints
+from ..surrogate.state import deal_labels
+from .expensive import open_expensive_run
 from .registry import kind_of, switched_off
 from .rules import NOISE, follow_up
 from .schedule import open_accounts
 from .state import State
+from .turns import tell_listeners
 
 SAMPLES_PER_CELL, _LLOYD_ROUNDS = 4, 2
 _POLISH_ONLY = ~switched_off("polish", "covariance")
@@ -26,6 +29,8 @@ def propose(state: State, gate: Gate) -> int:
     sample = state.sample
     if state.given_sample == 0:
         fill_cvt(state.cells, gate.stream, sample, SAMPLES_PER_CELL, _LLOYD_ROUNDS)
+        if state.shared.is_expensive:
+            deal_labels(gate, sample)
         include_start(gate, sample)
     for i in range(len(sample)):
         copy(sample[i], state.batch.points[i])
@@ -56,9 +61,12 @@ def absorb(state: State, gate: Gate) -> None:
         state.without = _POLISH_ONLY
         state.shared.workspace.thorough, state.covariance.only_sigma = True, 1e-7
         offer(incumbent, incumbent.best, incumbent.best_values)
-    state.kind = kind_of(gate, state.shared.memo.designs > 0)
+    state.kind = kind_of(gate, state.shared.memo.designs > 0, state.shared.is_expensive)
     open_accounts(state.accounts, gate, state.kind, state.without)
     _test_for_noise(state, gate)
+    if state.shared.is_expensive:
+        open_expensive_run(state, gate)
+        tell_listeners(state, gate, size)
     follow_up(state, gate, NOISE)
 
 

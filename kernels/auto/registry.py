@@ -25,6 +25,7 @@ from ..engine.penalty import C
 from ..local.mixed import applies
 from ..searches import (
     averaging,
+    bayesian,
     covariance,
     differential,
     mixed,
@@ -47,6 +48,7 @@ class Kind(NamedTuple):
     is_constrained: bool
     is_listable: bool  # the memo has room for every design
     is_mixed: bool  # it has discrete variables, and is small enough for branch and bound
+    is_expensive: bool
 
     @property
     def is_cut_up(self) -> bool:
@@ -75,6 +77,7 @@ class Search(NamedTuple):
     feeds_archive: Flag = True  # its points are of use to a model
     is_descent: Flag = False  # its batches are trials or probes, of which none can be spared
     sees_all: Flag = False  # under noise it absorbs every search's batches
+    hears_all: Flag = False  # it always does, the first sample too, and so waits for none
     compiled_with: str = ""  # an earlier search that has most of its code
 
 
@@ -142,6 +145,14 @@ SEARCHES = (
         "noise", noise_test, 1.0, on_call=True, keeps_turn=True, repeats=True, feeds_archive=False
     ),
     Search("averaging", averaging, share=1.0, on_call=True, repeats=True),
+    Search(
+        "surrogate",
+        bayesian,
+        share=lambda p: p.is_expensive * 0.3,
+        half_life=10.0,
+        least_faded=0.02,
+        hears_all=True,
+    ),
 )
 
 N_SEARCHES = len(SEARCHES)
@@ -150,20 +161,15 @@ NUMBER = {search.name: k for k, search in enumerate(SEARCHES)}
 PART_NAMES = [search.name for search in SEARCHES if not search.compiled_with]
 PART_OF = np.array([PART_NAMES.index(s.compiled_with or s.name) for s in SEARCHES])
 
-_KINDS = [Kind(*(bool(k >> bit & 1) for bit in range(5))) for k in range(32)]
+_KINDS = [Kind(*(bool(k >> bit & 1) for bit in range(6))) for k in range(64)]
 
 
 @kernel
-def kind_of(gate: Gate, is_listable: bool) -> int:
+def kind_of(gate: Gate, is_listable: bool, is_expensive: bool) -> int:
     """The number of the problem's `Kind`."""
     n_real = gate.space.n_real
-    return (
-        (n_real > 0)
-        + 2 * (n_real < gate.n)
-        + 4 * (gate.width > C)
-        + 8 * is_listable
-        + 16 * applies(gate)
-    )
+    kind = (n_real > 0) + 2 * (n_real < gate.n) + 4 * (gate.width > C)
+    return kind + 8 * is_listable + 16 * applies(gate) + 32 * is_expensive
 
 
 def column(name: str) -> Any:

@@ -21,6 +21,7 @@ from ..noise import probe as noise
 from ..numerics.vectors import copy
 from ..searches import restarts
 from ..searches.shared import offer
+from .expensive import SURROGATE, hand_over
 from .noise_rules import (
     has_taken_over,
     is_first_descent,
@@ -72,6 +73,10 @@ def after_proposal(state: State, gate: Gate, search: int) -> None:
 def follow_up(state: State, gate: Gate, search: int) -> None:
     """After a batch of `search`, give work to those that are on call."""
     accounts, region, table = state.accounts, state.models.region, state.repeats.table
+    if accounts[SURROGATE].share > 0.0:
+        hand_over(state, gate)
+        if state.surrogate.leads:
+            return
     if search == MODELS:
         review_models(state, gate)
     elif search == AVERAGING:

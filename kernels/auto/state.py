@@ -8,6 +8,7 @@ from ..local.models.state import Models
 from ..local.sqp import Descent
 from ..operators.cvt import Tessellation
 from ..searches.averaging import Averaging
+from ..searches.bayesian import Bayesian
 from ..searches.covariance import Covariance
 from ..searches.differential import Differential
 from ..searches.mixed import Mixed
@@ -37,6 +38,7 @@ class State(Struct):
     parallel: int
     given_sample: int  # the size of `sample`, if the caller fills it
     tolerance: float  # the lower, the longer it goes on before it counts as finished
+    expensive: bool
     polish_only: bool  # find the last digits of x0, and end
     without: int  # a bit for each search that is switched off
 
@@ -62,6 +64,7 @@ class State(Struct):
     first_fall: float  # the largest that the first descent has predicted
     modelled_at: int  # `npoints` when the last descent on models ended
     noise_level: float  # the most that random noise has been of the first sample's spread
+    handed_over: bool  # the surrogate has settled, and a local search has been given its point
     is_on_bounds: bool  # the polish has been given the best point since its bounds were opened
 
     batch: Batch
@@ -80,6 +83,7 @@ class State(Struct):
     repeats: Repeats
     noise: NoiseTest
     averaging: Averaging
+    surrogate: Bayesian
 
 
 @kernel

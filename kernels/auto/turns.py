@@ -17,7 +17,7 @@ from .state import PROPOSE, State, call_search
 from .stopping import is_finished, may_end, note_new_basin
 
 _FEEDS_ARCHIVE, _IS_DESCENT = map(column, ("feeds_archive", "is_descent"))
-_SEES_ALL, _KEEPS_TURN = map(column, ("sees_all", "keeps_turn"))
+_SEES_ALL, _HEARS_ALL, _KEEPS_TURN = map(column, ("sees_all", "hears_all", "keeps_turn"))
 
 
 @kernel
@@ -55,13 +55,21 @@ def _share_values(state: State, gate: Gate, count: int, feeds_archive: bool) -> 
         for k in range(N_SEARCHES):
             if _SEES_ALL[state.kind, k]:
                 call_search(state, gate, k, 0, count)
+    tell_listeners(state, gate, count)
     best = shared.incumbent.best_values
     shared.workspace.incumbent_f = best[F] if best[V] == 0.0 else inf
 
 
 @kernel
+def tell_listeners(state: State, gate: Gate, count: int) -> None:
+    for k in range(N_SEARCHES):
+        if _HEARS_ALL[state.kind, k] and state.accounts[k].share > 0.0:
+            call_search(state, gate, k, 0, count)
+
+
+@kernel
 def absorb(state: State, gate: Gate, search: int, first: int, count: int) -> None:
-    if not _SEES_ALL[state.kind, search]:  # or it has had them already
+    if not (_SEES_ALL[state.kind, search] or _HEARS_ALL[state.kind, search]):  # or it has had them
         call_search(state, gate, search, first, count)
     noise_rules.adopt_noise(state, gate)
 

@@ -10,7 +10,8 @@ After a well-spread sample, each step gives a batch to one of
 The first three get evaluations as long as they add to the archive. Every evaluated point is offered
 to it at once, so `selection.choose` can take the answer from it at any time. No schedule depends on
 the budget: a shorter run is the beginning of a longer one. Under random noise `means` takes turns
-with them, and has the last evaluations.
+with them, and has the last evaluations. In an expensive run they wait until the surrogate of
+`bayesian` expects little more.
 """
 
 import math
@@ -38,7 +39,8 @@ from ..local.mixed import applies
 from ..local.mixed import most_points as most_mixed_points
 from ..numerics.vectors import copy, distance, sort_order
 from ..operators.cvt import fill_halton
-from . import descents, lines, mixed, offspring, pressing, repair, smoothness
+from ..surrogate.state import can_model, sample_size
+from . import bayesian, descents, lines, mixed, offspring, pressing, repair, smoothness
 from .archive import (
     Archive,
     compare,
@@ -49,6 +51,7 @@ from .archive import (
     reserve_archive,
     room_for,
 )
+from .bayesian import Bayesian, reserve_bayesian
 from .descents import Descents
 from .lines import Lines
 from .means import Means, reserve_means, take_turn
@@ -95,6 +98,8 @@ _MIXED_PART, _MEANS_PART = range(2)  # their places in the method's `parts`
 class State(Struct):
     size: int  # the most designs in the answer
     parallel: int  # the least number of points in a batch
+    expensive: bool
+    is_open: bool  # the four searches have begun
     without: int  # for ablations: bits that leave out searches, then each operator
     idle: int  # steps in a row that found no new design
     rescaled: int  # evaluations when the archive's normalisation was last looked at
@@ -116,11 +121,13 @@ class State(Struct):
     pressing: Pressing
     progress: Progress
     means: Means
+    bayesian: Bayesian
 
 
 @kernel
 def _sample_size(state: State, gate: Gate) -> int:
-    return max(_SAMPLE, state.parallel, len(gate.start)) + gate.n_known
+    usual = sample_size(gate) if state.expensive and can_model(gate) else _SAMPLE
+    return max(usual, state.parallel, len(gate.start)) + gate.n_known
 
 
 @kernel
@@ -129,7 +136,9 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
     children = max(2 * _MOST_BATCH, state.parallel)
     others = max(descents.most_points(gate), lines.most_points(gate), most_mixed_points(gate))
     others += _RENEWALS + repair.most_probes(gate)
-    gate.batch = max(sample + smoothness.TEST_POINTS, others + children)
+    gate.batch = max(
+        sample + max(smoothness.TEST_POINTS, state.parallel * state.expensive), others + children
+    )
     state.points = claim(arena, gate.batch, gate.n)
     state.values = claim(arena, gate.batch, gate.width)
     state.single = claim(arena, 1, gate.n)
@@ -148,11 +157,13 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
     pressing.reserve_pressing(state.pressing, arena, gate)
     reserve_progress(state.progress, arena, gate, room_for(state.size, n_obj))
     reserve_means(state.means, arena, gate, room_for(state.size, n_obj))
+    if state.expensive and can_model(gate):
+        reserve_bayesian(state.bayesian, arena, gate, state.parallel)
 
 
 @kernel
 def start(state: State, gate: Gate) -> None:
-    """Evaluate the starts, the known points and a sample, and see whether SQP can be used."""
+    """Evaluate the starts, the known points and a sample."""
     archive, size, starts = state.archive, len(state.order), len(gate.start)
     points, values = state.points[:size], state.values[:size]
     if gate.noisy == SAID_NOISY:
@@ -167,7 +178,16 @@ def start(state: State, gate: Gate) -> None:
     set_first_units(archive, values, state.scores, state.order)
     open_niches(state.niches, gate.stream, points, values)
     admit_all(state, gate, points, values, 0.0)
+    if not state.bayesian.leads:
+        _open_searches(state, gate)
+        _test_for_noise(state, gate)
 
+
+@kernel
+def _open_searches(state: State, gate: Gate) -> None:
+    """See whether SQP can be used. The first sample must still be in its rows."""
+    archive, size, state.is_open = state.archive, len(state.order), True
+    points, values = state.points[:size], state.values[:size]
     for i in range(size):
         is_usable = has_objectives(values[i], len(archive.ideal))
         state.scores[i] = normalised_sum(archive, values[i]) if is_usable else inf
@@ -185,27 +205,51 @@ def start(state: State, gate: Gate) -> None:
     unfit = (not has_descents) << DESCENTS | (not has_mixed) << MIXED
     open_shares(state.shares, gate.n, state.without | unfit)
     offspring.open_offspring(state.offspring, state.without >> OFFSPRING)
-    state.tested = repeat_if_due(archive, gate, 0, points, values)
+
+
+@kernel
+def _step_by_surrogate(state: State, gate: Gate) -> None:
+    first, last = len(state.order), len(state.order) + state.parallel
+    points, values = state.points[first:last], state.values[first:last]
+    bayesian.propose(state.bayesian, gate, points)
+    _evaluate(state, gate, points, values)
+    admit_all(state, gate, points, values, 0.0)
+    rescale(state.archive, True)
 
 
 @kernel
 def step(state: State, gate: Gate) -> None:
     is_random = gate.noise_kind == RANDOM
     if not (is_random and call_part(gate, _MEANS_PART, address_of_struct(state), 0, 0)):
-        _search(state, gate)
-        state.tested = repeat_if_due(state.archive, gate, state.tested, state.points, state.values)
+        if state.bayesian.leads:
+            _step_by_surrogate(state, gate)
+        else:
+            _search(state, gate)
+        if state.is_open or state.bayesian.sees_noise:
+            _test_for_noise(state, gate)
     gate.nit += 1
+
+
+@kernel
+def _test_for_noise(state: State, gate: Gate) -> None:
+    """Behind the first sample, which `_open_searches` may still need."""
+    points, values = state.points[len(state.order) :], state.values[len(state.order) :]
+    state.tested = repeat_if_due(state.archive, gate, state.tested, points, values)
 
 
 @kernel(from_c=True)
 def means_part(state: State, gate: Gate, task: int, count: int) -> int:
     """Whether `means` has taken this step. It is compiled on first use."""
     state.shares.clocks[MIXED] = inf  # its slopes would be noise
-    return take_turn(state.means, state.archive, gate, state.size, state.points, state.values)
+    first = len(state.order) * (not state.is_open)
+    points, values = state.points[first:], state.values[first:]
+    return take_turn(state.means, state.archive, gate, state.size, points, values)
 
 
 @kernel
 def _search(state: State, gate: Gate) -> None:
+    if not state.is_open:
+        _open_searches(state, gate)
     archive, points, values = state.archive, state.points, state.values
     search, before = next_search(state.shares), gate.npoints
     size = _batch_size(state, gate, search)
@@ -325,6 +369,8 @@ def admit_all(state: State, gate: Gate, points: Matrix, values: Matrix, filling:
 
     Returns their gain: each one's gap, times `filling` plus the members that it dominates.
     """
+    if state.bayesian.leads:
+        bayesian.absorb(state.bayesian, gate, points, values)
     gain = 0.0
     for i in range(len(points)):
         offspring.remember(state.offspring, points[i])

@@ -38,9 +38,11 @@ class Shared(Struct):
     lanes: int  # descents that advance together; no population is smaller
     sample_size: int
     largest_population: int
+    is_expensive: bool  # a global surrogate may be used
 
     workers: int  # the most designs that have been out at once, or 0 in a run that goes in steps
     is_spread: bool  # `propose` may set this if its points cannot have been tried before
+    wants_repeats: bool  # or this, if they are to be evaluated afresh even so
     incumbent: Incumbent
     memo: Memo
     archive: Archive
