@@ -74,7 +74,7 @@ def check_run(bounds, n_ineq, n_eq, method, population, maxfev, holes, seed):
     assert (result.fun, result.feasible, result.success) == (f, violation == 0, violation == 0)
     assert_same_run(solve(fun), result)
     if method == "auto" and all(not isinstance(v, Real) for v in bounds):
-        assert len(np.unique(recorder.points, axis=0)) == recorder.calls
+        assert recorder.calls - len(recorder.designs) <= 4  # repeats that look for noise
 
 
 @pytest.mark.parametrize("examples", [80, pytest.param(400, marks=pytest.mark.slow)])
