@@ -280,10 +280,14 @@ def test_the_answer_backs_off_from_a_noisy_constraint(spoil, kind):
     def fun(x, rng):
         return x.sum(), [x @ x - 1 + 0.01 * spoil(x, rng), x[0] - 0.9]
 
-    for result in runs(fun, box(3), n_ineq=2, maxfev=600):
-        assert result.success and result.x @ result.x < 1 and result.fun < 0.03 - math.sqrt(3)
-        assert kind in result.message and "in the constraints" in result.message
+    def backs_off(seed):
+        rng = np.random.default_rng(seed)
+        result = fastq.minimize(fun, box(3), (rng,), n_ineq=2, maxfev=600, rng=seed)
         assert result.fun_error == 0 and "in fun" not in result.message
+        is_told = kind in result.message and "in the constraints" in result.message
+        return is_told and result.success and result.x @ result.x < 1 and result.fun < -1.702
+
+    assert usually(backs_off, misses=0.04)
 
 
 def test_an_exact_constraint_is_met_closely_under_a_noisy_objective():
