@@ -3,8 +3,8 @@
 After a well-spread sample and a quick test for noise, SQP runs first, so that smooth problems end
 early. From then on each step gives one batch to one of the searches of `registry`; `schedule` says
 to which, and `rules` when one passes its work on. Everything happens in the unit cube and depends
-on f only through comparisons and ratios of differences. Only the surrogate, which leads an
-expensive run, plans by the budget: any other short run is the beginning of a longer one.
+on f only through comparisons and ratios of differences. Only an expensive run and one under random
+noise plan by the budget: any other short run is the beginning of a longer one.
 """
 
 from ..compiler.decorator import kernel

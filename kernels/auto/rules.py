@@ -1,7 +1,8 @@
 """The rules of the default method that concern two searches, or one search and the schedule.
 
-Those that concern noise are in `noise_rules`. Only these two files and `stopping` look into the
-searches' own states. `turns` calls the first few kernels; each of the others is one rule.
+Those that concern noise are in `noise_rules`, and those of the surrogate in `expensive`. Only these
+files and `stopping` look into the searches' own states. `turns` calls the first few kernels; each
+of the others is one rule.
 """
 
 import math

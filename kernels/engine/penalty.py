@@ -146,3 +146,9 @@ def _add_violations(values: Matrix, n_ineq: int, eq_tol: float, sums: Vector) ->
                 sums[j] += violation(g[j], False, eq_tol)
             for j in range(len(h)):
                 equality_sums[j] += violation(h[j], True, eq_tol)
+
+
+@kernel(inline=True)
+def column_of(objective: int) -> int:
+    """Of a value row. The objectives after the first are its first inequalities."""
+    return F if objective == 0 else C + objective - 1

@@ -36,7 +36,6 @@ _RIDGE = 1e-10  # of the scatter's diagonal
 
 class Nominee(Struct):
     x: Vector
-    seen: Vector  # its last value row
     believed: Vector  # f: the mean of the recent values. A constraint: its model's level at x
     variances: Vector  # of the noise in each column
     margins: Vector
@@ -57,7 +56,6 @@ def reserve_nominee(nominee: Nominee, arena: Arena, gate: Gate) -> None:
     m = gate.width - C
     n = gate.n if (m > 0 or gate.space.n_real == 0) and gate.n <= MOST_FULL else 0
     nominee.x = claim(arena, gate.n)
-    nominee.seen = claim(arena, gate.width)
     nominee.believed = claim(arena, gate.width)
     nominee.variances = claim(arena, gate.width)
     nominee.margins = claim(arena, m)
@@ -106,11 +104,9 @@ def observe(nominee: Nominee, gate: Gate, values: Matrix, forgetting: float) -> 
             else:
                 is_feasible &= abs(believed[j]) <= limits.tolerance[k] + _SAFETY * error * noise
     for i in range(len(values)):
-        if has_values(values[i]):
-            copy(values[i], nominee.seen)
-            if is_feasible:
-                nominee.recent[nominee.count % RECENT] = values[i, F]
-                nominee.count += 1
+        if has_values(values[i]) and is_feasible:
+            nominee.recent[nominee.count % RECENT] = values[i, F]
+            nominee.count += 1
     believed[F] = 0.0
     for i in range(n_recent(nominee)):
         believed[F] += (recent_value(nominee, i) - believed[F]) / (i + 1)

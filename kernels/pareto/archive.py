@@ -12,7 +12,7 @@ from numpy import inf
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
-from ..engine.penalty import C, F, V
+from ..engine.penalty import V, column_of
 from ..numerics.vectors import copy, fill, lowest
 
 _ROOM_PER_ANSWER = 4  # members for each row of the answer, so that there is a choice
@@ -62,11 +62,6 @@ def reserve_archive(
     archive.ahead = claim(arena, rows)
     if not arena.measuring:
         fill(archive.weights, 1.0)
-
-
-@kernel(inline=True)
-def column_of(objective: int) -> int:
-    return F if objective == 0 else C + objective - 1
 
 
 @kernel

@@ -12,12 +12,12 @@ from numpy import inf
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Many, Matrix, Struct, Vector, claim, claim_many
 from ..engine.gate import Gate
-from ..engine.penalty import C, F, V
+from ..engine.penalty import C, F, V, column_of
 from ..local import sqp
 from ..local.sqp import Descent, Workspace
 from ..numerics.random import below, uniform
 from ..numerics.vectors import copy, fill
-from .archive import Archive, column_of, has_objectives, normalised
+from .archive import Archive, has_objectives, normalised
 from .niches import Niches, good_niche, has_constraints
 from .parents import isolated_member, members_across
 from .wide import least_step_scale

@@ -13,12 +13,12 @@ from ..compiler.decorator import kernel
 from ..compiler.intrinsics import stack_vector
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..engine.gate import Gate
-from ..engine.penalty import V
+from ..engine.penalty import V, column_of
 from ..engine.space import CATEGORICAL, centred
 from ..local.dips import kink, vertex
 from ..numerics.random import uniform
 from ..numerics.vectors import clip, copy, distance, fill, lowest
-from .archive import Archive, column_of, has_objectives
+from .archive import Archive, has_objectives
 from .niches import Niches, good_niche, has_constraints
 from .parents import isolated_member
 

@@ -20,11 +20,10 @@ from ..engine.evaluation import evaluate
 from ..engine.gate import CONVERGED, RUNNING, UNLIMITED, Gate, decode_points, halt
 from ..engine.limits import total_violation
 from ..engine.lookup import hash_of
-from ..engine.penalty import C, V
+from ..engine.penalty import C, V, column_of
 from ..numerics.vectors import copy, fill
 from .archive import (
     Archive,
-    column_of,
     compare,
     gap_of,
     has_objectives,

@@ -5,8 +5,9 @@ from numpy import inf
 from ..compiler.decorator import kernel
 from ..compiler.intrinsics import stack_vector
 from ..compiler.struct import Indices, Matrix, Vector
+from ..engine.penalty import column_of
 from ..numerics.vectors import fill, largest_magnitude, lowest, sort_order
-from .archive import Archive, column_of, gap_of, has_objectives, is_more_extreme
+from .archive import Archive, gap_of, has_objectives, is_more_extreme
 
 # A member that gains less than this for each unit that it loses is dominance resistant, and does
 # not count towards the nadir. One such member would otherwise flatten the whole front.

@@ -5,9 +5,9 @@ import math
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Matrix, Struct, claim
 from ..engine.gate import Gate
-from ..engine.penalty import V
+from ..engine.penalty import V, column_of
 from ..numerics.vectors import copy
-from .archive import Archive, column_of, least, shortfalls
+from .archive import Archive, least, shortfalls
 
 _FIRST_LOOK = 200  # evaluations per variable before the front is first looked at
 _LONGEST_RUN = 10_000  # evaluations per variable, after which a run ends however its front moves

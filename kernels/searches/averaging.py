@@ -45,9 +45,8 @@ _FIRST_SIZE = 2.3  # times the usual population of CMA-ES
 _GROWTH = 0.011  # of the population, for each evaluation of `age`
 _LARGEST = 128  # unless more workers are to be fed; slower learning then does the same
 _CHECKED = 0.25  # repeats of the nominee for each draw, while a noisy constraint binds
-_SETTLING = (
-    1.2  # the last repeats of such a nominee, for each that is held back; they fix its level
-)
+# The last repeats of such a nominee, for each that is held back. They fix its level.
+_SETTLING = 1.2
 _MOST_CORRECTIONS = 4  # of a nominee that misses an exact constraint; each gains a digit or two
 
 _FIRST_NOISE_SHARE = 0.3

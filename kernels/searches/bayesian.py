@@ -1,6 +1,6 @@
 """The global surrogate of `kernels.surrogate`, as a search. Only an expensive run has it.
 
-It is shown every search's batches. `auto.rules.hand_over` says when the others begin, and until
+It sees every search's batches. `auto.expensive.hand_over` says when the others begin, and until
 then it also chooses the answer under random noise.
 """
 

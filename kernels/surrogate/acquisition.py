@@ -13,14 +13,14 @@ from ..compiler.decorator import kernel
 from ..compiler.intrinsics import stack_vector
 from ..compiler.struct import Vector
 from ..engine.gate import Gate
-from ..engine.penalty import F, V
+from ..engine.penalty import F, V, column_of
 from ..numerics.random import normal, uniform
 from ..numerics.vectors import copy, distance, fill
 from .models import believe
 from .normal import log_chance, log_improvement
 from .process import copy_column, mean_at, predict, value_of
 from .records import nearest_row
-from .state import GLOBAL, LOCAL, RAYS, RIVAL, Surrogate, is_equality, is_limit, objective_column
+from .state import GLOBAL, LOCAL, RAYS, RIVAL, Surrogate, is_equality, is_limit
 
 _NO_GAIN = 1e-12  # of the hypervolume
 _FEAR_OF_FAILURE = 1.3  # the power of the chance of success
@@ -56,7 +56,7 @@ def score_candidates(surrogate: Surrogate, gate: Gate, scores: Vector) -> None:
             scores[k] += math.log(sds[F, k]) + log_improvement(z)
         else:
             for i in range(n_obj):
-                column = objective_column(i)
+                column = column_of(i)
                 target = means[column, k] - _OPTIMISM * sds[column, k]
                 hoped[i] = value_of(surrogate.processes[column], target)
             scores[k] += log_volume_gain(surrogate, hoped)
@@ -110,7 +110,7 @@ def find_front(surrogate: Surrogate) -> None:
         row, kept = values[record], 0
         is_new = row[V] == 0.0
         for k in range(len(surrogate.reference)):
-            is_new &= abs(row[objective_column(k)]) < inf
+            is_new &= abs(row[column_of(k)]) < inf
         for member in members[:count]:
             is_new = is_new and not _covers(surrogate, values[member], row)
         if is_new:
@@ -124,7 +124,7 @@ def find_front(surrogate: Surrogate) -> None:
 @kernel
 def _covers(surrogate: Surrogate, a: Vector, b: Vector) -> bool:
     for k in range(len(surrogate.reference)):
-        if a[objective_column(k)] > b[objective_column(k)]:
+        if a[column_of(k)] > b[column_of(k)]:
             return False
     return True
 
@@ -136,7 +136,7 @@ def set_front_to_beat(surrogate: Surrogate, gate: Gate) -> None:
     members, row = surrogate.members[: surrogate.n_members], gate.spare_values[0]
     surrogate.to_beat = 0.0 if len(members) > 0 else inf
     for k in range(n_obj):
-        if not surrogate.is_modelled[objective_column(k)]:
+        if not surrogate.is_modelled[column_of(k)]:
             surrogate.to_beat = inf
     if surrogate.to_beat == inf:
         return
@@ -148,7 +148,7 @@ def set_front_to_beat(surrogate: Surrogate, gate: Gate) -> None:
             norms[r] += rays[k, r] ** 2
     margin = _LEAST_MARGIN * _MARGIN_RANGE ** (uniform(gate.stream) ** 2)
     for k in range(n_obj):
-        column, low, high = objective_column(k), inf, -inf
+        column, low, high = column_of(k), inf, -inf
         for member in members:
             low, high = (
                 min(low, records.values[member, column]),
@@ -172,7 +172,7 @@ def set_front_to_beat(surrogate: Surrogate, gate: Gate) -> None:
 def _extend_front(surrogate: Surrogate, row: Vector) -> None:
     objectives, own = stack_vector(len(surrogate.reference)), stack_vector(RAYS)
     for k in range(len(objectives)):
-        objectives[k] = row[objective_column(k)]
+        objectives[k] = row[column_of(k)]
     _reach(surrogate, objectives, own)
     for r in range(RAYS):
         surrogate.reaches[r] = max(surrogate.reaches[r], own[r])

@@ -18,7 +18,7 @@ from ..compiler.intrinsics import stack_vector
 from ..compiler.struct import Matrix, Vector
 from ..engine.gate import RANDOM, SAID_EXACT, SAID_NOISY, Gate, budget, share_spent
 from ..engine.lookup import find_row
-from ..engine.penalty import C, F, V
+from ..engine.penalty import C, F, V, column_of
 from ..engine.space import centre_levels
 from ..numerics.random import below, uniform
 from ..numerics.vectors import EPSILON, copy, distance
@@ -26,7 +26,7 @@ from .acquisition import find_front, set_front_to_beat, set_value_to_beat
 from .maximisation import maximise
 from .models import choose_leader, fit_models, set_units
 from .records import add_pending, add_record, find_rival, nearest_row, take_back
-from .state import GLOBAL, LOCAL, RIVAL, Surrogate, objective_column
+from .state import GLOBAL, LOCAL, RIVAL, Surrogate
 
 HORIZON = 300  # evaluations that are planned for where the budget is larger
 
@@ -193,7 +193,7 @@ def absorb(surrogate: Surrogate, gate: Gate, points: Matrix, values: Matrix) -> 
     if not surrogate.is_random and (gate.noisy == SAID_NOISY or gate.noise_kind == RANDOM):
         surrogate.is_random = True
         for k in range(1 + gate.limits.n_further):
-            surrogate.is_noisy[objective_column(k)] = True
+            surrogate.is_noisy[column_of(k)] = True
     is_first = records.seen == 0  # an asynchronous run may fill its sample with copies
     if is_first:
         for i in range(gate.n_known - 1, -1, -1):  # the best last, so that they stay

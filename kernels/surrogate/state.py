@@ -138,11 +138,6 @@ def reserve_surrogate(surrogate: Surrogate, arena: Arena, gate: Gate) -> None:
 
 
 @kernel(inline=True)
-def objective_column(k: int) -> int:
-    return C + k - 1 if k > 0 else 0
-
-
-@kernel(inline=True)
 def is_limit(surrogate: Surrogate, gate: Gate, column: int) -> bool:
     """Whether the column has a model that is to stay at or below 0: a constraint, or failure."""
     is_objective = column == 0 or C <= column < C + gate.limits.n_further
