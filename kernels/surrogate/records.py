@@ -11,7 +11,7 @@ from ..engine.penalty import F, V, better
 from ..numerics.vectors import copy, distance, dot, fill, highest, multiply, sort_order
 
 MOST_PENDING = 24  # if more are out, the oldest are forgotten
-_MOST_RECORDS = 512
+MOST_RECORDS = 512
 _OTHER_BASIN = 0.05  # the least distance of a rival from a better record
 _NEXT_RIVAL = 0.92  # of the worth of the one before
 _WORST_WORTH = 0.2  # of the best record's, in `choose_spread`
@@ -34,12 +34,12 @@ class Records(Struct):
 
 @kernel
 def reserve_records(records: Records, arena: Arena, n: int, width: int) -> None:
-    records.points = claim(arena, _MOST_RECORDS, n)
-    records.values = claim(arena, _MOST_RECORDS, width)
+    records.points = claim(arena, MOST_RECORDS, n)
+    records.values = claim(arena, MOST_RECORDS, width)
     records.pending = claim(arena, MOST_PENDING, n)
-    records.chosen = claim(arena, _MOST_RECORDS)
-    records.tries = claim(arena, _MOST_RECORDS)
-    records.gaps = claim(arena, _MOST_RECORDS)
+    records.chosen = claim(arena, MOST_RECORDS)
+    records.tries = claim(arena, MOST_RECORDS)
+    records.gaps = claim(arena, MOST_RECORDS)
 
 
 @kernel
@@ -84,7 +84,7 @@ def add_record(records: Records, point: Vector, values: Vector, keeps_repeats: b
     if gap <= SAME and not keeps_repeats:
         if not is_better(values, records.values[row]):
             return
-    elif records.count < _MOST_RECORDS:
+    elif records.count < MOST_RECORDS:
         row, records.count = records.count, records.count + 1
     else:
         row = nearest_row(records.points, point, records.leader)[0]

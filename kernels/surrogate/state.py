@@ -13,7 +13,7 @@ from ..numerics.random import below
 from ..operators.subproblem import Subproblem, reserve_subproblem
 from .fitting import Scratch, Tuning, reserve_scratch
 from .process import BLOCK, Process, reserve_process
-from .records import MOST_PENDING, Records, reserve_records
+from .records import MOST_PENDING, MOST_RECORDS, Records, reserve_records
 
 #: The scope of the models: the box, the best point's surroundings, or those of another good point.
 GLOBAL, LOCAL, RIVAL = range(3)
@@ -126,7 +126,7 @@ def reserve_surrogate(surrogate: Surrogate, arena: Arena, gate: Gate) -> None:
     surrogate.reference = claim(arena, n_obj)
     surrogate.rays = claim(arena, n_obj, rays)
     surrogate.reaches = claim(arena, rays)
-    surrogate.members = claim(arena, rays)
+    surrogate.members = claim(arena, MOST_RECORDS * (n_obj > 1))
     surrogate.candidates = claim(arena, n, BLOCK)
     surrogate.means = claim(arena, width, BLOCK)
     surrogate.sds = claim(arena, width, BLOCK)
