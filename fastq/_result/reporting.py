@@ -33,6 +33,11 @@ _ENDINGS = {
     stops.MAXTIME: (5, "The time limit, maxtime, was reached."),
     stops.CALLBACK: (6, "The callback stopped the search."),
     stops.ABORTED: (7, "The search was interrupted by an exception."),
+    stops.OUTAGE: (
+        8,
+        "The run was stopped by an outage: after a streak of failures, a design that had worked"
+        " failed too.",
+    ),
     stops.RUNNING: (-1, "The search is in progress."),
 }
 

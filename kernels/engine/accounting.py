@@ -106,6 +106,7 @@ def _pass_usual(gate: Gate, sign: float, values: Matrix, first: int) -> int:
             break
         values[i, F], values[i, V] = f, 0.0
     gate.npoints, gate.nfev = gate.npoints + last - first, gate.nfev + last - first
+    gate.streak *= last == first
     return last
 
 
@@ -121,7 +122,10 @@ def _forgive_rounding(gate: Gate, raw: Vector) -> None:
 def _count(gate: Gate, outcome: int, usable: bool, row: Vector) -> None:
     gate.npoints += 1
     gate.nfev += calls_fun(outcome)
-    gate.nfailed += not usable and outcome != RECALLED
+    if not usable and outcome != RECALLED:
+        gate.nfailed, gate.streak = gate.nfailed + 1, gate.streak + 1
+    elif outcome == DONE:
+        gate.streak = 0
     gate.ncrashed += outcome >= CRASHED
     is_free = outcome == RECALLED or (outcome == SCREENED and usable)
     if is_free and gate.excused < gate.most_excused:

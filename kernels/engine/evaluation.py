@@ -8,14 +8,15 @@ the threads or the time.
 from numpy import inf, nan
 
 from ..compiler.decorator import kernel
-from ..compiler.intrinsics import clock
+from ..compiler.intrinsics import clock, stack_matrix
 from ..compiler.struct import Matrix
-from ..numerics.vectors import fill
+from ..numerics.vectors import copy, fill
 from .accounting import account
 from .gate import (
     ABORTED,
     CONVERGED,
     MAXFEV,
+    OUTAGE,
     RANDOM,
     RUNNING,
     SAID_NOISY,
@@ -25,6 +26,7 @@ from .gate import (
     halt,
     heartbeat,
     is_hopeless,
+    suspects_outage,
     target_met,
 )
 from .link import (
@@ -36,6 +38,7 @@ from .link import (
     run_compiled,
 )
 from .lookup import find_row
+from .penalty import F, V
 
 _PIECE_SECONDS = 0.02  # a batch is cut into pieces that last so long, so that Ctrl-C is prompt
 
@@ -43,6 +46,21 @@ _PIECE_SECONDS = 0.02  # a batch is cut into pieces that last so long, so that C
 @kernel
 def evaluate(gate: Gate, points: Matrix, values: Matrix) -> None:
     """Write the value row of each point of the unit cube."""
+    nfailed = gate.nfailed
+    _evaluate_once(gate, points, values)
+    # Only now: the count of evaluations must not depend on how the batch was cut up.
+    if gate.nfailed > nfailed:
+        _retry(gate, points, values)
+        if gate.stop == RUNNING and suspects_outage(gate):
+            _try_best(gate)
+    if target_met(gate) and (gate.stop == RUNNING or gate.stop == MAXFEV):
+        gate.stop = TARGET
+    if is_hopeless(gate):
+        halt(gate, CONVERGED)
+
+
+@kernel
+def _evaluate_once(gate: Gate, points: Matrix, values: Matrix) -> None:
     link, done = gate.link, 0
     while done < len(points) and gate.stop == RUNNING:
         left = gate.maxfev - gate.held_back - gate.npoints
@@ -58,11 +76,38 @@ def evaluate(gate: Gate, points: Matrix, values: Matrix) -> None:
         done += count
     for i in range(done, len(points)):
         fill(values[i], inf)
-    # Only now: the count of evaluations must not depend on how the batch was cut up.
-    if target_met(gate) and (gate.stop == RUNNING or gate.stop == MAXFEV):
-        gate.stop = TARGET
-    if is_hopeless(gate):
-        halt(gate, CONVERGED)
+
+
+@kernel
+def _retry(gate: Gate, points: Matrix, values: Matrix) -> None:
+    """Evaluate the failed points again, neighbouring rows together."""
+    link, gathered = gate.link, gate.link.gathered
+    for _ in range(link.retries):
+        first, npoints = 0, gate.npoints
+        for i in range(len(points) + 1):
+            if i < len(points) and values[i, F] == inf and values[i, V] == inf:
+                continue
+            link.gathered = gathered - len(points) + first if link.wanted else gathered
+            _evaluate_once(gate, points[first:i], values[first:i])
+            first = i + 1
+        if gate.npoints == npoints:
+            break
+    link.gathered = gathered
+
+
+@kernel
+def _try_best(gate: Gate) -> None:
+    """Stop the run if a design that has worked now fails."""
+    link, point = gate.link, stack_matrix(1, gate.n)
+    copy(gate.best_point, point[0])
+    n_known, npoints = link.n_known, gate.npoints
+    link.n_known = 0  # it must not be recalled
+    for _ in range(1 + link.retries):
+        if gate.streak > 0:
+            _evaluate_once(gate, point, gate.trial_values)
+    link.n_known = n_known
+    if gate.streak > 0 and gate.npoints > npoints and (gate.stop == RUNNING or gate.stop == MAXFEV):
+        gate.stop = OUTAGE
 
 
 @kernel

@@ -20,8 +20,10 @@ from .lookup import find_row
 from .penalty import C, F, V
 from .space import Space, decode, just_inside
 
-#: Why a run stopped. `ABORTED`: the host raised, or a compiled function failed.
+#: Why a run stopped. `ABORTED`: the host raised, or a compiled function failed. `OUTAGE`: a
+#: design that had worked failed too. `RESIZED`: the limits have turned out to have another number.
 RUNNING, CONVERGED, MAXFEV, MAXITER, MAXTIME, TARGET, EXHAUSTED, CALLBACK, ABORTED = range(9)
+OUTAGE, RESIZED = 9, 10
 
 UNLIMITED = 2**62
 
@@ -38,6 +40,8 @@ _FIRST_ROWS = 8  # of `first_values`
 # A run with no limit gives up if its first 100 evaluations, and 10 more for each variable, all
 # raise. One point in 20 that works is then missed in under 1% of runs.
 _HOPELESS, _HOPELESS_EACH = 100, 10
+# A streak of failures may be an outage if it is so long, and so unlikely at the earlier rate.
+_LEAST_STREAK, _STREAK_CHANCE = 10, 1e-6
 
 
 class Gate(Struct):
@@ -66,6 +70,8 @@ class Gate(Struct):
     most_excused: int
     nfailed: int
     ncrashed: int
+    streak: int  # points that have failed since the last one that had a value
+    trial_values: Matrix  # one row, for the design that is tried after a long streak
 
     # What the user gave. The sizes are set before `reserve_gate`.
     has_x0: bool
@@ -122,6 +128,7 @@ def reserve_gate(gate: Gate, arena: Arena) -> None:
     gate.width = C + gate.limits.n_ineq + gate.limits.n_eq
     gate.start = claim(arena, max(1, gate.n_starts), gate.n)
     gate.start_values = claim(arena, gate.n_starts, gate.width)
+    gate.trial_values = claim(arena, 1, gate.width)
     gate.known_points = claim(arena, gate.n_known, gate.n)
     gate.known_values = claim(arena, gate.n_known, gate.width)
     given = gate.n_starts + gate.n_known if gate.n_starts > 1 or gate.n_known > 0 else 0
@@ -234,6 +241,15 @@ def is_hopeless(gate: Gate) -> bool:
     """Whether a run with no limit should give up, because every call has raised."""
     all_crashed = gate.ncrashed == gate.npoints >= _HOPELESS + _HOPELESS_EACH * gate.n
     return all_crashed and gate.open_ended
+
+
+@kernel
+def suspects_outage(gate: Gate) -> bool:
+    """Whether to try the best design again, to see if the failures are the designs' fault."""
+    if gate.streak < _LEAST_STREAK or gate.confirmed or not gate.best_values[F] < inf:
+        return False
+    rate = (gate.nfailed - gate.streak + 1) / (gate.npoints - gate.streak + 2)
+    return rate ** float(gate.streak) < _STREAK_CHANCE
 
 
 @kernel

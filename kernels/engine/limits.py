@@ -29,6 +29,7 @@ class Limits(Struct):
     n_own: int  # raw columns that `fun` fills
     screens: bool  # some constraint is `keep_feasible`
     has_derivatives: bool
+    has_outputs: bool  # `fun` returns named outputs, and the note of a raw row stands for them
     source: Indices
     sign: Vector
     shift: Vector

@@ -3,7 +3,7 @@
 The link holds what belongs to this process and this call. It is never saved with a run.
 A *raw row* holds the outputs of the user's functions: f, the residuals if it is a fit, the `g` and
 `h` that `fun` returns, then those of each constraint function. In the link it ends with two more:
-the seconds that the evaluation took, and the reason for a crash.
+the seconds that the evaluation took, and its note: why it crashed, or its named outputs.
 """
 
 from numpy import inf, nan
@@ -60,6 +60,7 @@ class EvaluatorLink(Struct):
     compiled: bool  # evaluate with `parts`, not through the host
     divisible: bool  # a batch may be evaluated in pieces, so as to look at the time between them
     skip_errors: bool
+    retries: int  # of a point that fails
     pause: bool  # return to Python at the end of this step
     piece: int  # designs in a piece
     next_beat: float  # when the host wants its next `HEARTBEAT`

@@ -26,8 +26,8 @@ from .link import (
 )
 from .penalty import C, F, V
 
-#: Its place in the run, its outcome, its duration, and why it failed, as an index into a list of
-#: texts. The design follows.
+#: Its place in the run, its outcome, its duration, and its note, as an index into a list: why it
+#: failed, or its named outputs. The design follows.
 NUMBER, OUTCOME, SECONDS, REASON, DESIGN = range(5)
 
 
@@ -37,7 +37,8 @@ def write_record(
 ) -> None:
     record[NUMBER], record[OUTCOME] = number, outcome
     record[SECONDS] = raw[len(raw) + RAW_SECONDS]
-    record[REASON] = raw[len(raw) + RAW_REASON] if outcome >= CRASHED else 0.0
+    has_note = outcome >= CRASHED or (outcome == DONE and limits.has_outputs)
+    record[REASON] = raw[len(raw) + RAW_REASON] if has_note else 0.0
     copy(design, record[DESIGN:])
     row = record[DESIGN + len(design) :][: C + len(limits.source)]
     fill(row, nan)
