@@ -95,24 +95,6 @@ def optional_callable(name: str, value: Any) -> Any:
     return value
 
 
-def real_array(name: str, value: Any) -> np.ndarray:
-    """`value` as a new array of floats, refusing the text and `None` that NumPy would convert."""
-    try:
-        array = np.asarray(value)
-        if array.dtype.kind == "c" and not array.imag.any():
-            array = array.real
-        numeric = array.dtype.kind in "fiub" or (
-            array.dtype.kind == "O" and all(hasattr(item, "__float__") for item in array.flat)
-        )
-        if numeric and type(value).__module__.startswith("numpy.ma"):  # masked means missing
-            return np.where(np.ma.getmaskarray(value), np.nan, array.astype(float))
-        if numeric:
-            return array.astype(float)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise TypeError(f"{name} must be real numbers; got {shown(value)}")
-
-
 def as_args(args: Any) -> tuple[Any, ...]:
     """As in SciPy, anything but a tuple is a single argument."""
     return args if isinstance(args, tuple) else (args,)

@@ -10,8 +10,9 @@ from numba.core.errors import TypingError
 from numba.extending import is_jitted, overload
 
 from ._api import minimize as _minimize
-from ._checks import MAX_CONSTRAINTS, MAX_VARIABLES, as_args, real_array, shown, whole_number
+from ._checks import MAX_CONSTRAINTS, MAX_VARIABLES, as_args, shown, whole_number
 from ._methods.auto import AUTO, part_address
+from ._tables.arrays import real_array
 from .kernels import standalone
 from .kernels.auto import method as auto
 from .kernels.compiler.adapter import Adapter, adapt, late_bound, refresh_typing

@@ -12,13 +12,14 @@ except ImportError as error:
     raise ImportError("fastq.plot needs matplotlib, which the extra `plot` installs") from error
 
 from . import problems
-from ._checks import one_of, real_array, shown, whole_number
+from ._checks import one_of, shown, whole_number
 from ._problem.problem import Problem
 from ._problem.variables import Real
 from ._result import plots
 from ._result.front_plot import front
 from ._result.result import Result
 from ._result.summary import is_front
+from ._tables.arrays import real_array
 from .study import Study
 
 __all__ = ["convergence", "evaluations", "front", "landscape"]

@@ -7,13 +7,14 @@ import numpy as np
 from numba.extending import is_jitted
 from scipy.optimize import Bounds
 
-from .._checks import optional_callable, real_array, seed_from, shown
+from .._checks import optional_callable, seed_from, shown
 from .._methods.base import ENDING_BY_ITSELF
 from .._problem.native import PointFunction
 from .._problem.problem import Problem
 from .._result.result import Result
 from .._run.driver import drive, open_search
 from .._run.settings import check_settings
+from .._tables.arrays import real_array
 from ..kernels.engine.gate import CALLBACK, MAXFEV, MAXITER, MAXTIME, Gate
 from .scipy_conventions import has_settled, takes_result
 

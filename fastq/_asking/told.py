@@ -8,6 +8,7 @@ import numpy as np
 from .._problem.domain import Domain
 from .._problem.model import Model
 from .._problem.outputs import OutputError, is_failure, store_matrix
+from .._tables.arrays import has_masks
 from .._tables.reading import Form, has_named_rows
 from ..kernels.engine.link import RAW_SECONDS
 
@@ -16,7 +17,7 @@ _PLAIN = (list, tuple, np.ndarray, float, np.float64)
 
 def _floats(value: Any) -> np.ndarray | None:
     """The usual case, in which the general readers would take longer than the search."""
-    if type(value) not in _PLAIN:
+    if type(value) not in _PLAIN or has_masks(value):
         return None
     try:
         array = np.asarray(value)

@@ -7,7 +7,8 @@ import numpy as np
 from numba.extending import is_jitted
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from .._checks import MAX_CONSTRAINTS, one_of, real_array, shown, unpacked_args
+from .._checks import MAX_CONSTRAINTS, one_of, shown, unpacked_args
+from .._tables.arrays import real_array
 from ..kernels.compiler.struct import allocate
 from ..kernels.engine.limits import Limits, reserve_limits
 from .comparisons import Watched

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import real_array, shown, warn
+from .._checks import shown, warn
+from .._tables.arrays import real_array
 from .._tables.labels import exact_indices
 from .._tables.reading import Form, NamedTable, as_table, has_named_rows
 from .design_vector import DesignVector

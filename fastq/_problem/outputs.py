@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import real_array, shown
+from .._checks import shown
+from .._tables.arrays import real_array
 from .._tables.reading import named_values
 from .comparisons import is_comparison
 

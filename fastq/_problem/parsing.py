@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from .._checks import MAX_VARIABLES, real_array, shown, warn
+from .._checks import MAX_VARIABLES, shown, warn
+from .._tables.arrays import real_array
 from .variables import Discrete, Integer, Real, Stepped, Variable, elements
 
 _FORMS = "a (lo, hi) pair, Real, Integer, Stepped, Discrete or Categorical"

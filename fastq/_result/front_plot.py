@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from .._checks import real_array, shown
+from .._checks import shown
+from .._tables.arrays import real_array
 from .plots import plain_text
 
 _COLOURS = "viridis"

@@ -1,14 +1,17 @@
 """The labels of a categorical variable, as users give them, read as their indices."""
 
 import numbers
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from .._checks import shown
+from .rounding import are_roundings
 from .spreadsheet import unescaped
+
+#: Labels that come back from a CSV file as missing values.
+_READ_AS_MISSING = ("", "none", "na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "null")
 
 
 def exact_indices(name: str, labels: tuple[Any, ...], value: Any, is_column: bool) -> np.ndarray:
@@ -44,30 +47,49 @@ def _are_equal(label: Any, value: Any) -> bool:
 
 
 def lenient_indices(labels: tuple[Any, ...], column: Any) -> list[float]:
-    """NaN for a label that is not among them. A file may have turned a label into text, and a
-    person may have typed it in another case."""
-    exact = {(type(label), repr(label)): k for k, label in reversed(list(enumerate(labels)))}
-    as_text = {str(label): k for k, label in enumerate(labels)}
-    as_typed = _by_spelling(labels)
+    """NaN for a cell that is no label, or could be several. A file may have turned a label into
+    text or into a number, and a person may have typed it in another case."""
+    found = {(type(label), repr(label)): k for k, label in reversed(list(enumerate(labels)))}
     indices: list[float] = []
     for cell in column.tolist() if hasattr(column, "tolist") else column:
         key = type(cell), repr(cell)
-        if key not in exact:
-            is_missing = str(cell) in ("nan", "<NA>", "")
-            equal = (k for k, a in enumerate(labels) if not is_missing and np.array_equal(a, cell))
-            otherwise = as_text.get("None", -1) if is_missing else as_typed.get(_folded(cell), -1)
-            exact[key] = next(equal, as_text.get(unescaped(str(cell)), otherwise))
-        indices.append(exact[key] if exact[key] >= 0 else np.nan)
+        if key not in found:
+            matches = next(filter(None, _readings(labels, cell)), [])
+            found[key] = matches[0] if len(matches) == 1 else -1
+        indices.append(found[key] if found[key] >= 0 else np.nan)
     return indices
+
+
+def _readings(labels: tuple[Any, ...], cell: Any) -> Iterator[list[int]]:
+    """The labels that a cell may stand for, by ever looser ways to read it."""
+
+    def where(fits: Callable[[Any], Any]) -> list[int]:
+        return [k for k, label in enumerate(labels) if fits(label)]
+
+    if cell is np.ma.masked:
+        return
+    if str(cell) in ("nan", "<NA>", "NaT", "") or cell is None:
+        yield where(lambda label: _folded(label) in _READ_AS_MISSING)
+        return
+    if not isinstance(cell, numbers.Real):
+        yield where(lambda label: _are_equal(label, cell))
+        yield where(lambda label: str(label) == unescaped(str(cell)))
+        yield where(lambda label: _folded(label) == _folded(unescaped(str(cell))))
+    elif isinstance(cell, (bool, np.bool_)):
+        yield where(lambda label: _folded(label) == _folded(cell))
+    values, value = np.array(list(map(_number, labels))), _number(cell)
+    yield np.flatnonzero(values == value).tolist()
+    is_number = np.array([isinstance(label, float) for label in labels])
+    yield np.flatnonzero(is_number & are_roundings(np.array(value), values)).tolist()
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(unescaped(value) if isinstance(value, str) else value)
+    except (TypeError, ValueError, OverflowError):
+        return np.nan
 
 
 def _folded(text: Any) -> str:
     """What is left of a name however it was typed."""
     return " ".join(str(text).lstrip("\ufeff").split()).casefold()
-
-
-def _by_spelling(names: Sequence[Any]) -> dict[str, int]:
-    """The places of those names that cannot be mistaken for one another."""
-    folded = list(map(_folded, names))
-    counts = Counter(folded)
-    return {text: k for k, text in enumerate(folded) if counts[text] == 1}

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .arrays import unmasked
+
 _NAMELESS = (list, tuple, float, int, np.float64, type(None))
 
 
@@ -38,7 +40,7 @@ class NamedTable(NamedTuple):
 
     def columns(self) -> Mapping[Any, Any]:
         """What it holds under each name. Nothing else takes cells from a user's table."""
-        return {name: self.source[name] for name in self.names}
+        return {name: unmasked(self.source[name]) for name in self.names}
 
 
 def as_table(value: Any) -> NamedTable | None:
@@ -46,6 +48,7 @@ def as_table(value: Any) -> NamedTable | None:
     if type(value) in _NAMELESS or (type(value) is np.ndarray and not value.dtype.names):
         return None
     if isinstance(value, Mapping):
+        value = _by_index(value)
         return NamedTable(value, list(value), Form.DICT)
     if fields := getattr(getattr(value, "dtype", None), "names", None):
         return NamedTable(value, list(fields), Form.STRUCTURED)
@@ -56,6 +59,26 @@ def as_table(value: Any) -> NamedTable | None:
         table = NamedTable(value, list(value.columns), Form.FRAME)
         return table if table.has_text_names else None
     return None
+
+
+def _by_index(given: Mapping[Any, Any]) -> Mapping[Any, Any]:
+    """Plain columns for those that have an index: Series, and the dicts of `DataFrame.to_dict`."""
+    parts = list(given.values())
+    if not parts or not all(hasattr(part, "keys") for part in parts):
+        return given
+    indexes = [list(part.keys()) for part in parts]
+    is_alike = all(index == indexes[0] for index in indexes)
+    if not isinstance(parts[0], Mapping):
+        is_unique = all(len(set(index)) == len(index) for index in indexes)
+        if is_alike or not is_unique:
+            return given
+    elif all(isinstance(key, str) for index in indexes for key in index):
+        if not any(isinstance(name, str) for name in given):
+            return stacked(parts)  # to_dict("index")
+        if len(parts) == 1 or not is_alike:
+            return given  # labels that are dicts
+    rows = dict.fromkeys(key for index in indexes for key in index)
+    return {name: [part.get(key, np.nan) for key in rows] for name, part in given.items()}
 
 
 def named_values(value: Any) -> Mapping[Any, Any] | None:

@@ -10,9 +10,10 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from .. import _checks
-from .._checks import MAX_POPULATION, one_of, real_array, shown
+from .._checks import MAX_POPULATION, one_of, shown
 from .._problem.domain import Domain
 from .._problem.variables import Integer
+from .._tables.arrays import real_array
 
 _STRATEGIES = [
     base + crossover

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import MAX_VARIABLES, real_array, shown, whole_number
+from .._checks import MAX_VARIABLES, shown, whole_number
+from .._tables.arrays import real_array
 from ..kernels.compiler.decorator import kernel, named_after
 from ..kernels.compiler.intrinsics import stack_vector
 from ..kernels.compiler.struct import Vector
