@@ -123,7 +123,7 @@ def _takes(fun: Any, count: int) -> bool:
 def as_path(name: str, path: Any) -> Path:
     if not isinstance(path, (str, os.PathLike)) or not os.fspath(path):
         raise TypeError(f"{name} must be the path of a file; got {shown(path)}")
-    return Path(path).resolve()  # the function may change the directory
+    return Path(os.path.expanduser(path)).resolve()  # the function may change the directory
 
 
 def seed_from(rng: Any) -> int:

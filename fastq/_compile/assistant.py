@@ -16,7 +16,7 @@ from numba import config
 
 from .._evaluators.pools import worker_count
 from .._evaluators.worker import end_with
-from .._lock import InUseError, sole_use
+from .._lock import InUseError, Ownership
 from .._methods import get_method
 from ..kernels.compiler.dispatcher import load_compiler
 from ..kernels.engine.gate import reserve_gate
@@ -38,7 +38,7 @@ class Assistant:
         folder = _cache_folder()
         with contextlib.suppress(OSError, InUseError, RuntimeError), contextlib.ExitStack() as held:
             if _can_help(folder):
-                held.enter_context(sole_use(folder / "assistant"))  # many workers share one
+                held.enter_context(Ownership(folder / "assistant"))  # many workers share one
                 self._process = process = held.enter_context(_launch())
                 arguments = process, held.pop_all()
                 self._feeder = threading.Thread(target=self._feed, args=arguments, daemon=True)

@@ -1,0 +1,89 @@
+"""What the operating system can tell of a lock's holder: file locks, and processes."""
+
+import errno
+import os
+import socket
+import struct
+import sys
+from pathlib import Path
+
+if sys.platform == "win32":
+    import msvcrt
+else:
+    import fcntl
+
+#: Far beyond the content, which Windows would keep from readers. Older releases lock it too.
+_BYTE = 2**30
+
+
+def lock(file: int) -> bool:
+    """False where the file system has no locks.
+
+    The lock belongs to this descriptor. A classic POSIX lock would belong to the process, and be
+    dropped when anything in it, such as a backup, closed the same file.
+    """
+    try:
+        if sys.platform == "win32":
+            _lock_byte(file, msvcrt.LK_LOCK)
+        elif sys.platform == "linux":  # some clusters keep `flock` to one machine, but not this
+            fcntl.fcntl(file, fcntl.F_OFD_SETLKW, _request(fcntl.F_WRLCK))
+        else:
+            fcntl.flock(file, fcntl.LOCK_EX)
+    except OSError:
+        return False
+    return True
+
+
+def is_locked(file: int) -> bool | None:
+    """Through another descriptor. None where the file system has no locks."""
+    try:
+        if sys.platform == "win32":
+            _lock_byte(file, msvcrt.LK_NBLCK)
+            _lock_byte(file, msvcrt.LK_UNLCK)
+        elif sys.platform == "linux":
+            answer = fcntl.fcntl(file, fcntl.F_OFD_GETLK, _request(fcntl.F_RDLCK))
+            return bool(struct.unpack_from("h", answer)[0] != fcntl.F_UNLCK)
+        else:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)  # until the file is closed
+    except OSError as error:
+        return True if error.errno in (errno.EAGAIN, errno.EACCES) else None
+    return False
+
+
+def _request(kind: int) -> bytes:
+    return struct.pack("hhqqi4x", kind, os.SEEK_SET, _BYTE, 1, 0)  # Linux's struct flock
+
+
+if sys.platform == "win32":
+
+    def _lock_byte(file: int, mode: int) -> None:
+        os.lseek(file, _BYTE, os.SEEK_SET)
+        msvcrt.locking(file, mode, 1)
+        os.lseek(file, 0, os.SEEK_SET)
+
+
+def machine() -> str:
+    """The same for processes that are sure to see one another's locks, as containers do."""
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    except OSError:
+        return socket.gethostname()
+
+
+def process_table() -> str | None:
+    """The same for processes that can look one another up with `birth`."""
+    try:
+        table = os.readlink("/proc/self/ns/pid"), os.stat("/proc/self").st_uid
+        is_ours = os.readlink("/proc/self") == str(os.getpid())
+    except OSError:
+        return None
+    return f"{machine()} {socket.gethostname()} {table}" if is_ours else None
+
+
+def birth(pid: int) -> int | None:
+    """When a process began, for its number is used again. None if it has ended."""
+    try:
+        fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()
+    except (FileNotFoundError, ProcessLookupError):
+        return None
+    return None if fields[0] in (b"Z", b"X") else int(fields[19])
