@@ -15,6 +15,7 @@ from ._api.minimize import maximize, minimize
 from ._api.optimizer import Optimizer
 from ._api.pareto import pareto
 from ._api.scipy_method import scipy_method
+from ._numbering import evaluation_number
 from ._pickles import register_old_modules
 from ._problem.problem import Problem
 from ._problem.variables import Categorical, Discrete, Integer, Real, Stepped
@@ -31,6 +32,7 @@ __all__ = [
     "Real",
     "Result",
     "Stepped",
+    "evaluation_number",
     "flow",
     "least_squares",
     "load",

@@ -25,6 +25,7 @@ LAYERS = [
     "kernels",
     "_checks",
     "_lock",
+    "_numbering",
     "_text",
     "_tables",
     "_problem",

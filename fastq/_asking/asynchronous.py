@@ -1,6 +1,5 @@
 """`asynchronous=True`: a worker that finishes gets another design at once."""
 
-import itertools
 import time
 from pathlib import Path
 from typing import Any
@@ -29,7 +28,6 @@ class Asynchronous:
         assert isinstance(search.evaluator, PooledEvaluator)
         self.search, self._evaluator = search, search.evaluator
         self._sent: dict[int, np.ndarray] = {}
-        self._keys = itertools.count()
         self._is_late = False
         self._keeper: Keeper | None = None
         self._dispatcher: Dispatcher | None = None
@@ -46,6 +44,7 @@ class Asynchronous:
             elif saved.go_on():
                 replay.catch_up()
         self._dispatcher = self._dispatcher or Dispatcher(replay, rows)
+        search.skip_used_numbers()
         if path is not None:
             self._keeper = Keeper(replay, path)
             self._keeper.begin(replay.stored(rows, *self._dispatcher.saved()), stored)
@@ -73,8 +72,8 @@ class Asynchronous:
         if dispatcher.is_confirming and not was_confirming:
             self._save()
         for design in designs:
-            self._sent[key := next(self._keys)] = design[None]
-            evaluator.submit(self._sent[key], key)
+            self._sent[number := search.numbering.unused] = design[None]
+            evaluator.submit(self._sent[number], [number], number)
         self._take(dispatcher, evaluator.pool.collect())
         if self._keeper is not None and time.monotonic() >= self._keeper.due:
             self._save()

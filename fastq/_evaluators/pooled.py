@@ -11,6 +11,7 @@ import numba
 import numpy as np
 from numba.extending import is_jitted
 
+from .._numbering import call_as
 from .._problem.model import Model
 from ..kernels.engine.link import CRASHED, LATE, PENDING, RAW_REASON, RAW_SECONDS
 from .base import Evaluator, Failures
@@ -27,8 +28,9 @@ def local_evaluator(model: Model, failures: Failures) -> Evaluator:
 
 
 def call_in(pool: Pool, function: Any, x: np.ndarray, *args: Any) -> Any:
-    """`function(x, *args)`, in one of the pool's workers."""
-    task = Task(lambda x: function(x, *args), functools.partial(_compile, [(function, args)]))
+    """`function(x, *args)`, in one of the pool's workers, as a part of the first evaluation."""
+    prepare = functools.partial(_compile, [(function, args)])
+    task = Task(lambda x: call_as(0, function, x, *args), prepare)
     [result] = [result for index, result in pool.run(task, [x]) if index == 0]
     raise_if_failed(result)
     return result
@@ -41,13 +43,14 @@ def _compile(functions: list[tuple[Any, tuple[Any, ...]]]) -> None:
                 function.compile((numba.float64[::1], *map(numba.typeof, args)))
 
 
-def _evaluate_chunk(model: Model, on_error: str, item: tuple[np.ndarray, float]) -> tuple[Any, ...]:
+def _evaluate_chunk(model: Model, on_error: str, item: tuple[Any, ...]) -> tuple[Any, ...]:
     """In a worker. It returns early, with the rest `PENDING`, after a slow evaluation."""
-    designs, seconds_left = item
+    designs, numbers, seconds_left = item
     raw = np.zeros((len(designs), model.limits.n_raw - RAW_SECONDS))
     outcome = np.full(len(designs), PENDING)
     failures, raised = Failures(on_error), None
     evaluator = local_evaluator(model, failures)
+    evaluator.numbers = numbers
     evaluator.deadline = time.monotonic() + seconds_left
     evaluator.tick = lambda: model.vectorized
     try:
@@ -67,13 +70,15 @@ class PooledEvaluator(Evaluator):
         self._task = Task(functools.partial(_evaluate_chunk, model, failures.on_error), prepare)
         self._seconds_each = math.inf
 
-    def submit(self, designs: np.ndarray, key: Any) -> None:
-        self.pool.submit(self._task, (designs, self.deadline - time.monotonic()), key)
+    def submit(self, designs: np.ndarray, numbers: list[int], key: Any) -> None:
+        self.numbering.unused = max(self.numbering.unused, numbers[-1] + 1)
+        self.pool.submit(self._task, (designs, numbers, self.deadline - time.monotonic()), key)
 
     def evaluate(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> None:
         pool, everything = self.pool, np.arange(len(designs))
+        numbers = np.asarray(self.numbers)
         if isinstance(pool, MapPool):
-            items = [(design[None].copy(), math.inf) for design in designs]
+            items = [(x[None].copy(), [n], math.inf) for x, n in zip(designs, numbers.tolist())]
             for i, result in pool.run(self._task, items):
                 self.store(result, everything[i : i + 1], designs, raw, outcome)
                 if not self.tick():
@@ -90,7 +95,7 @@ class PooledEvaluator(Evaluator):
         while waiting or out:
             while waiting and (may_queue or pool.room > 0) and time.monotonic() < self.deadline:
                 out[key := object()] = rows = waiting.popleft()
-                self.submit(designs[rows], key)
+                self.submit(designs[rows], numbers[rows].tolist(), key)
             errors = []
             for key, result in pool.collect():
                 if key not in out:  # of a batch that was given up, to leave time for repeats

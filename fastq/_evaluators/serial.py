@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .._numbering import finder
 from .._problem.outputs import scalar
-from ..kernels.engine.link import CRASHED, DONE, RAW_SECONDS, SLOW, EvaluatorLink
+from ..kernels.engine.link import CRASHED, DONE, PENDING, RAW_SECONDS, SLOW, EvaluatorLink
 from .base import Evaluator
 
 
@@ -15,9 +16,16 @@ class SerialEvaluator(Evaluator):
         link.divisible = True
 
     def evaluate(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> None:
-        if self.model.is_plain:
-            self._evaluate_objective(designs, raw, outcome)
-            return
+        token = finder.set(lambda: int(self.numbers[(outcome == PENDING).argmax()]))
+        try:
+            if self.model.is_plain:
+                self._evaluate_objective(designs, raw, outcome)
+            else:
+                self._evaluate_all(designs, raw, outcome)
+        finally:
+            finder.reset(token)
+
+    def _evaluate_all(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> None:
         evaluate, began = self.model.evaluate, perf_counter()
         for i, x in enumerate(designs):
             row = raw[i]

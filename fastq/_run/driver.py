@@ -14,6 +14,7 @@ from .._evaluators.choice import choose_pool
 from .._evaluators.compiled import CompiledEvaluator
 from .._evaluators.pooled import PooledEvaluator, call_in, local_evaluator
 from .._evaluators.pools import LateError, Pool
+from .._numbering import call_as
 from .._problem.comparisons import warn_of_comparison
 from .._problem.constraints import Constraint
 from .._problem.model import Model, sized
@@ -104,7 +105,8 @@ def _measure(
     constraint: Constraint,
 ) -> Constraint:
     """Find a constraint's size, in a worker if there are any."""
-    call = constraint.fun if pool is None else partial(call_in, pool, constraint.fun)
+    first = partial(call_as, 0, constraint.fun)
+    call = first if pool is None else partial(call_in, pool, constraint.fun)
     for x in _first_designs(problem, settings, seed):
         try:
             return sized(constraint, x, problem._vectorized, call)

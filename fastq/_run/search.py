@@ -14,6 +14,7 @@ from .._compile.notices import watching
 from .._compile.parts import Parts
 from .._evaluators.base import Evaluator, summary
 from .._methods import get_method
+from .._numbering import Numbering
 from .._problem.comparisons import COMPARISON
 from .._result.fit import show_fit
 from .._result.front import Candidates
@@ -270,6 +271,7 @@ class Search:
         if request == requests.EVALUATE:
             evaluator, outcome = self.evaluator, self._outcome[:count]
             evaluate = evaluator.evaluate_pending if self._recalls else evaluator.evaluate
+            self._number(outcome)
             evaluate(self._designs[:count], self._raw[:count], outcome)
             if not self._is_quiet:
                 self.warn_early(outcome)
@@ -288,6 +290,30 @@ class Search:
             self.link.entries[count] = self.parts.address(count)
         elif self.on_log is not None:
             self.on_log(self.link.log_designs, self.link.log_values)
+
+    @property
+    def numbering(self) -> Numbering:
+        return self._functions.numbering
+
+    def _numbered(self) -> int:
+        """How many points have had a number. Known designs get none, unless the gate counts them
+        together with screened ones."""
+        gate = self.gate
+        return gate.npoints if gate.limits.screens else gate.npoints - gate.excused
+
+    def _number(self, outcome: np.ndarray) -> None:
+        """Give the evaluator the `evaluation_number` of each of the link's rows."""
+        evaluator, recalls = self._functions, self._recalls
+        first = (self._numbered() if recalls else self.gate.npoints) + evaluator.numbering.shift
+        if first < evaluator.numbering.unused:  # some of the last batch were given up
+            first = evaluator.numbering.unused
+        if recalls and not self.gate.limits.screens:
+            evaluator.numbers = first - 1 + np.cumsum(outcome != requests.RECALLED)
+        else:
+            evaluator.numbers = range(first, first + len(outcome))
+
+    def skip_used_numbers(self) -> None:
+        self.numbering.skip_used(self._numbered())
 
     def warn_early(self, outcome: np.ndarray) -> None:
         """Say, once, what the run's first evaluations show to be amiss."""

@@ -92,7 +92,11 @@ class Replay:
     def news(self) -> dict[str, Any]:
         """The part of the header that changes during a run."""
         names = dict(self.search.columns.given)
-        return {"first_error": self.journal.failures.first_text, "constraint_names": names}
+        return {
+            "first_error": self.journal.failures.first_text,
+            "constraint_names": names,
+            "numbering": self.search.numbering.saved(),
+        }
 
     def arrays(self) -> dict[str, np.ndarray]:
         candidates = self.search.candidates

@@ -40,6 +40,7 @@ class Resumption:
         self.replay, self.search, self.source = replay, replay.search, source
         search, failures, limits = self.search, replay.journal.failures, replay.search.gate.limits
         failures.earlier = stored.header["first_error"]
+        search.numbering.restore(stored.header.get("numbering"))
         outputs = search.evaluator.model.outputs
         outputs.names.update(stored.header["constraint_names"])
         outputs.presumed -= stored.header["constraint_names"].keys()
@@ -217,6 +218,7 @@ class Resumption:
         findings["npoints"] += skipped
         findings["excused"] += skipped
         self.adopt_gate(findings)
+        self.search.skip_used_numbers()
         self.fill_table(np.ones(len(self.rows), bool))
 
     def fill_table(self, chosen: np.ndarray) -> None:
