@@ -1,1 +1,1 @@
-"""Values as text: tables, CSV and JSON."""
+"""Values as text, and text as people and programs write it."""
