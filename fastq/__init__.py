@@ -19,6 +19,7 @@ from ._numbering import evaluation_number
 from ._pickles import register_old_modules
 from ._problem.problem import Problem
 from ._problem.variables import Categorical, Discrete, Integer, Real, Stepped
+from ._program.program import Program
 from ._result.result import Result
 
 __version__ = "0.1.0"
@@ -29,6 +30,7 @@ __all__ = [
     "Integer",
     "Optimizer",
     "Problem",
+    "Program",
     "Real",
     "Result",
     "Stepped",

@@ -1,13 +1,22 @@
 """Calling the user's functions with a keyword for each variable, where bounds is a dict."""
 
+import abc
 import inspect
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numba.extending import is_jitted
 
 from .domain import Domain
+
+
+class TakesAnyKeywords(abc.ABC):
+    """A function whose signature does not say which variables it needs."""
+
+    @abc.abstractmethod
+    def _check_keywords(self, design: Mapping[str, Any], varying: Sequence[str]) -> None:
+        """Raise if it cannot be called with designs like this one."""
 
 
 class ByKeyword:
@@ -19,6 +28,8 @@ class ByKeyword:
         self.fun, self.args, self.domain, self.only = fun, args, domain, names
         self.others: dict[str, Any] = {}
         names = names or domain.names or ()
+        if isinstance(fun, TakesAnyKeywords):
+            check_keywords(fun, domain)
         try:
             signature = inspect.signature(fun)
         except (TypeError, ValueError):
@@ -42,6 +53,13 @@ class ByKeyword:
         if self.only is not None:
             params = {name: params[name] for name in self.only}
         return self.fun(*self.args, **self.others, **params)
+
+
+def check_keywords(fun: TakesAnyKeywords, domain: Domain) -> None:
+    lower, upper = domain.axes.lower, domain.axes.upper
+    places = zip(domain.names or (), domain.places)
+    varying = [name for name, place in places if np.any(lower[place] != upper[place])]
+    fun._check_keywords(domain.params(np.clip(0.0, lower, upper)), varying)
 
 
 def named_if_wanted(fun: Any, args: tuple[Any, ...], domain: Domain) -> Any:

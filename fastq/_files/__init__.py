@@ -1,0 +1,1 @@
+"""The problem file: a problem and its run in TOML."""

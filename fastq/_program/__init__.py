@@ -1,0 +1,1 @@
+"""An external program as the function: its folders, input, command and outputs."""
