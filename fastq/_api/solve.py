@@ -18,6 +18,7 @@ from .._run.search import Search
 from .._run.settings import check_settings
 from .._store import storage
 from .._store.checkpoint import Checkpoint
+from .._store.digests import digests_of
 
 
 def solve(
@@ -39,6 +40,13 @@ def solve(
     path = None if checkpoint is None else as_path("checkpoint", checkpoint)
     with contextlib.nullcontext() if path is None else sole_use(path):
         stored = storage.read(path) if path is not None and path.exists() else None
+        data = None if path is None else digests_of(problem)
+        saving: dict[str, Any] = {
+            "path": path,
+            "stored": stored,
+            "name": problem.name,
+            "data": data,
+        }
         try:
             if stored is None or x0 is not None:
                 problem = watching(parts.start_early, problem._around, x0)
@@ -53,9 +61,9 @@ def solve(
             parts.dismiss_early()
         open_saver: Callable[[Search], Saver] | None = None
         if settings.asynchronous:
-            open_saver = partial(Asynchronous, path=path, stored=stored, name=problem.name)
+            open_saver = partial(Asynchronous, **saving)
         elif path is not None:
-            open_saver = partial(Checkpoint, path=path, stored=stored, name=problem.name)
+            open_saver = partial(Checkpoint, **saving)
         if problem._residuals is not None and not search.gate.limits.n_residuals:
             open_saver = None  # it has ended, and every point failed
         result = drive(search, callback, progress, open_saver)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._evaluators.pooled import PooledEvaluator
 from .._run.search import Search
+from .._store.digests import Digests
 from .._store.keeper import Keeper
 from .._store.replay import Replay
 from .._store.resume import Resumption
@@ -23,7 +24,12 @@ class Asynchronous:
     """Advances a search in place of `Search.advance`, and saves it if there is a `path`."""
 
     def __init__(
-        self, search: Search, path: Path | None, stored: Stored | None, name: str | None
+        self,
+        search: Search,
+        path: Path | None,
+        stored: Stored | None,
+        name: str | None,
+        data: Digests | None,
     ) -> None:
         assert isinstance(search.evaluator, PooledEvaluator)
         self.search, self._evaluator = search, search.evaluator
@@ -31,7 +37,7 @@ class Asynchronous:
         self._is_late = False
         self._keeper: Keeper | None = None
         self._dispatcher: Dispatcher | None = None
-        replay = Replay(search, name)
+        replay = Replay(search, name, data)
         rows = replay.first_rows()
         if stored is not None:
             saved = Resumption(replay, stored, path)

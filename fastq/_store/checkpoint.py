@@ -8,6 +8,7 @@ import numpy as np
 from .._run.search import Search
 from ..kernels.engine import gate as stops
 from ..kernels.engine.records import NUMBER, REASON
+from .digests import Digests
 from .keeper import Keeper
 from .replay import Replay
 from .residuals import residuals_among
@@ -21,8 +22,15 @@ _STEP_BATCHES = 8  # no step evaluates more than so many of its largest batch
 class Checkpoint:
     """Advances a search in place of `Search.advance`, and saves it as it goes."""
 
-    def __init__(self, search: Search, path: Path, stored: Stored | None, name: str | None) -> None:
-        self.search, self.replay = search, Replay(search, name)
+    def __init__(
+        self,
+        search: Search,
+        path: Path,
+        stored: Stored | None,
+        name: str | None,
+        data: Digests | None,
+    ) -> None:
+        self.search, self.replay = search, Replay(search, name, data)
         self.keeper, self.journal = Keeper(self.replay, path), self.replay.journal
         self._compiled = search.link.compiled
         self._is_quick = self._is_over = False

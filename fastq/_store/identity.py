@@ -1,90 +1,20 @@
 """What must be the same for a saved run to be this one."""
 
-import dataclasses
-import functools
-import hashlib
 import json
-import numbers
-import os
-from collections import deque
-from collections.abc import Mapping, Set
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from .._checks import shown
+from .._checks import shown, warn
 from .._run.search import Search
 from ..kernels.numerics.losses import LOSSES
+from .digests import Digests
 
 _ADVICE = " To build on its evaluations, pass known=fastq.load(path) with a new file."
-_DEEPEST = 12  # containers can hold themselves
 
 
-def _hashed(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
-
-
-def _digest_of_format_1(value: Any) -> str:
-    """Of numbers, text, arrays and sequences of them. It is all that older files can be held to."""
-    if isinstance(value, (tuple, list)):
-        return _hashed(" ".join(map(_digest_of_format_1, value)).encode())
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
-        return _hashed(value.tobytes())
-    return _hashed(str(value).encode() if isinstance(value, (numbers.Number, str)) else b"")
-
-
-def _parts(value: Any) -> Any:
-    """The data that a container holds. None for other objects, which differ between processes."""
-    if isinstance(value, (tuple, list, range, deque)):
-        return value
-    if isinstance(value, np.ndarray) and value.dtype.names:
-        return [(name, value[name]) for name in value.dtype.names]
-    if isinstance(value, np.ndarray):
-        return value.shape, value.ravel().tolist()
-    if isinstance(value, functools.partial):
-        return value.args, value.keywords
-    if isinstance(value, type):
-        return None
-    if dataclasses.is_dataclass(value):
-        return [getattr(value, f.name, None) for f in dataclasses.fields(value) if f.compare]
-    if isinstance(value, SimpleNamespace):
-        return [vars(value)]
-    if hasattr(type(value), "tocoo"):  # SciPy's sparse arrays
-        return value.shape, (entries := value.tocoo()).data, entries.coords
-    if hasattr(type(value), "columns") and hasattr(type(value), "to_numpy"):  # a DataFrame
-        return [
-            (name, value[name])
-            for name in dict.fromkeys(value.columns)
-            if len(value[name].shape) == 1
-        ]
-    if hasattr(type(value), "__array__"):
-        try:
-            index = getattr(value, "index", None)
-            return np.asarray(value), None if callable(index) else np.asarray(index)
-        except Exception:  # such as an array on a graphics card
-            return None
-    return None
-
-
-def _digest(value: Any, depth: int = 0) -> str:
-    """Of all the data in `value`."""
-    if isinstance(value, np.ndarray) and not (value.dtype.hasobject or value.dtype.names):
-        gaps = np.ma.getmask(value).tobytes() if hasattr(value, "mask") else b""
-        return _hashed(f"{value.shape}{value.dtype}".encode() + value.tobytes() + gaps)
-    if value is None or isinstance(value, (numbers.Number, str, bytes, os.PathLike, np.generic)):
-        return _hashed(str(value).encode(errors="replace"))
-    if depth == _DEEPEST:
-        return ""
-    if isinstance(value, (Mapping, Set)):
-        items = value.items() if isinstance(value, Mapping) else value
-        return _hashed(" ".join(sorted(_digest(item, depth + 1) for item in items)).encode())
-    return _hashed(" ".join(_digest(part, depth + 1) for part in _parts(value) or ()).encode())
-
-
-def describe(search: Search, name: str | None) -> dict[str, Any]:
+def describe(search: Search, name: str | None, data: Digests | None) -> dict[str, Any]:
     limits, model = search.gate.limits, search.evaluator.model
-    bound = model.fun if isinstance(model.fun, functools.partial) else None
     description = {
         "name": name,
         "bounds": search.domain.description(),
@@ -98,11 +28,10 @@ def describe(search: Search, name: str | None) -> dict[str, Any]:
         "eq_tol": limits.stated_tol,
         "constraints": np.array([limits.source, limits.sign, limits.shift]).tolist(),
         "matrices": [c.matrix.tolist() for c, _ in model.constraints if c.matrix is not None],
-        "args": _digest_of_format_1(model.args),
-        "data": _digest([model.args, bound, [c.args for c, _ in model.constraints]]),
         "method": search.settings.method,
         "options": search.settings.options,
     }
+    description |= data._asdict() if data else {}
     return dict(json.loads(json.dumps(description, default=float)))
 
 
@@ -112,11 +41,17 @@ def check_same(saved: dict[str, Any], described: dict[str, Any], source: Any) ->
         then = saved.get(key, now)
         if key == "options":  # a later release may have more
             now = {option: now.get(option) for option in then}
-        if then != now and not (key == "name" and None in (then, now)):
+        if then != now and key != "objects" and not (key == "name" and None in (then, now)):
             difference = f"it has {key} = {shown(then)}, and this run has {shown(now)}"
-            if key in ("args", "data"):
+            if key in ("args", "data", "values"):
                 difference = "the data in args have changed"
             _refuse(source, difference, _ADVICE if key in ("bounds", "method", "options") else "")
+    if "objects" in saved and saved["objects"] != described.get("objects", saved["objects"]):
+        warn(
+            f"an object in args has changed since {source} was begun. The run goes on from its "
+            "old evaluations, which is right only if the object is scratch space, such as a cache "
+            "or a counter. If it holds data, remove the file"
+        )
 
 
 def plain_label(label: Any) -> Any:

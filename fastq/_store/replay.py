@@ -10,6 +10,7 @@ from .._problem.variables import Categorical
 from .._run.search import Search
 from ..kernels.engine.gate import RUNNING
 from ..kernels.engine.records import NUMBER
+from .digests import Digests
 from .identity import describe, plain_label
 from .journal import Entries, Journal, NotKnownError
 from .stored import FRONT, Stored, layout
@@ -18,8 +19,10 @@ from .stored import FRONT, Stored, layout
 class Replay:
     """Puts a journal between `search` and its evaluator."""
 
-    def __init__(self, search: Search, name: str | None = None) -> None:
-        self.search, self._name = search, name
+    def __init__(
+        self, search: Search, name: str | None = None, data: Digests | None = None
+    ) -> None:
+        self.search, self._name, self._data = search, name, data
         search.evaluator = self.journal = Journal(search.evaluator, search.gate)
         self.fills_table = True  # a replay is the run itself, and not only a method's part of it
         self.on_mark: Callable[[], None] | None = None
@@ -28,7 +31,7 @@ class Replay:
 
     @functools.cached_property
     def problem(self) -> dict[str, Any]:
-        return describe(self.search, self._name)
+        return describe(self.search, self._name, self._data)
 
     def labels(self) -> list[tuple[Any, ...]]:
         return [v.labels for v in self.search.domain.declared if isinstance(v, Categorical)]

@@ -16,6 +16,7 @@ from ..kernels.engine.penalty import F
 from ..kernels.engine.records import NUMBER, REASON
 from .identity import check_labels, check_same
 from .journal import Entries
+from .old_digests import old_digests
 from .replay import Replay
 from .residuals import residuals_by_number
 from .stored import FIT, Stored, candidates_of, fields, latest_gate, layout, saved_front, value_rows
@@ -35,7 +36,8 @@ class Resumption:
     """`stored`, checked against the search of `replay`, and the ways to go on from it."""
 
     def __init__(self, replay: Replay, stored: Stored, source: Any) -> None:
-        check_same(stored.header["problem"], replay.problem, source)
+        saved, model = stored.header["problem"], replay.search.evaluator.model
+        check_same(saved, replay.problem | old_digests(saved, model), source)
         check_labels(stored.header["labels"], replay.labels(), source)
         self.replay, self.search, self.source = replay, replay.search, source
         search, failures, limits = self.search, replay.journal.failures, replay.search.gate.limits
