@@ -129,7 +129,7 @@ def execute(file, statement):
         (lambda file: execute(file, "UPDATE arrays SET words = zeroblob(40)"), "damaged"),
         (lambda file: file.write_bytes(b""), "damaged"),
         (lambda file: file.write_bytes(b"thickness,radius\n"), "not a fastq checkpoint"),
-        (lambda file: execute(file, "PRAGMA user_version = 3"), "format 3"),
+        (lambda file: execute(file, "PRAGMA user_version = 4"), "format 4"),
     ],
 )
 def test_a_bad_file_is_refused_and_left(spoil, message, file):
@@ -206,15 +206,14 @@ def test_a_noisy_run_goes_on_with_a_larger_budget(method, asynchronous, file):
 
 
 def test_known_designs_survive_a_resume_and_more_may_come(file):
-    old, more = (run(maxfev=50, rng=seed, method="qpso") for seed in (1, 2))
+    old, more = run(maxfev=50, rng=1, method="qpso"), run(maxfev=1000, rng=2)
     expected = run(known=old, method="qpso", maxfev=100)
     same = {"method": "qpso", "checkpoint": file}
     run(known=old, maxfev=100, callback=lambda r: True, **same)
     with warnings.catch_warnings(action="error"):
         assert_same_run(run(known=fastq.load(file), maxfev=100, **same), expected)
-        more.evaluations["fun"][more.evaluations["feasible"].argmax()] = -7.0
-        result = run(known=more.evaluations, **same)
-    assert (result.fun, result.nfev) == (-7.0, 300)
+        result = run(known=more.evaluations, maxfev=101, **same)
+    assert (result.fun, result.nfev) == (more.fun, 101) and more.fun < expected.fun
 
 
 def test_two_runs_on_one_file_are_refused_but_it_can_be_read(file):

@@ -14,10 +14,12 @@ def run(fun=design, **keywords):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_known_designs_guide_and_are_not_evaluated_again(method):
+def test_known_designs_guide_and_only_the_best_is_evaluated_again(method):
     first = run(before := Recorder(design), method=method)
     result = run(after := Recorder(design), method=method, known=first)
-    assert result.nfev == after.calls == 200 and not before.designs & after.designs
+    assert result.nfev == after.calls == 200
+    assert before.designs & after.designs == {tuple(first.x)} == {tuple(after.points[0])}
+    assert sum(tuple(x) in before.designs for x in after.points) == 1
     assert_same_run(run(compiled_design, method=method, known=first), result)
     best = run(maxfev=500)
     assert run(method=method, known=best, maxfev=1).fun <= best.fun
@@ -33,11 +35,14 @@ def test_the_best_known_rows_join_the_first_population():
 
 def test_a_finite_space_that_is_partly_known():
     bounds, fun = [fastq.Integer(0, 5), fastq.Stepped(0, 0.4, 0.1)], Recorder(lambda x: x.sum())
-    known = {"x0": [1, 2, 2.5, 7], "x1": [3 * 0.1, 0.1, 0.1, 0.1], "fun": [-1, np.nan, -5, -9]}
-    result = fastq.minimize(fun, bounds, known=known, rng=0)
-    assert (result.x.tolist(), result.fun, result.nfev) == ([1, 0.3], -1, 28)
+    known = {"x0": [0, 1, 2, 2.5, 7], "x1": [0, 3 * 0.1, 0.1, 0.1, 0.1]}
+    known["fun"] = [0, 1.3, np.nan, -5, -9]
+    with pytest.warns(UserWarning, match="2 of the 5 rows"):
+        result = fastq.minimize(fun, bounds, known=known, rng=0)
+    assert (result.x.tolist(), result.fun, result.nfev) == ([0, 0], 0, 28)
     assert not fun.designs & {(1, 0.3), (2, 0.1)}
-    assert fastq.minimize(fun, bounds, known=[known, result], method="qpso", maxfev=3).fun == -1
+    with pytest.warns(UserWarning, match="2 of the 33 rows"):
+        assert fastq.minimize(fun, bounds, known=[known, result], method="qpso", maxfev=3).fun == 0
 
 
 def test_every_form_of_table(tmp_path):

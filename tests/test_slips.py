@@ -43,8 +43,10 @@ def from_csv(*lines):
 
 
 def test_a_typed_table():
-    result = from_csv("d, wool, fun, drop ,note", "0.1, Rock , 2, \u22121,ok", "0.2, cork, 1, -1,")
-    assert (result.params, result.fun, result.g["drop"]) == ({"d": 0.1, "wool": "rock"}, 2, -1)
+    result = from_csv(
+        "d, wool, fun, drop ,note", "0.1, Rock , 9.1, \u22121,ok", "0.2, cork, 1, -1,"
+    )
+    assert (result.params, result.fun, result.g["drop"]) == ({"d": 0.1, "wool": "rock"}, 9.1, -1)
     with pytest.raises(ValueError, match=r"'fun'\] in row 1 .* '#DIV/0!'"):
         from_csv("d,wool,fun,drop", "0.1,rock,2,-1", "0.2,rock,#DIV/0!,-1")
     with pytest.raises(ValueError, match="d;wool;fun;drop"):

@@ -77,6 +77,7 @@ class _Runner(Runner):
     def open(self, job: Job) -> Search:
         args, seed = job
         search = open_search(self.problem._with(args), self.settings, seed, 1, self.on_error)
-        if self.cancelled is not None and isinstance(search.evaluator, CompiledEvaluator):
+        is_compiled = isinstance(search.evaluator, CompiledEvaluator)
+        if self.cancelled is not None and is_compiled and self.settings.known is None:
             self._kept = search, search.snapshot()
         return search

@@ -42,6 +42,9 @@ def minimize(
     timeout: float | None = None,
     asynchronous: bool = False,
     expensive: bool | None = None,
+    objective: str | None = None,
+    limits: Mapping[str, Any] | None = None,
+    retries: int = 0,
 ) -> Result:
     """Search for the global minimum of a function under constraints.
 
@@ -74,7 +77,9 @@ def minimize(
         A design to evaluate first: an array, or a dict by name. Or several: a 2-D array, a list
         of dicts or a DataFrame. With `x0`, a bound may be `None` or infinite.
     jac
-        `jac(x, *args)`, the gradient of the objective. "auto" and "qnso" use it.
+        `jac(x, *args)`, the gradient of the objective; or `(df, dg)` or `(df, dg, dh)`, with a row
+        for each constraint that `fun` returns; or with `objective`, a dict by output. "auto" and
+        "qnso" use it. With such constraints it is called once before the run, to see its form.
     maxfev, maxiter, maxtime
         Limits on points evaluated, iterations and seconds. Given one, the search goes on until
         it is reached. Given none, the search ends by itself. Compilation is not timed.
@@ -108,8 +113,8 @@ def minimize(
         64 MiB. True: all of them.
     known
         Earlier evaluations: a `Result`, a table with the columns of `evaluations`, or a list of
-        those. They guide the search, can be the best point, are not evaluated again and do not
-        count in `nfev`. Rows outside the bounds are left out.
+        those. The best is evaluated again. If it agrees, they guide the search and do not count in
+        `nfev`; if not, there is a warning, and a few serve as starts.
     timeout
         Seconds for one evaluation; a late one is a failed point. `fun` then runs in another
         process, which is ended with the programs that it started. On an executor of yours the
@@ -121,6 +126,15 @@ def minimize(
         each. It then proposes one design at a time, so several workers need `asynchronous=True` or
         `options={"parallel": k}`. None: yes if `maxfev` is 300 or less and `fun` is not compiled; a
         resumed run stays as it was.
+    objective
+        The name of an output. `fun` then returns one dict of numbers, arrays and text, all of which
+        are kept: in `result.outputs`, in the table, whatever `record` says, and in the checkpoint.
+    limits
+        `{name: (lo, hi)}` on those outputs. `None` is an open side, equal ends are an equality, and
+        an array is limited in each element.
+    retries
+        A point that fails is tried so many more times, each counted. Under `on_error="raise"` only
+        the last try raises.
 
     Returns
     -------

@@ -21,7 +21,7 @@ from .._store.identity import plain_label
 from .._store.journal import Entries
 from .._store.replay import Replay
 from .._store.resume import Resumption
-from .._store.stored import Stored, latest_gate
+from .._store.stored import Stored, latest_gate, roles_of
 from .._tables.keys import keys_of
 from ..kernels.engine.gate import RUNNING, UNLIMITED
 from ..kernels.engine.limits import EQ_TOL
@@ -71,6 +71,9 @@ class Optimizer:
         n_obj: int = 1,
         size: int | None = None,
         expensive: bool | None = None,
+        objective: str | Mapping[str, str] | None = None,
+        limits: Mapping[str, Any] | None = None,
+        retries: int = 0,
     ) -> None:
         problem = Problem(
             _no_function,
@@ -80,6 +83,8 @@ class Optimizer:
             eq_tol=eq_tol,
             integrality=integrality,
             n_obj=n_obj,
+            objective=objective,
+            limits=limits,
         )._around(x0)
         settings = check_settings(
             problem._domain,
@@ -93,12 +98,13 @@ class Optimizer:
             n_obj=problem.n_obj,
             size=size,
             expensive=expensive,
+            retries=retries,
         )
         self._open(problem, settings, seed_from(rng))
         self._wanted = self._replay.catch_up()
 
     def _open(self, problem: Problem, settings: Settings, seed: int) -> None:
-        self._replay = Replay(open_search(problem, settings, seed))
+        self._replay = Replay(open_search(problem, settings, seed, checks_known=False))
         # Until `ask(n)` or `tell(x=)` needs a dispatcher, the method's own batches are replayed.
         self._wanted = None  # their numbers and designs
         self._dispatcher: Dispatcher | None = None
@@ -153,6 +159,7 @@ class Optimizer:
 
         `x` has the designs, which may be any, in any order, asked for or not. Without it they are
         those of the latest `ask`. `g` and `h` may be dicts of columns, or a dict for each design.
+        With `objective`, `f` has the outputs: a dict for each design, or a table.
         """
         search, dispatcher = self._replay.search, self._dispatcher
         if x is not None:
@@ -161,7 +168,7 @@ class Optimizer:
             if self._asked is not None and np.size(f) == len(self._asked) == 0:
                 return
             raise RuntimeError("tell must follow ask; nothing has been asked that is still open")
-        raw, now = read_values(search.evaluator.model, len(designs), f, g, h), time.monotonic()
+        raw, now = read_values(search.evaluator, len(designs), f, g, h), time.monotonic()
         for i, key in enumerate(keys_of(designs)):
             raw[i, RAW_SECONDS] = now - self._asked_at.pop(key, np.nan)
         outcome = np.array([DONE] * len(designs), np.int64)
@@ -171,10 +178,17 @@ class Optimizer:
                 told = Entries(self._wanted[0][places], self._asked[places], raw[order], outcome)
                 self._replay.journal.learn(told)
                 self._asked, self._wanted = None, self._replay.catch_up()
+                self._resize_if_due()
                 return
         self._dispatch().tell(designs, raw, outcome)
         if x is None:
             self._asked = None
+        self._resize_if_due()
+
+    def _resize_if_due(self) -> None:
+        """The first outputs that are told may show that a limit is on an array."""
+        if self._replay.search.shows_other_sizes():
+            self._load(self._stored(), self._replay.labels(), "the optimizer")
 
     def result(self) -> Result:
         """The best of all that has been told. In its table, `seconds` is from ask to tell."""
@@ -213,6 +227,7 @@ class Optimizer:
             "is_batch": self._is_batch,
             "noisy": settings.noisy,
             "record": settings.record,
+            "retries": settings.retries,
             "tightens": replay.search.gate.limits.tightens,
         }
         return replay.stored(replay.told_rows(), header, arrays)
@@ -224,6 +239,8 @@ class Optimizer:
         n_obj = described.get("n_obj", 1)
         sizes["n_ineq"] -= n_obj - 1
         problem = Problem(_no_function, domain.declared, n_obj=n_obj, **sizes)
+        if (roles := roles_of(stored)) is not None:
+            problem = problem._with_roles(roles.sized_by(stored.reasons))
         problem._tightens = own.get("tightens", False)
         problem._domain, latest = domain, latest_gate(stored)
         settings = check_settings(
@@ -235,6 +252,7 @@ class Optimizer:
             record=own["record"],
             expensive=stored.header.get("expensive"),
             n_obj=n_obj,
+            retries=own.get("retries", 0),
         )
         self._open(problem, settings, 0)
         saved = Resumption(self._replay, stored, source)
@@ -242,8 +260,8 @@ class Optimizer:
         self._asked = None if own["asked"] is None else np.reshape(own["asked"], (-1, domain.size))
         if stored.header.get("dispatch"):
             self._dispatcher = Dispatcher.resumed(saved, goes_on=False)
-        elif latest.stop != RUNNING:
-            saved.end(latest.stop)
+        elif saved.latest.stop != RUNNING and not saved.had_outage:
+            saved.end(saved.latest.stop)
         else:
             saved.go_on()
             self._wanted = self._replay.catch_up()

@@ -27,7 +27,8 @@ def pareto(
         As for `minimize`, with `n_obj` values in place of `f`: a sequence, or a dict, which names
         them. Vectorised, they have the shape (n_obj, S). A C function writes them before `g`.
     n_obj
-        The number of objectives, two or more. A `Problem` can bring its own.
+        The number of objectives, two or more. A `Problem` can bring its own, and so does
+        `objective`, a dict such as `{"kg": "min", "hz": "max"}` for a function with named outputs.
     size
         The most designs in the result.
     bounds, args, **same
@@ -54,6 +55,12 @@ def pareto(
     ((5, 2), [[0.0, 4.0], [4.0, 0.0]])
     """
     described = pop_problem_keywords("pareto", same)
+    if described.get("objective") is not None or described.get("limits") is not None:
+        fun, bounds, args, described = as_problem(fun, bounds, args, **described), None, (), {}
+        if fun.n_obj < 2:
+            raise ValueError(
+                "pareto() needs two objectives or more, as objective={'kg': 'min', 'hz': 'max'}"
+            )
     if n_obj is None and isinstance(fun, Problem) and fun.n_obj > 1:
         n_obj = fun.n_obj
     if n_obj is None:

@@ -1,8 +1,10 @@
 """From checked arguments to a result: what `minimize` and its relatives share."""
 
 import contextlib
+import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from .._asking.asynchronous import Asynchronous
@@ -17,8 +19,11 @@ from .._run.driver import Saver, drive, open_search
 from .._run.search import Search
 from .._run.settings import check_settings
 from .._store import storage
+from .._store.carried import Carried, as_stored
 from .._store.checkpoint import Checkpoint
-from .._store.digests import digests_of
+from .._store.digests import Digests, digests_of
+from .._store.stored import Stored, roles_of
+from ..kernels.engine.gate import RESIZED
 
 
 def solve(
@@ -41,40 +46,65 @@ def solve(
     with contextlib.nullcontext() if path is None else sole_use(path):
         stored = storage.read(path) if path is not None and path.exists() else None
         data = None if path is None else digests_of(problem)
-        saving: dict[str, Any] = {
-            "path": path,
-            "stored": stored,
-            "name": problem.name,
-            "data": data,
-        }
-        try:
-            if stored is None or x0 is not None:
-                problem = watching(parts.start_early, problem._around, x0)
-            if stored is not None:
-                problem, x0 = _as_stored(problem, stored.header["problem"]), None
-                if expensive is None:  # a larger budget does not make the function cheaper
-                    expensive = stored.header.get("expensive")
-            keywords |= {"x0": x0, "record": record, "expensive": expensive}
-            settings = check_settings(problem._domain, **keywords)
-            search = open_search(problem, settings, seed_from(rng), workers, on_error)
-        finally:
-            parts.dismiss_early()
-        open_saver: Callable[[Search], Saver] | None = None
-        if settings.asynchronous:
-            open_saver = partial(Asynchronous, **saving)
-        elif path is not None:
-            open_saver = partial(Checkpoint, **saving)
-        if problem._residuals is not None and not search.gate.limits.n_residuals:
-            open_saver = None  # it has ended, and every point failed
-        result = drive(search, callback, progress, open_saver)
+        keywords |= {"record": record, "expensive": expensive}
+        seed = seed_from(rng)
+        while True:
+            search = _open(problem, stored, x0, seed, workers, on_error, keywords)
+            open_saver = _saver(search, problem, path, stored, data)
+            result = drive(search, callback, progress, open_saver)
+            if search.gate.stop != RESIZED:
+                break
+            stored = as_stored(search, problem.name)
+            keywords["maxtime"] = max(0.0, search.deadline - time.monotonic())
         if search.memory is not None and open_saver is None:
             recycling.give_back(search.memory)
         return result
 
 
-def _as_stored(problem: Problem, described: dict[str, Any]) -> Problem:
+def _open(
+    problem: Problem,
+    stored: Stored | None,
+    x0: Any,
+    seed: int,
+    workers: Any,
+    on_error: str,
+    keywords: dict[str, Any],
+) -> Search:
+    try:
+        if stored is None or x0 is not None:
+            problem = watching(parts.start_early, problem._around, x0)
+        if stored is not None:
+            problem, x0 = _as_stored(problem, stored), None
+            if keywords["expensive"] is None:  # a larger budget does not make the function cheaper
+                keywords["expensive"] = stored.header.get("expensive")
+            if keywords.get("noisy") is None and keywords.get("known") is not None:
+                keywords["noisy"] = stored.header.get("noisy") or None  # checking it has shown that
+        settings = check_settings(problem._domain, x0=x0, **keywords)
+        return open_search(problem, settings, seed, workers, on_error, checks_known=stored is None)
+    finally:
+        parts.dismiss_early()
+
+
+def _saver(
+    search: Search, problem: Problem, path: Path | None, stored: Stored | None, data: Digests | None
+) -> Callable[[Search], Saver] | None:
+    if problem._residuals is not None and not search.gate.limits.n_residuals:
+        return None  # it has ended, and every point failed
+    if search.settings.asynchronous:
+        return partial(Asynchronous, path=path, stored=stored, name=problem.name, data=data)
+    if path is not None:
+        return partial(Checkpoint, path=path, stored=stored, name=problem.name, data=data)
+    return None if stored is None else partial(Carried, stored=stored, name=problem.name)
+
+
+def _as_stored(problem: Problem, stored: Stored) -> Problem:
     """A stored run goes on in the space that its own x0 gave it."""
-    problem = problem._with()
+    problem, described = problem._with(), stored.header["problem"]
+    given, then = problem._roles, roles_of(stored)
+    if given is not None and then is not None and given.limits == then.limits:  # in any order
+        problem = problem._with_roles(
+            then.sized_by(stored.reasons)._replace(objectives=given.objectives)
+        )
     problem._domain = problem._domain.as_described(described["bounds"])
     if problem._residuals is None or problem._residuals.size:
         return problem

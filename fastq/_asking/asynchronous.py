@@ -45,6 +45,8 @@ class Asynchronous:
             if stop != RUNNING and not (stored.header.get("dispatch") or {}).get("repeats_due"):
                 saved.show(stop)
                 return
+            saved.check_given()
+            rows = saved.rows
             if stored.header.get("dispatch"):
                 self._dispatcher = Dispatcher.resumed(saved, goes_on=True)
             elif saved.go_on():

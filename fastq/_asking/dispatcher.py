@@ -207,7 +207,7 @@ class Dispatcher:
         is_same_kind = (search.method.scheduler is None) == (stored.header["scheduler"] is None)
         stop = int(latest["stop"])
         is_extended = goes_on and (search.budget != saved.latest.budget or stop == stops.MAXTIME)
-        if is_same_kind and not saved.has_news() and saved.restore():
+        if is_same_kind and not (saved.has_news() or saved.had_outage) and saved.restore():
             saved.adopt_gate(latest)
             saved.fill_table(stored.counted)
             if not goes_on or (due and not is_extended):
@@ -220,7 +220,7 @@ class Dispatcher:
             replay.fills_table = True
             saved.restart()
             self = cls(replay, saved.rows)
-            if not goes_on and not due:
+            if not (goes_on or due or saved.had_outage):
                 halt(self.gate, saved.latest.stop)
         designs = arrays["out_designs"]
         if due and is_exact and not is_extended:

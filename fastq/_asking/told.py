@@ -1,16 +1,18 @@
 """The arguments of `Optimizer.tell`, checked."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from .._evaluators.base import Evaluator
 from .._problem.domain import Domain
 from .._problem.model import Model
 from .._problem.outputs import OutputError, is_failure, store_matrix
 from .._tables.arrays import has_masks
-from .._tables.reading import Form, has_named_rows
-from ..kernels.engine.link import RAW_SECONDS
+from .._tables.elements import as_rows
+from .._tables.reading import Form, as_table, has_named_rows
+from ..kernels.engine.link import RAW_REASON, RAW_SECONDS
 
 _PLAIN = (list, tuple, np.ndarray, float, np.float64)
 
@@ -41,9 +43,16 @@ def read_designs(
     return np.reshape([domain.locate("x", design)[1] for design in designs], designs.shape)
 
 
-def read_values(model: Model, count: int, f: Any, g: Any, h: Any) -> np.ndarray:
+def read_values(evaluator: Evaluator, count: int, f: Any, g: Any, h: Any) -> np.ndarray:
     """Raw rows for `count` designs. If all have failed, `g` and `h` may be left out."""
+    model = evaluator.model
     outputs, raw = model.outputs, np.zeros((count, model.limits.n_raw - RAW_SECONDS))
+    if model.named is not None:
+        if g is not None or h is not None:
+            raise TypeError("with objective, tell takes the outputs alone, and no g or h")
+        found = list(map(model.named.store, _output_rows(f, count, model.domain.columns), raw))
+        raw[:, RAW_REASON] = [evaluator.failures.code(outputs or "") for outputs in found]
+        return raw
     if _store_floats(model, f, g, h, raw):
         return raw
     try:
@@ -71,6 +80,27 @@ def read_values(model: Model, count: int, f: Any, g: Any, h: Any) -> np.ndarray:
     except OutputError as error:
         raise ValueError(str(error)) from None
     return raw
+
+
+def _output_rows(given: Any, count: int, variables: Sequence[str]) -> list[Any]:
+    """The named outputs of each design, or NaN. A table may have the designs beside them."""
+    table = as_table(given)
+    rows: list[Any]
+    if table is None:
+        is_list = isinstance(given, (list, tuple, np.ndarray)) and np.iterable(given)
+        rows = [np.nan if row is None else row for row in (given if is_list else [given] * count)]
+    else:
+        columns = {str(name): column for name, column in table.columns().items()}
+        lengths = {len(c) if np.ndim(c) else None for c in columns.values()}
+        if table.has_rows or lengths == {count}:
+            rows = as_rows({k: c for k, c in columns.items() if k not in (*variables, "id")})
+        else:
+            rows = as_rows({name: [cell] for name, cell in columns.items()})
+    if len(rows) != count:
+        raise ValueError(
+            f"the outputs must have a row for each of {count} designs; got {len(rows)}"
+        )
+    return rows
 
 
 def _store_floats(model: Model, f: Any, g: Any, h: Any, raw: np.ndarray) -> bool:

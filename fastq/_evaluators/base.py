@@ -39,7 +39,8 @@ class Failures:
         self.first: BaseException | None = None
         self.has_warned = False
         self.earlier: str | None = None  # the first failure before the run was resumed
-        self.reasons = [""]
+        #: The notes of records: why a point failed, or the named outputs of one that did not.
+        self.reasons: list[Any] = [""]
         self._codes = {"": 0}
 
     @property
@@ -48,13 +49,16 @@ class Failures:
             return self.earlier
         return "\n".join([summary(self.first), *getattr(self.first, "__notes__", ())])
 
-    def code(self, reason: str) -> int:
+    def code(self, reason: str | dict[str, Any]) -> int:
         """The index of `reason` in `reasons`."""
+        if not isinstance(reason, str):
+            self.reasons.append(reason)
+            return len(self.reasons) - 1
         if len(reason) > _LONGEST_REASON:  # a program's output says most at its two ends
             reason = (
                 f"{reason[: _LONGEST_REASON // 2 - 3]} ... {reason[2 - _LONGEST_REASON // 2 :]}"
             )
-        if reason not in self._codes and len(self.reasons) > _MOST_REASONS:
+        if reason not in self._codes and len(self._codes) > _MOST_REASONS:
             reason = reason.partition(":")[0]
         if reason not in self._codes:
             self._codes[reason] = len(self.reasons)

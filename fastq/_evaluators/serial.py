@@ -26,10 +26,10 @@ class SerialEvaluator(Evaluator):
             finder.reset(token)
 
     def _evaluate_all(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> None:
-        evaluate, began = self.model.evaluate, perf_counter()
+        evaluate, keep, began = self.model.evaluate, self.failures.code, perf_counter()
         for i, x in enumerate(designs):
             row = raw[i]
-            reached, error = evaluate(x, row)
+            reached, error = evaluate(x, row, keep)
             now = perf_counter()
             row[RAW_SECONDS], outcome[i] = now - began, reached
             if error is not None:

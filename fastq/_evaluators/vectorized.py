@@ -24,7 +24,7 @@ class VectorizedEvaluator(Evaluator):
         reached, began = np.full(len(designs), CRASHED_EARLY), time.perf_counter()
         token = finder.set(lambda: np.asarray(numbers)[reached != SCREENED])
         try:
-            self.model.evaluate_batch(designs, raw, reached)
+            self.model.evaluate_batch(designs, raw, reached, self.failures.code)
         except Exception as error:
             raw[:, RAW_SECONDS] = (time.perf_counter() - began) / len(designs)
             half = len(designs) // 2

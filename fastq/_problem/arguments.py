@@ -19,6 +19,8 @@ def as_problem(
     integrality: Any = None,
     jac: Callable[..., Any] | None = None,
     vectorized: bool = False,
+    objective: Any = None,
+    limits: Any = None,
 ) -> Problem:
     """The problem that these arguments of `minimize` describe."""
     if not isinstance(fun, Problem):
@@ -33,6 +35,8 @@ def as_problem(
             integrality=integrality,
             jac=jac,
             vectorized=vectorized,
+            objective=objective,
+            limits=limits,
         )
     also_given = {
         "bounds": bounds is not None,
@@ -45,6 +49,8 @@ def as_problem(
     for name, given in also_given.items():
         if given:
             raise ValueError(f"{name} must be left out when fun is a Problem, which has its own")
+    if objective is not None or limits is not None:
+        fun = fun._with_other_roles(objective, limits)
     no_args = isinstance(args, tuple) and not args
     if no_args and eq_tol is EQ_TOL and jac is None:
         return fun

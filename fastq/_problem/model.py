@@ -1,6 +1,6 @@
 """The user's functions, called from Python. A `Model` can be sent to another process."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from types import FunctionType
 from typing import Any
 
@@ -9,14 +9,20 @@ from numba.extending import is_jitted
 
 from .._tables.keys import key_of
 from ..kernels.engine.limits import Limits, is_screened
-from ..kernels.engine.link import CRASHED, CRASHED_EARLY, DONE, SCREENED
+from ..kernels.engine.link import CRASHED, CRASHED_EARLY, DONE, RAW_REASON, SCREENED
 from ..kernels.numerics.vectors import multiply
-from .constraints import Constraint, dense
+from .constraints import Constraint
+from .derivatives import Slopes, by_variable
 from .domain import Domain
 from .keywords import ByKeyword, named_if_wanted
+from .named_outputs import NamedOutputs
 from .native import PointFunction
 from .outputs import OutputError, Outputs, numbers, store_matrix, store_vector
 from .residuals import FitOutputs, Residuals
+from .roles import Roles
+
+#: Files the named outputs of an evaluation, and returns their number for the raw row.
+Keep = Callable[[Any], int]
 
 
 def is_compiled(fun: Any, constraints: Iterable[Constraint]) -> bool:
@@ -42,6 +48,7 @@ class Model:
         jac: Callable[..., Any] | None,
         vectorized: bool,
         residuals: Residuals | None = None,
+        roles: Roles | None = None,
     ) -> None:
         self.fun, self.args, self.jac, self.vectorized = fun, args, jac, vectorized
         self.n_ineq, self.n_eq, self.limits, self.domain = n_ineq, n_eq, limits, domain
@@ -58,8 +65,11 @@ class Model:
         )
         if isinstance(fun, PointFunction) and fun.objectives:
             self.outputs.names["fun"] = list(fun.objectives)
-        self.is_compiled = not vectorized and is_compiled(fun, constraints)
-        self.is_plain = limits.n_raw == 1 and not (constraints or residuals)  # there is only f
+        self.roles = roles
+        self.named = roles and NamedOutputs(roles, self.outputs, residuals is not None)
+        self._reader = self.named or self.outputs
+        self.is_compiled = not (vectorized or roles) and is_compiled(fun, constraints)
+        self.is_plain = limits.n_raw == 1 and not (constraints or residuals or roles)  # only f
         self.objective = self._bound()
 
     def _bound(self) -> Callable[[np.ndarray], Any]:
@@ -76,7 +86,9 @@ class Model:
         changed.objective = changed._bound()
         return changed
 
-    def evaluate(self, x: np.ndarray, raw: np.ndarray) -> tuple[int, Exception | None]:
+    def evaluate(
+        self, x: np.ndarray, raw: np.ndarray, keep: Keep | None = None
+    ) -> tuple[int, Exception | None]:
         """Fill `raw` for one design, calling the functions on copies of `x`.
 
         Returns the outcome, with the exception if there was one. `fun` is called last, so that a
@@ -93,12 +105,16 @@ class Model:
             if self.constraints and self.limits.screens and is_screened(self.limits, raw):
                 return SCREENED, None
             outcome = CRASHED
-            self.outputs.store(self.objective(x.copy()), raw)
+            outputs = self._reader.store(self.objective(x.copy()), raw)
+            if self.named and keep:
+                raw[RAW_REASON] = keep(outputs or "")
         except Exception as error:
             return outcome, error
         return DONE, None
 
-    def evaluate_batch(self, designs: np.ndarray, raw: np.ndarray, reached: np.ndarray) -> None:
+    def evaluate_batch(
+        self, designs: np.ndarray, raw: np.ndarray, reached: np.ndarray, keep: Keep | None = None
+    ) -> None:
         """For vectorised functions. If one raises, `reached` says how far each design came."""
         for constraint, columns in self.constraints:
             if constraint.matrix is not None:
@@ -107,61 +123,56 @@ class Model:
             else:
                 value = constraint.fun(designs.T.copy(), *constraint.args)
                 store_matrix(f"the value of {constraint.name}", value, raw[:, columns].T)
-        if not (self.constraints and self.limits.screens):
-            reached[:], own = CRASHED, raw[:, : self.outputs.columns["h"].stop]
-            self.outputs.store_batch(self.objective(designs.T.copy()), own.T)
-            reached[:] = DONE
-            return
-        called = np.array([not is_screened(self.limits, row) for row in raw], bool)
-        reached[:] = np.where(called, CRASHED, SCREENED)
-        if called.any():
-            raw[called, : self.limits.n_own] = self._objective_batch(designs[called]).T
-            reached[called] = DONE
+        called: Any = slice(None)
+        if self.constraints and self.limits.screens:
+            called = np.array([not is_screened(self.limits, row) for row in raw], bool)
+            reached[:] = SCREENED
+            if not called.any():
+                return
+        reached[called], own = CRASHED, raw[called, : self.outputs.columns["h"].stop]
+        outputs = self._reader.store_batch(self.objective(designs[called].T.copy()), own.T)
+        if type(called) is not slice:
+            raw[called, : own.shape[1]] = own
+        if outputs and keep:
+            raw[called, RAW_REASON] = [keep(one or "") for one in outputs]
+        reached[called] = DONE
 
-    def _objective_batch(self, designs: np.ndarray) -> np.ndarray:
-        out = np.empty((self.limits.n_own, len(designs)))
-        self.outputs.store_batch(self.objective(designs.T.copy()), out)
-        return out
+    @property
+    def _slopes(self) -> Slopes:
+        return Slopes(self.domain, self.outputs, self.named, self.residuals is not None)
+
+    def look_at_jac(self, x: np.ndarray) -> None:
+        """Find out, by one call, which of the constraints that `fun` returns have derivatives."""
+        try:
+            places = self._slopes.places(self._jac(x.copy(), *self.args))
+        except OutputError:
+            raise
+        except Exception:  # perhaps it must follow a call of `fun`; differences will serve
+            return
+        sources = self.outputs.columns["g"].start + np.array(places, dtype=int)
+        self.limits.derivative_given[1:][np.isin(self.limits.source, sources)] = True
 
     def differentiate(self, x: np.ndarray, derivatives: np.ndarray) -> None:
         """Fill the rows of `derivatives`, one for each raw column, that the user gives."""
-        if self._jac is not None and self.residuals is None:
-            value = self._by_variable("jac", self._jac(x.copy(), *self.args))
-            store_vector("the value of jac", value, derivatives[0])
+        limits = self.limits
+        if self._jac is not None and (
+            self.residuals is None
+            or limits.derivative_given[1:][limits.source < limits.n_own].any()
+        ):
+            self._slopes.store(self._jac(x.copy(), *self.args), derivatives)
         for constraint, rows in self.constraints:
             if constraint.matrix is not None:
                 derivatives[rows] = constraint.matrix
             elif constraint.jac is not None:
-                value = self._by_variable(
-                    constraint.name, constraint.jac(x.copy(), *constraint.args)
-                )
+                value = constraint.jac(x.copy(), *constraint.args)
+                value = by_variable(self.domain, constraint.name, value)
                 store_matrix(f"the jac of {constraint.name}", value, derivatives[rows])
 
     def linearise(self, x: np.ndarray, derivatives: np.ndarray) -> None:
         """Fill the rows of a fit's residuals."""
-        value = self._by_variable("jac", self._jac(x.copy(), *self.args))
+        value = self._slopes.parts(self._jac(x.copy(), *self.args))[0]
+        value = by_variable(self.domain, "jac", value)
         store_matrix("the value of jac", value, derivatives[1 : 1 + self.limits.n_residuals])
-
-    def _by_variable(self, name: str, value: Any) -> Any:
-        """Derivatives with a last axis along x. In a dict, a variable that is left out has none."""
-        names = self.domain.names
-        if not isinstance(value, Mapping) or names is None:
-            return dense(value)
-        if not value.keys() <= set(names) or not value:
-            raise OutputError(
-                f"the derivatives of {name} must have keys of {names}; got {list(value)}"
-            )
-        parts = {
-            place.start: numbers(f"the derivatives of {name}", value[key]).reshape(
-                -1, place.stop - place.start
-            )
-            for key, place in zip(names, self.domain.places)
-            if key in value
-        }
-        out = np.zeros((max(map(len, parts.values())), self.domain.size))
-        for first, part in parts.items():
-            out[:, first : first + part.shape[1]] = part
-        return out
 
 
 def with_keywords(constraint: Constraint, domain: Domain) -> Constraint:

@@ -112,9 +112,9 @@ class Outputs:
             store_vector("g (n_ineq)", self.in_order("g", g), raw[self.columns["g"]])
             if self.n_eq or h is not None:
                 store_vector("h (n_eq)", self.in_order("h", h), raw[self.columns["h"]])
-        self._store_value(value, raw[self.columns["fun"]])
+        self.store_value(value, raw[self.columns["fun"]])
 
-    def _store_value(self, value: Any, out: np.ndarray) -> None:
+    def store_value(self, value: Any, out: np.ndarray) -> None:
         if self.n_obj == 1:
             out[0] = value if isinstance(value, float) else scalar(value)
         else:

@@ -1,7 +1,7 @@
 """What is to be solved."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from .._checks import (
     whole_number,
 )
 from ..kernels.engine.limits import EQ_TOL, Limits
+from ..kernels.engine.link import RAW_SECONDS
 from .comparisons import comparison_warning, returns_flags
 from .constraints import Constraint, build_limits, parse_constraints
 from .domain import domain_of
@@ -25,6 +26,7 @@ from .model import Model, is_compiled, sized, with_keywords
 from .native import PointFunction
 from .outputs import note_design
 from .residuals import Residuals
+from .roles import Roles, parse_roles
 from .tolerances import fit_tolerances
 
 MAX_OBJECTIVES = 100
@@ -38,7 +40,8 @@ class Problem:
     The arguments up to `vectorized` are those of `fastq.minimize`. `names` labels the variables
     when `bounds` is not a dict. `best_f` and `best_x` are the optimum, if it is known: studies
     measure success by them, and no solver sees them. With `n_obj` objectives it is for
-    `fastq.pareto`.
+    `fastq.pareto`. `objective` and `limits` are for a function with named outputs; as a dict such
+    as `{"hz": "max"}`, `objective` also says which way each goes.
 
     >>> problem = Problem(lambda x: (x[0] + x[1], [1 - x[0] * x[1]]), [(0, 2)] * 2, n_ineq=1)
     >>> problem.evaluate([1, 2])
@@ -47,6 +50,7 @@ class Problem:
 
     _n_obj = 1  # for pickles that have none
     _residuals: Residuals | None = None
+    _roles: Roles | None = None
 
     def __init__(
         self,
@@ -66,7 +70,12 @@ class Problem:
         best_f: float | None = None,
         best_x: Any = None,
         n_obj: int = 1,
+        objective: str | Mapping[str, str] | None = None,
+        limits: Mapping[str, Any] | None = None,
     ) -> None:
+        if (roles := parse_roles(objective, limits)) is not None:
+            _check_named(roles, fun, n_obj, n_ineq, n_eq)
+            self._roles, n_obj, (n_ineq, n_eq) = roles, len(roles.objectives), roles.counts()
         self._n_obj = whole_number("n_obj", n_obj, 1, MAX_OBJECTIVES)
         self._n_ineq = whole_number("n_ineq", n_ineq, 0, MAX_CONSTRAINTS)
         self._n_eq = whole_number("n_eq", n_eq, 0, MAX_CONSTRAINTS)
@@ -121,15 +130,36 @@ class Problem:
         objectives are an array.
         """
         x = self._domain.vector("x", x)
+        if self._roles is not None and self._roles.shapes is None:
+            return self._evaluate_unsized(x)
+        return self._evaluate(x)[0]
+
+    def _evaluate_unsized(self, x: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
+        """Only the outputs show how many elements are limited, so they are read a second time."""
+        values, outputs = self._evaluate(x)
+        again = self._sized_by(outputs)._with(())
+        if again._roles is None or not again._roles.shapes or self._residuals:
+            return values
+        again._fun = lambda *_, **__: {
+            k: np.expand_dims(v, -1) if self._vectorized else v for k, v in outputs[0].items()
+        }
+        return again._evaluate(x)[0]
+
+    def _evaluate(self, x: np.ndarray) -> tuple[tuple[Any, np.ndarray, np.ndarray], list[Any]]:
         model = self._model(
             lambda constraint: sized(constraint, x, self._vectorized, constraint.fun)
         )
         limits = model.limits
-        raw = np.full(limits.n_raw, np.nan)
+        raw, outputs = np.full(limits.n_raw - RAW_SECONDS, np.nan), list[Any]()
+
+        def keep(found: Any) -> int:
+            outputs.append(found)
+            return 0
+
         try:
             if self._vectorized:
-                model.evaluate_batch(x[None], raw[None], np.zeros(1, np.int64))
-            elif error := model.evaluate(x, raw)[1]:
+                model.evaluate_batch(x[None], raw[None], np.zeros(1, np.int64), keep)
+            elif error := model.evaluate(x, raw, keep)[1]:
                 raise error
         except Exception as failure:
             note_design(failure, x)
@@ -137,7 +167,9 @@ class Problem:
         values = limits.sign * (raw[limits.source] - limits.shift)
         values[np.abs(values) < limits.rounding] = 0.0
         f = float(raw[0]) if self._n_obj == 1 else raw[: self._n_obj]
-        return f, values[limits.n_further : limits.n_ineq], values[limits.n_ineq :]
+        if self._roles is not None and self._n_obj > 1:
+            f = raw[: self._n_obj] * self._roles.signs
+        return (f, values[limits.n_further : limits.n_ineq], values[limits.n_ineq :]), outputs
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._tightens = state["_eq_tol"] == EQ_TOL  # unless the state says
@@ -148,7 +180,7 @@ class Problem:
 
     @property
     def _is_compiled(self) -> bool:
-        return not self._vectorized and is_compiled(self._fun, self._constraints)
+        return not (self._vectorized or self._roles) and is_compiled(self._fun, self._constraints)
 
     def _model(self, measure: Callable[[Constraint], Constraint]) -> Model:
         """The functions, ready to call. `measure` finds the size of a constraint that lacks it."""
@@ -157,14 +189,17 @@ class Problem:
         self._constraints = [
             given._replace(size=c.size) for given, c in zip(self._constraints, constraints)
         ]
-        if self._limits is None or self._limits.n_eq:  # a run sets its equalities' tolerances
+        # A run sets its equalities' tolerances, and finds out which derivatives are given.
+        is_set_by_run = bool(self._n_eq or (self._jac is not None and self._n_ineq))
+        if self._limits is None or self._limits.n_eq or is_set_by_run:
             for c in constraints:
                 if returns_flags(c.fun):
                     warn(comparison_warning(c.name, c.lower, c.upper))
             counts = self._n_ineq, self._n_eq, self._eq_tol, self._jac is not None, self._n_obj
-            if constraints or self._n_eq:
+            if constraints or is_set_by_run or self._roles:
                 self._limits = build_limits(constraints, *counts, self._residuals)
                 self._limits.tightens = self._tightens
+                self._limits.has_outputs = self._roles is not None
             else:
                 self._limits = _shared_limits((), *counts, self._residuals)
             if constraints:
@@ -180,7 +215,30 @@ class Problem:
             self._jac,
             self._vectorized,
             self._residuals,
+            self._roles,
         )
+
+    def _with_roles(self, roles: Roles) -> Self:
+        changed = self._with()
+        changed._roles, changed._limits = roles, None
+        changed._n_ineq, changed._n_eq = roles.counts()
+        return changed
+
+    def _with_other_roles(self, objective: Any, limits: Any) -> Self:
+        """Whichever is None stays as it is."""
+        own = self._roles or Roles({}, {})
+        objective = (own.objectives or None) if objective is None else objective
+        roles = parse_roles(objective, own.limits if limits is None else limits)
+        assert roles is not None
+        if self._roles is None:
+            _check_named(roles, self._fun, self._n_obj, self._n_ineq, self._n_eq)
+        changed = self._with_roles(roles)
+        changed._n_obj = len(roles.objectives)
+        return changed
+
+    def _sized_by(self, evaluations: Iterable[Any]) -> Self:
+        """The problem with as many constraints as these outputs have limited elements."""
+        return self if self._roles is None else self._with_roles(self._roles.sized_by(evaluations))
 
     def _around(self, x0: Any) -> Self:
         """The problem for a run that starts at `x0`: None, one design or several."""
@@ -195,7 +253,7 @@ class Problem:
         """The problem, with the number of objectives that it may have left unsaid."""
         if n_obj == self._n_obj:
             return self
-        if self._n_obj > 1 or isinstance(self._fun, PointFunction):
+        if self._n_obj > 1 or self._roles or isinstance(self._fun, PointFunction):
             raise ValueError(f"n_obj must be the Problem's own, {self._n_obj}; got {n_obj}")
         changed = self._with()
         changed._n_obj, changed._limits = n_obj, None
@@ -222,3 +280,14 @@ class Problem:
         if jac is not None:
             changed._jac, changed._limits = optional_callable("jac", jac), None
         return changed
+
+
+def _check_named(roles: Roles, fun: Any, n_obj: Any, n_ineq: Any, n_eq: Any) -> None:
+    if n_ineq or n_eq:
+        raise ValueError(
+            "n_ineq and n_eq must be left out with objective: limits says what the constraints are"
+        )
+    if n_obj not in (1, len(roles.objectives)):
+        raise ValueError(f"n_obj is {n_obj}, but objective names {len(roles.objectives)}")
+    if isinstance(fun, PointFunction) or as_point_function(fun, 0, 0, 1):
+        raise TypeError("objective needs a function that returns a dict, which a C function cannot")

@@ -29,7 +29,7 @@ class FitOutputs(Outputs):
         super().__init__(n_ineq, n_eq, width=1 + residuals.size)
         self.residuals = residuals
 
-    def _store_value(self, value: Any, out: np.ndarray) -> None:
+    def store_value(self, value: Any, out: np.ndarray) -> None:
         array, size = self._checked(value).ravel(), self._size()
         if size and array.size != size:
             if not is_failure(array, ()):
@@ -57,7 +57,7 @@ class FitOutputs(Outputs):
         rows = np.empty((count, size))
         store_matrix(f"with vectorized=True, {_NAME}", array, rows.T)
         for row, column in zip(rows, out.T):
-            self._store_value(row, column)
+            self.store_value(row, column)
 
     def _size(self) -> int:
         return self.residuals.size or (0 if self.first is None else len(self.first[1]))

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,14 @@ from ..kernels.engine.penalty import C, F, V
 from .front import Rows, show_front
 from .named import named
 from .noise import fun_error, noise_report
+from .outputs import show_outputs
 from .result import Result
 from .table import USUAL_BYTES, Columns
 
 _HISTORY = np.dtype([("nfev", np.int64), ("fun", float), ("violation", float)])
 _HISTORY_ROW = np.dtype([(name, float) for name in ("nfev", "fun", "violation")])  # the gate's
 
+OUTAGE_STATUS = 8
 _MOST_NAMED = 6  # constraints in a message
 
 #: Stop code -> `status`, and the first sentence of `message`.
@@ -34,11 +36,11 @@ _ENDINGS = {
     stops.CALLBACK: (6, "The callback stopped the search."),
     stops.ABORTED: (7, "The search was interrupted by an exception."),
     stops.OUTAGE: (
-        8,
+        OUTAGE_STATUS,
         "The run was stopped by an outage: after a streak of failures, a design that had worked"
         " failed too.",
     ),
-    stops.RUNNING: (-1, "The search is in progress."),
+    **dict.fromkeys((stops.RUNNING, stops.RESIZED), (-1, "The search is in progress.")),
 }
 
 
@@ -112,12 +114,13 @@ def make_result(
     gate: Gate,
     columns: Columns,
     first_error: str | None,
-    recorded: tuple[np.ndarray, Sequence[str]] | None,
+    recorded: tuple[np.ndarray, Sequence[Any]] | None,
     is_full: bool = False,
     front: Rows | None = None,
+    known_outputs: Mapping[bytes, dict[str, Any]] | None = None,
 ) -> Result:
-    """`recorded` has the records and the reasons for failures. They become the table of
-    evaluations when that is first wanted."""
+    """`recorded` has the records and their notes. They become the table of evaluations when that
+    is first wanted."""
     domain, values, n_ineq = columns.domain, gate.best_values, columns.n_ineq
     f, feasible, maxcv = values.item(F), values.item(V) == 0, 0.0
     constraints = values[C:].copy() if f < math.inf else np.full(len(values) - C, np.nan)
@@ -150,7 +153,7 @@ def make_result(
         fun=-f if gate.maximizes else f,
         g=named(g, columns.names("g")) if "g" in columns.given else g,
         h=named(h, columns.names("h")) if "h" in columns.given else h,
-        success=feasible and f < math.inf and stop != stops.ABORTED,
+        success=feasible and f < math.inf and stop not in (stops.ABORTED, stops.OUTAGE),
         status=status,
         fun_error=fun_error(gate),
         message=message,
@@ -165,6 +168,8 @@ def make_result(
         show_front(result, gate, columns, front)
     elif domain.names is not None:
         result["params"] = domain.params(result["x"])
+    if columns.roles is not None and recorded is not None:
+        show_outputs(result, gate, columns, recorded, known_outputs or {})
     notes = result.__dict__  # for the summary and the plots, and not fields
     notes["_maximizes"] = gate.maximizes
     if len(constraints):
@@ -178,7 +183,7 @@ def make_result(
 
 
 def _tabulate(
-    columns: Columns, records: np.ndarray, reasons: Sequence[str], x: np.ndarray
+    columns: Columns, records: np.ndarray, reasons: Sequence[Any], x: np.ndarray
 ) -> tuple[np.ndarray, dict[int, Any]]:
     """The table, and the labels that a plot of it needs for `x` if there is no `params`."""
     domain = columns.domain

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._text.tables import format_table
+from .limits_text import limit_lines, other_outputs
 
 _ACTIVE = 1e-5  # of a constraint's usual size
 _MOST_LINES, _MOST_NAMES, _MOST_REASONS = 30, 12, 3
@@ -101,14 +102,22 @@ def _shortened(items: list[Any], most: int, rest: Any) -> list[Any]:
 def findings(result: Any, first: int = 0, best: float | None = None, took: str = "") -> list[str]:
     """The lines that follow the design."""
     state = "feasible" if result["feasible"] else "NOT feasible"
+    roles = getattr(result, "__dict__", {}).get("_roles")
     if is_front(result):
         count = len(result["fun"])
         lines = [f"{count:,} design{'s' * (count != 1)}, {state}" if count else "no design"]
     else:
         error = f" +- {result['fun_error']:.2g}" if result.get("fun_error") else ""
         known = "" if best is None else f" (best known {best:.10g})"
-        lines = [f"f = {result['fun']:.10g}{error}{known}, {state}"]
-    if constraints := constraint_states(result, first):
+        name = next(iter(roles.objectives)) if roles and "residuals" not in result else "f"
+        lines = [f"{name} = {result['fun']:.10g}{error}{known}, {state}"]
+    constraints = constraint_states(result, first)
+    if roles and not is_front(result):
+        listed = limit_lines(result, constraints) + other_outputs(result, _shown)
+        lines += _shortened(listed, _MOST_LINES, "  and {} more outputs".format)
+        own = {side.name for side in roles.sides()}
+        constraints = [entry for entry in constraints if entry[0] not in own]
+    if constraints:
         active = [name for name, _, state in constraints if state == "active"]
         active = _shortened(active, _MOST_NAMES, "and {} more".format)
         lines.append(f"active constraints: {', '.join(active) or 'none'} (of {len(constraints)})")

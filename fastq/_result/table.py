@@ -1,11 +1,13 @@
 """The table of a run's evaluations: as the kernels' records, and as the user's columns."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._problem.domain import Domain
+from .._problem.roles import Roles
+from .._tables.elements import by_element, by_name, text_column
 from ..kernels.compiler.struct_types import address_of_buffer
 from ..kernels.engine.link import CRASHED, DONE, LATE, EvaluatorLink
 from ..kernels.engine.penalty import C, F, V
@@ -13,7 +15,6 @@ from ..kernels.engine.records import DESIGN, OUTCOME, REASON, SECONDS
 
 USUAL_BYTES = 64 * 2**20
 _FIRST_ROWS = 64
-_TEXT_BYTES = 2**22  # of reasons at a fixed width; beyond that they are shared objects
 
 
 class Columns(NamedTuple):
@@ -24,6 +25,7 @@ class Columns(NamedTuple):
     tolerance: np.ndarray  # of each constraint
     given: Mapping[str, Sequence[str]]  # the names of "fun" and the leading "g" and "h", if any
     n_obj: int = 1
+    roles: Roles | None = None
 
     @property
     def width(self) -> int:
@@ -55,7 +57,8 @@ class Columns(NamedTuple):
         n_eq = len(self.tolerance) - self.n_ineq
         count = {"fun": self.n_obj, "g": self.n_ineq + 1 - self.n_obj, "h": n_eq}[kind]
         given = self.given.get(kind, ())
-        return [*given, *(f"{kind}{j}" for j in range(len(given), count))]
+        first = 0 if self.roles else len(given)  # other limits must not change these names
+        return [*given, *(f"{kind}{first + j}" for j in range(count - len(given)))]
 
     def headings(self) -> list[str]:
         """The variables, the objectives, the constraints, `feasible`, `seconds` and `error`.
@@ -77,24 +80,63 @@ class Columns(NamedTuple):
         lacks_value |= np.isinf(values[:, C : C + self.n_obj - 1]).any(axis=1)
         return (outcome >= CRASHED) | ((outcome == DONE) & lacks_value)
 
-    def table(self, records: np.ndarray, reasons: Sequence[str]) -> np.ndarray:
+    def heading_of(self, output: str) -> str:
+        """Of a named output's column."""
+        taken = {*self.domain.columns, *self.headings()[-3:]}
+        for kind in "gh":
+            taken |= set(self.names(kind)[len(self.given[kind]) :])
+        if self.roles is not None and self.n_obj == 1 and "fun" not in self.roles.objectives:
+            taken.add("fun")
+        while output in taken or not output:
+            output += "_"
+        return output
+
+    def named_columns(self, outputs: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
+        """For evaluations with these named outputs."""
+        assert self.roles is not None
+        found = by_name(outputs)
+        if not found:  # every point has failed
+            nothing = np.full(len(outputs), np.nan)
+            found = dict.fromkeys((*self.roles.objectives, *self.roles.limits), nothing)
+        renamed: dict[str, np.ndarray] = {}
+        for name, array in found.items():
+            heading = self.heading_of(name)
+            while heading in renamed or (heading != name and heading in found):
+                heading += "_"
+            renamed[heading] = array
+        return by_element(renamed)
+
+    def table(self, records: np.ndarray, notes: Sequence[Any]) -> np.ndarray:
         """The structured array that users see."""
-        headings, domain, values = self.headings(), self.domain, self.values(records)
-        columns, outputs = self.typed(self.designs(records)), self.outputs
-        errors = np.full(len(records), "", dtype=object)
+        headings, size, values = self.headings(), self.domain.size, self.values(records)
+        names = headings[size:-3]
+        outputs = dict(zip(names, values[:, self.outputs].T))
+        if self.roles is not None:
+            own = {kind: len(self.given[kind]) for kind in "gh"}
+            first_h = self.n_obj + len(self.names("g"))
+            others = names[self.n_obj + own["g"] : first_h] + names[first_h + own["h"] :]
+            outputs = {name: outputs[name] for name in names[: self.n_obj == 1] + others}
+            named = self.named_columns(outputs_of(records, notes))
+            outputs = dict(list(outputs.items())[: self.n_obj == 1]) | named | outputs
+            names = [*self.roles.objectives, *self.names("g"), *self.names("h")]
+        errors = [""] * len(records)
         for i in np.flatnonzero(failed := self.has_failed(records)):
-            errors[i] = reasons[int(records[i, REASON])] or _lacking(
-                values[i, outputs], headings[domain.size :], self.n_obj
-            )
-        longest = max(map(len, errors[errors != ""]), default=0)
-        if 4 * longest * len(errors) <= _TEXT_BYTES:  # NumPy is much quicker without objects
-            errors = errors.astype(f"U{max(1, longest)}")
-        columns += [values[:, j] for j in outputs]
-        columns += [(values[:, V] == 0) & ~failed, records[:, SECONDS], errors]
-        table = np.empty(len(records), [(n, c.dtype) for n, c in zip(headings, columns)])
-        for name, column in zip(headings, columns):
+            reason = notes[int(records[i, REASON])]
+            is_said = reason and isinstance(reason, str)
+            errors[i] = reason if is_said else _lacking(values[i, self.outputs], names, self.n_obj)
+        ending = (values[:, V] == 0) & ~failed, records[:, SECONDS], text_column(errors)
+        columns = dict(zip(headings, self.typed(self.designs(records))))
+        columns |= outputs | dict(zip(headings[-3:], ending))
+        table = np.empty(len(records), [(name, column.dtype) for name, column in columns.items()])
+        for name, column in columns.items():
             table[name] = column
         return table
+
+
+def outputs_of(records: np.ndarray, notes: Sequence[Any]) -> list[dict[str, Any]]:
+    """The named outputs of each record."""
+    found = (notes[code] for code in records[:, REASON].astype(int).tolist())
+    return [note if isinstance(note, dict) else {} for note in found]
 
 
 def _lacking(outputs: np.ndarray, names: Sequence[str], n_obj: int) -> str:

@@ -30,6 +30,7 @@ def take_over(search: Search, earlier: Search) -> None:
                 array[...] = saved[name]
     if search.table is not None and earlier.table is not None:
         search.table.replace(earlier.table.records)
+    search.known_outputs = earlier.known_outputs
     outputs, seen = search.evaluator.model.outputs, earlier.evaluator.model.outputs
     outputs.names.update(seen.names)
     outputs.compares = False  # that has been looked at

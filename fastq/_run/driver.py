@@ -19,11 +19,14 @@ from .._problem.comparisons import warn_of_comparison
 from .._problem.constraints import Constraint
 from .._problem.model import Model, sized
 from .._problem.problem import Problem
+from .._problem.roles import Roles
 from .._result.reporting import nothing_evaluated
 from .._result.result import Result
-from ..kernels.engine.gate import ABORTED, CALLBACK
+from ..kernels.engine.gate import ABORTED, CALLBACK, RESIZED
 from ..kernels.numerics.random import Stream, fill_uniform
+from .believing import take_known
 from .counting import run_until_counted, take_over
+from .known_sources import limited_outputs
 from .progress import progress_bar
 from .search import Search
 from .settings import Settings
@@ -49,29 +52,59 @@ def open_search(
     workers: Any = 1,
     on_error: str = "raise",
     log: int = 0,
+    checks_known: bool = True,
 ) -> Search:
+    """Unless it `checks_known`, there is no function yet to hold earlier evaluations to."""
     if problem.n_obj > 1 and settings.method != "pareto":
         raise ValueError(f"this problem has {problem.n_obj} objectives, so it is for fastq.pareto")
+    if (roles := problem._roles) is not None:
+        problem, settings = _with_named_outputs(problem, roles, settings)
     failures, parallel = Failures(on_error), settings.options.get("parallel") or 1
     pool, threads = choose_pool(problem, workers, settings.timeout, settings.asynchronous, parallel)
     try:
         measure = partial(_measure, problem, settings, seed, pool, failures)
-        evaluator = _evaluator(problem._model(measure), failures, pool, threads)
-        search = Search(evaluator, settings, seed, log)
+
+        def evaluator(problem: Problem) -> Evaluator:
+            model = problem._model(measure)
+            if model.jac is not None and (model.n_ineq or model.n_eq):
+                model.look_at_jac(next(_first_designs(problem, settings, seed)))
+            return _evaluator(model, failures, pool, threads)
+
+        search = Search(evaluator(problem), settings, seed, log)
+        if settings.known is not None:
+            with _leaving_result(search):
+                take_known(search, checks_known)
         if (residuals := problem._residuals) is None or residuals.size:
             return search
         with _leaving_result(search):
             size = run_until_counted(search)
         if not size:
             return search
-        model = problem._as_fit(residuals._replace(size=size))._model(measure)
-        counted = Search(_evaluator(model, failures, pool, threads), search.settings, seed, log)
+        problem = problem._as_fit(residuals._replace(size=size))
+        counted = Search(evaluator(problem), search.settings, seed, log)
         take_over(counted, search)
         return counted
     except BaseException:
         if pool is not None:
             pool.close()
         raise
+
+
+def _with_named_outputs(
+    problem: Problem, roles: Roles, settings: Settings
+) -> tuple[Problem, Settings]:
+    if settings.known is not None:
+        roles = roles.sized_by(limited_outputs(settings.known, roles))
+    if settings.maximizes:
+        roles = roles._replace(objectives=dict.fromkeys(roles.objectives, "max"))
+    elif roles.maximizes:
+        if problem._residuals is not None:
+            raise ValueError("the objective of a fit names its residuals, and cannot be 'max'")
+        target = settings.f_target
+        settings = settings._replace(
+            maximizes=True, f_target=-target if target > -np.inf else target
+        )
+    return problem._with_roles(roles), settings
 
 
 def _evaluator(model: Model, failures: Failures, pool: Pool | None, threads: int) -> Evaluator:
@@ -179,7 +212,7 @@ def drive(
         finally:
             search.parts.dismiss()
             search.evaluator.close()
-    if search.method.review:
+    if search.method.review and search.gate.stop != RESIZED:
         search.method.review(search.state)
     return search.result()
 

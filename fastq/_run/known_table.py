@@ -3,17 +3,23 @@
 import contextlib
 import os
 import re
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._checks import shown
 from .._problem.model import Model
+from .._problem.named_outputs import kept
 from .._problem.outputs import numbers
 from .._problem.variables import Categorical
 from .._result.table import Columns
+from .._tables.arrays import unmasked
+from .._tables.elements import as_rows, split_heading
 from .._tables.labels import lenient_indices
 from .._tables.reading import Form, as_table
+from .._tables.rounding import are_roundings
 from .._tables.spreadsheet import unescaped
 
 
@@ -37,35 +43,128 @@ def as_columns(given: Any) -> dict[str, Any]:
     return found
 
 
-def matched_rows(
-    table: dict[str, Any], model: Model, columns: Columns, trusted: bool
-) -> np.ndarray:
-    """Rows of the design, f and the constraints."""
-    domain, length = model.domain, len(next(iter(table.values()), ()))
-    table = table if trusted else _respelt(table, columns.headings())
-    _learn_names(table, model, columns, trusted)
-    wanted = columns.headings()[:-3]
-    by_place = columns._replace(given={}).headings()[:-3]
-    wanted = [a if a in table or b not in table else b for a, b in zip(wanted, by_place)]
-    fixed = {name: low for name, low, high in zip(wanted, *domain.ends()) if low == high}
-    missing = [name for name in wanted if name not in table and name not in fixed]
-    if missing:
-        unused = [name for name in table if name not in columns.headings() + wanted]
-        unused = list(table) if len(table) == 1 else unused  # read with the wrong separator
-        raise ValueError(
-            f"known lacks the columns {', '.join(missing)}"
-            + (f", and has others that mean nothing here: {', '.join(unused)}" if unused else "")
-        )
-    rows = np.empty((length, len(wanted)))
-    for i, name in enumerate(wanted):
-        variable = domain.variables[i] if i < domain.size else None
-        if name not in table:
-            rows[:, i] = fixed[name]
-        elif isinstance(variable, Categorical):
-            rows[:, i] = lenient_indices(variable.labels, table[name])
+class KnownTable:
+    """`rows` has the design, the objectives and the constraints; all NaN where a point failed."""
+
+    def __init__(
+        self, table: dict[str, Any], model: Model, columns: Columns, is_ours: bool
+    ) -> None:
+        """A table that `is_ours` comes from a result, and has not been typed or rounded."""
+        self._model, self._columns, size = model, columns, model.domain.size
+        self._length = len(next(iter(table.values()), ()))
+        self._table = table if is_ours else _respelt(table, columns.headings())
+        self.is_usable, self.left_out = np.ones(self._length, bool), Counter[str]()
+        self.outputs: list[dict[str, Any]] = []  # named ones, if the run has any
+        if model.roles is None:
+            _learn_names(self._table, model, columns, is_ours)
+            self.rows = self._matched(self._headings())
         else:
-            rows[:, i] = _floats(name, table[name])
-    return rows
+            self.rows = self._from_outputs()
+        self.designs, values = self.rows[:, :size], self.rows[:, size:]
+        self._place_designs(is_ours)
+        feasible, _, error = (self._table.get(name) for name in columns.headings()[-3:])
+        if error is not None:
+            has_failed = np.array([_is_reason(cell) for cell in error], bool)
+            if model.roles is not None:
+                is_silent = np.isnan(values).any(axis=1) & ~has_failed
+                self._leave_out(is_silent, "lack an output that this run needs")
+            values[has_failed] = np.nan
+        if feasible is not None and model.roles is None and not is_ours:
+            with np.errstate(invalid="ignore"):
+                g, h = np.hsplit(values[:, model.n_obj :], [columns.n_ineq + 1 - model.n_obj])
+                seems = (g <= 0).all(axis=1) & (abs(h) <= columns.tolerance[columns.n_ineq :]).all(
+                    1
+                )
+            is_denied = np.array([_is_no(cell) for cell in feasible], bool)
+            seems &= np.isfinite(values).all(axis=1)
+            self._leave_out(
+                seems & is_denied, "say that they are not feasible, against their values"
+            )
+
+    def _leave_out(self, rows: np.ndarray, reason: str) -> None:
+        if count := int(np.count_nonzero(rows & self.is_usable)):
+            self.left_out[reason] += count
+        self.is_usable &= ~rows
+
+    def _headings(self) -> list[str]:
+        wanted = self._columns.headings()[:-3]
+        by_place = self._columns._replace(given={}).headings()[:-3]
+        table = self._table
+        return [a if a in table or b not in table else b for a, b in zip(wanted, by_place)]
+
+    def _matched(self, wanted: list[str], also_needed: Sequence[str] = ()) -> np.ndarray:
+        """These columns, of which the variables are the first."""
+        table, domain = self._table, self._model.domain
+        fixed = {name: low for name, low, high in zip(wanted, *domain.ends()) if low == high}
+        missing = [name for name in wanted if name not in table and name not in fixed]
+        if missing := missing + list(also_needed):
+            unused = [name for name in table if name not in self._columns.headings() + wanted]
+            unused = list(table) if len(table) == 1 else unused  # read with the wrong separator
+            raise ValueError(
+                f"known lacks the columns {', '.join(missing)}"
+                + (f", and has others that mean nothing here: {', '.join(unused)}" * bool(unused))
+            )
+        rows = np.empty((self._length, len(wanted)))
+        for i, name in enumerate(wanted):
+            variable = domain.variables[i] if i < domain.size else None
+            if name not in table:
+                rows[:, i] = fixed[name]
+            elif isinstance(variable, Categorical):
+                rows[:, i] = lenient_indices(variable.labels, table[name])
+            else:
+                rows[:, i] = _floats(name, table[name])
+        return rows
+
+    def _from_outputs(self) -> np.ndarray:
+        """The objectives and margins are worked out anew, since they may be others than then."""
+        model, columns, size = self._model, self._columns, self._model.domain.size
+        assert model.named is not None
+        is_fit, roles = model.residuals is not None, model.named.roles
+        needed = {columns.heading_of(k): k for k in (*roles.limits, *roles.objectives)}
+        others = {kind: columns.names(kind)[len(columns.given[kind]) :] for kind in "gh"}
+        plain = [*model.domain.columns, *["fun"] * is_fit, *others["g"], *others["h"]]
+        skipped = {*plain, *columns.headings()[-3:], "fun"} - needed.keys()
+        table = {name: column for name, column in self._table.items() if name not in skipped}
+        for name, column in table.items():
+            is_whole_array = any(map(np.ndim, column)) if name in needed else False
+            if split_heading(name)[0] in needed and not is_whole_array:
+                table[name] = _floats(name, column)
+        lacking = needed.keys() - {split_heading(name)[0] for name in table}
+        rows = self._matched(plain, sorted(lacking - set(roles.objectives if is_fit else ())))
+        self.outputs = [kept({needed.get(k, k): v for k, v in r.items()}) for r in as_rows(table)]
+        goals, margins = (np.empty((self._length, n)) for n in (model.n_obj, sum(roles.counts())))
+        for i, outputs in enumerate(self.outputs):
+            model.named.fill_margins(outputs, margins[i])
+            if not is_fit:
+                model.named.fill_objectives(outputs, goals[i])
+        own_g, own_h = np.hsplit(margins, [model.n_ineq])
+        designs, f, g, h = np.hsplit(rows, np.cumsum([size, is_fit, len(others["g"])]))
+        return np.hstack([designs, f if is_fit else goals, own_g, g, own_h, h])
+
+    def _place_designs(self, is_ours: bool) -> None:
+        domain = self._model.domain
+        designs, fits = domain.snapped(self.designs)
+        if not is_ours and not fits.all():
+            clipped = np.clip(self.designs, domain.axes.lower, domain.axes.upper)
+            nearest = np.where(domain.is_real, clipped, designs)
+            is_rounded = ~fits & are_roundings(self.designs, nearest)
+            designs, fits = np.where(is_rounded, nearest, designs), fits | is_rounded
+        lowest, highest = domain.ends()  # an open side is searched only so far
+        fits &= (lowest <= designs) & (designs <= highest)
+        self.designs[:] = designs
+        for i in np.argsort(fits.sum(axis=0), kind="stable"):
+            is_label = isinstance(domain.variables[i], Categorical)
+            where = "have no clear label for" if is_label else "are outside the bounds of"
+            self._leave_out(~fits[:, i], f"{where} {domain.columns[i]!r}")
+
+
+def _is_reason(cell: Any) -> bool:
+    """Of the column `error`, where a file has NaN for no text, and `fillna` may have put a 0."""
+    return isinstance(cell, str) and cell.strip() not in ("", "0", "0.0", "nan")
+
+
+def _is_no(cell: Any) -> bool:
+    return str(cell).strip().lower() in ("false", "no", "0", "0.0")
 
 
 def _respelt(table: dict[str, Any], headings: list[str]) -> dict[str, Any]:
@@ -77,7 +176,7 @@ def _respelt(table: dict[str, Any], headings: list[str]) -> dict[str, Any]:
 
 def _floats(name: str, column: Any) -> np.ndarray:
     with contextlib.suppress(TypeError, ValueError):
-        return np.asarray(column, dtype=float).reshape(len(column))
+        return np.asarray(unmasked(column), dtype=float).reshape(len(column))
     values = np.empty(len(column))
     for row, cell in enumerate(column):
         if isinstance(cell, str):

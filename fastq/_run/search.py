@@ -23,10 +23,12 @@ from .._result.result import Result
 from .._result.table import Columns, Table
 from ..kernels.compiler.struct import TooLargeError, allocate
 from ..kernels.engine import link as requests
+from ..kernels.engine.accounting import account
 from ..kernels.engine.gate import (
     ABORTED,
     FIND_OUT,
     MAXTIME,
+    RESIZED,
     RUNNING,
     SAID_EXACT,
     SAID_NOISY,
@@ -39,7 +41,7 @@ from ..kernels.engine.link import EvaluatorLink, reserve_link
 from ..kernels.engine.lookup import index_rows
 from . import recycling
 from .given import count_guides, give_known, give_starts
-from .known import Known, read_known
+from .known import Known
 from .settings import Settings
 
 _TIME_FOR_REPEATS = 0.05  # of maxtime, kept for fresh values of a noisy answer
@@ -69,10 +71,19 @@ class Search:
             settings.method, self.domain.space, settings.maxfev, bool(settings.expensive)
         )
         self.columns = Columns(
-            self.domain, limits.n_ineq, limits.tolerance, model.outputs.names, model.n_obj
+            self.domain,
+            limits.n_ineq,
+            limits.tolerance,
+            model.outputs.names,
+            model.n_obj,
+            model.roles,
         )
         self.budget = 1 if self.domain.all_fixed else settings.maxfev
         self.records = not model.is_compiled if settings.record is None else settings.record
+        self.records |= model.roles is not None  # the table is where named outputs are kept
+        #: Of those known designs that may be the answer without having been evaluated.
+        self.known_outputs: dict[bytes, dict[str, Any]] = {}
+        self._is_unsized = model.roles is not None and model.roles.shapes is None
         self.on_beat: list[Callable[[], None]] = []
         self.on_log: Callable[[np.ndarray, np.ndarray], None] | None = None
         self.on_tick: Callable[[], None] | None = None  # evaluations may just have ended
@@ -81,10 +92,8 @@ class Search:
         self._time_held = 0.0
         self._functions = evaluator  # a journal may come to stand before it
         evaluator.tick = functools.partial(_tick, weakref.ref(self))
-        known = None
-        if settings.known is not None:
-            known = read_known(settings.known, model, self.columns, settings.maximizes)
-        starts = [] if settings.start is None else [settings.start, *settings.other_starts]
+        known = settings.known if isinstance(settings.known, Known) else None
+        starts = settings.starts
         self.memory: recycling.Memory | None = None
         if known is not None or len(starts) > 1 or limits.n_further or limits.n_residuals:
             self.build(starts, known)
@@ -179,12 +188,14 @@ class Search:
         if self.columns.n_obj > 1:
             self.candidates = Candidates(gate, self.state, self.settings.options["size"], known)
         self._functions.configure(link)
+        link.retries = self.settings.retries
         self._open_table()
 
     def _open_table(self) -> None:
         self.table = None
         if self.records:
-            self.table = Table(self.link, self.columns.width, not self.settings.record)
+            is_capped = not (self.settings.record or self.columns.roles)
+            self.table = Table(self.link, self.columns.width, is_capped)
             self.link.timed = True
 
     @property
@@ -261,7 +272,15 @@ class Search:
         front = None
         if self.candidates is not None:
             front = self.candidates.rows().front(self.columns.n_obj, self.settings.options["size"])
-        result = make_result(self.gate, self.columns, failures.first_text, recorded, is_full, front)
+        result = make_result(
+            self.gate,
+            self.columns,
+            failures.first_text,
+            recorded,
+            is_full,
+            front,
+            self.known_outputs,
+        )
         if (residuals := self.evaluator.model.residuals) is not None:
             show_fit(result, self.gate, self.gate.fit, self.columns, residuals)
         return result
@@ -273,7 +292,7 @@ class Search:
             evaluate = evaluator.evaluate_pending if self._recalls else evaluator.evaluate
             self._number(outcome)
             evaluate(self._designs[:count], self._raw[:count], outcome)
-            if not self._is_quiet:
+            if self._is_unsized or not self._is_quiet:
                 self.warn_early(outcome)
         elif request == requests.HEARTBEAT:
             self.beat()
@@ -317,6 +336,8 @@ class Search:
 
     def warn_early(self, outcome: np.ndarray) -> None:
         """Say, once, what the run's first evaluations show to be amiss."""
+        if self._is_unsized and self.shows_other_sizes():
+            self.gate.stop = RESIZED
         if self._is_quiet:
             return
         failures, compares = self.evaluator.failures, self.evaluator.model.outputs.compares
@@ -327,6 +348,26 @@ class Search:
         elif failures.first is not None and not (self._is_quiet or failures.has_warned):
             failures.has_warned = True
             warn(f"the first evaluation failed, and was skipped: {summary(failures.first)}")
+
+    def shows_other_sizes(self) -> bool:
+        """Whether a limited output, taken for a number until one was seen, is an array."""
+        roles = self.columns.roles
+        if roles is None or not self._is_unsized:
+            return False
+        sized = roles.sized_by(self.evaluator.failures.reasons)
+        is_other = any(sized.shape(name) != roles.shape(name) for name in roles.limits)
+        self._is_unsized = is_other or sized.shapes is None
+        return is_other
+
+    def take_in(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> np.ndarray:
+        """Count evaluations that the method has not asked for, and return their value rows."""
+        values, link = np.empty((len(designs), self.gate.width)), self.link
+        was_compiled, link.compiled = link.compiled, False  # their crashes have been dealt with
+        for i, point in enumerate(self.domain.nearest_point(designs)):
+            self._designs[0], self._raw[0], self._outcome[0] = designs[i], raw[i], outcome[i]
+            account(self.gate, point[None], values[i : i + 1])
+        link.compiled = was_compiled
+        return values
 
     def beat(self) -> None:
         wants_repeats = self.gate.held_back and self.running

@@ -17,8 +17,9 @@ from ..kernels.engine.gate import UNLIMITED
 #: The keywords of `check_settings` that `minimize_many` and a study pass on.
 SETTING_KEYS = (
     *("method", "options", "x0", "maxfev", "maxiter", "maxtime", "f_target", "noisy"),
-    *("record", "known", "timeout", "expensive"),
+    *("record", "known", "timeout", "expensive", "retries"),
 )
+_MOST_RETRIES = 1000
 _SMALL_BUDGET = 300  # nobody would set so low a limit for a cheap function
 
 
@@ -38,7 +39,17 @@ class Settings(NamedTuple):
     maximizes: bool
     asynchronous: bool
     expensive: bool | None  # None until `for_function` has decided
+    retries: int = 0
     preset: Preset | None = None
+
+    @property
+    def starts(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        return [] if self.start is None else [self.start, *self.other_starts]
+
+    def with_starts(self, starts: list[tuple[np.ndarray, np.ndarray]]) -> "Settings":
+        """Each design once."""
+        starts = list({key_of(design): (point, design) for point, design in starts}.values())
+        return self._replace(start=starts[0] if starts else None, other_starts=tuple(starts[1:]))
 
     def with_preset(self, preset: Preset) -> "Settings":
         return self._replace(options={**self.options, **preset.options}, preset=preset)
@@ -100,6 +111,7 @@ def check_settings(
     size: Any = None,
     is_fit: Any = False,
     expensive: Any = False,
+    retries: Any = 0,
 ) -> Settings:
     name, sign = method_name(method), -1.0 if maximizes else 1.0
     if n_obj > 1:
@@ -115,25 +127,26 @@ def check_settings(
             raise ValueError(f"for a fit, method must be 'auto'; got {method!r}")
         name = "least_squares"
     starts = [] if x0 is None else [domain.locate("x0", row) for row in domain.rows("x0", x0)]
-    starts = list({key_of(design): (point, design) for point, design in starts}.values())
     if isinstance(timeout, datetime.timedelta):
         timeout = timeout.total_seconds()
     if not _is(timeout, math.inf) and real_number("timeout", timeout) <= 0:
         raise ValueError(f"timeout must be a positive number of seconds or None; got {timeout}")
-    return Settings(
+    settings = Settings(
         name,
         get_method(name).checked(name, options),
-        starts[0] if starts else None,
+        None,
         _count_limit("maxfev", maxfev, 1),
         _count_limit("maxiter", maxiter, 0),
         math.inf if _is(maxtime, math.inf) else real_number("maxtime", maxtime, 0),
         -math.inf if _is(f_target, -sign * math.inf) else sign * real_number("f_target", f_target),
         None if noisy is None else flag("noisy", noisy),
-        tuple(starts[1:]),
+        (),
         None if record is None else flag("record", record),
         known,
         math.inf if timeout is None else float(timeout),
         maximizes,
         flag("asynchronous", asynchronous),
         None if expensive is None else flag("expensive", expensive),
+        whole_number("retries", retries, 0, _MOST_RETRIES),
     )
+    return settings.with_starts(starts) if starts else settings

@@ -124,4 +124,4 @@ def _can_be_added_to(saved: Resumption) -> bool:
     """Whether the file is a whole checkpoint of this format, with this run's layout."""
     header, search = saved.stored.header, saved.search
     is_same = header["gate"] == layout(search.gate) and header["state"] == layout(search.state)
-    return is_same and not header.keys() & {"fastq_format", "optimizer", "is_torn"}
+    return is_same and not header.keys() & {"fastq_format", "optimizer", "is_torn", "is_resized"}

@@ -11,6 +11,7 @@ from ..kernels.numerics.losses import LOSSES
 from .digests import Digests
 
 _ADVICE = " To build on its evaluations, pass known=fastq.load(path) with a new file."
+_CAN_BE_BUILT_ON = "bounds", "method", "options", "objective", "limits"
 
 
 def describe(search: Search, name: str | None, data: Digests | None) -> dict[str, Any]:
@@ -19,6 +20,8 @@ def describe(search: Search, name: str | None, data: Digests | None) -> dict[str
         "name": name,
         "bounds": search.domain.description(),
         "names": search.domain.names,
+        "objective": model.roles and list(model.roles.objectives.items()),
+        "limits": model.roles and model.roles.limits,
         "maximize": search.settings.maximizes,
         "n_obj": model.n_obj,
         "loss": model.residuals and (LOSSES[model.residuals.loss], model.residuals.scale),
@@ -38,14 +41,14 @@ def describe(search: Search, name: str | None, data: Digests | None) -> dict[str
 def check_same(saved: dict[str, Any], described: dict[str, Any], source: Any) -> None:
     """Refuse a run of another problem."""
     for key, now in described.items():
-        then = saved.get(key, now)
+        then = saved.get(key, None if key == "objective" else now)
         if key == "options":  # a later release may have more
             now = {option: now.get(option) for option in then}
         if then != now and key != "objects" and not (key == "name" and None in (then, now)):
             difference = f"it has {key} = {shown(then)}, and this run has {shown(now)}"
             if key in ("args", "data", "values"):
                 difference = "the data in args have changed"
-            _refuse(source, difference, _ADVICE if key in ("bounds", "method", "options") else "")
+            _refuse(source, difference, _ADVICE if key in _CAN_BE_BUILT_ON else "")
     if "objects" in saved and saved["objects"] != described.get("objects", saved["objects"]):
         warn(
             f"an object in args has changed since {source} was begun. The run goes on from its "

@@ -8,11 +8,14 @@ import numpy as np
 
 from .._problem.variables import Categorical
 from .._run.search import Search
+from .._tables.keys import design_of
 from ..kernels.engine.gate import RUNNING
+from ..kernels.engine.penalty import C
 from ..kernels.engine.records import NUMBER
 from .digests import Digests
 from .identity import describe, plain_label
 from .journal import Entries, Journal, NotKnownError
+from .notes import to_text
 from .stored import FRONT, Stored, layout
 
 
@@ -83,11 +86,16 @@ class Replay:
         return entries.rows(self.search.columns, self.search.gate.limits)
 
     def first_rows(self) -> np.ndarray:
-        """Those of a run that is not resumed: none, unless a fit has had to count its residuals."""
+        """Those of a run that is not resumed: what it evaluated before there was a journal."""
         rows, table = self.rows(self.journal.entries()), self.search.table
         if table is None or not len(table):
             return rows
-        return np.pad(table.records, [(0, 0), (0, rows.shape[1] - table.records.shape[1])])
+        limits, records = self.search.gate.limits, table.records
+        raw = np.zeros((len(records), limits.n_raw))
+        raw[:, limits.source] = (
+            self.search.columns.values(records)[:, C:] * limits.sign + limits.shift
+        )
+        return np.hstack([records, raw[:, limits.n_own :]])
 
     def entries(self, rows: np.ndarray) -> Entries:
         return Entries.from_rows(rows, self.search.columns, self.search.gate.limits)
@@ -133,7 +141,11 @@ class Replay:
             "tolerance": search.columns.tolerance.tolist(),
             "records": search.records,
             "expensive": search.settings.expensive,
+            "noisy": search.settings.noisy,
         }
+        if (roles := search.columns.roles) is not None:
+            known = [(design_of(key), outputs) for key, outputs in search.known_outputs.items()]
+            fixed |= {"seed": search.seed, "shapes": roles.shapes, "known_outputs": to_text(known)}
         if search.known is not None:
             arrays = arrays | dict(zip(("known_designs", "known_values"), search.known))
         reasons = list(self.journal.failures.reasons)

@@ -6,8 +6,10 @@ import numpy as np
 
 from .._checks import warn
 from .._result.table import are_calls
+from .._run.believing import evaluate_best
 from .._run.given import offer_best
 from .._run.known import Known
+from .._run.verdict import judge, values_at
 from .._tables.keys import are_among
 from ..kernels.compiler.struct import Struct
 from ..kernels.engine import gate as stops
@@ -19,7 +21,19 @@ from .journal import Entries
 from .old_digests import old_digests
 from .replay import Replay
 from .residuals import residuals_by_number
-from .stored import FIT, Stored, candidates_of, fields, latest_gate, layout, saved_front, value_rows
+from .resizing import is_resized, resized
+from .stored import (
+    FIT,
+    Stored,
+    candidates_of,
+    fields,
+    known_outputs_of,
+    latest_gate,
+    layout,
+    saved_front,
+    starts_of,
+    value_rows,
+)
 
 #: What the present call decides, whatever a file says.
 _SETTINGS = ("maxfev", "most_excused", "maxiter", "f_target", "open_ended", "batch", "noisy")
@@ -36,6 +50,11 @@ class Resumption:
     """`stored`, checked against the search of `replay`, and the ways to go on from it."""
 
     def __init__(self, replay: Replay, stored: Stored, source: Any) -> None:
+        replay.search.seed = stored.header.get("seed", replay.search.seed)
+        if is_resized(stored, replay.search):
+            stored = resized(stored, replay)
+        #: Whether a replay that goes another way is to be expected, and is not worth a warning.
+        self._may_differ = bool(stored.header.get("is_resized"))
         saved, model = stored.header["problem"], replay.search.evaluator.model
         check_same(saved, replay.problem | old_digests(saved, model), source)
         check_labels(stored.header["labels"], replay.labels(), source)
@@ -52,6 +71,8 @@ class Resumption:
         rows[:, REASON] = codes[rows[:, REASON].astype(int)]
         self.stored = stored._replace(rows=rows)
         self.latest = latest_gate(self.stored, search.columns)
+        self.had_outage = self.latest.stop == stops.OUTAGE
+        search.known_outputs |= known_outputs_of(stored)
         arrays, self._given = stored.arrays, search.known
         self._known = None
         if "known_designs" in arrays:
@@ -101,6 +122,29 @@ class Resumption:
                 "nothing was evaluated now. If you have mended the function, remove the file"
             )
 
+    def check_given(self) -> None:
+        """Hold `known=`, if it has new designs, to a value of its best one, as a new run does."""
+        search, given = self.search, self._given
+        if given is None or not self.has_news():
+            return
+        if given.values[0, F] < np.inf:
+            fresh = values_at(given.designs[0], self._everything())
+            if not len(fresh):
+                fresh = self._evaluate_best(given)
+            elif self.latest.noise_kind == stops.RANDOM:
+                fresh = given.values[:1]  # the answer will be a mean of fresh values
+            self._given = judge(given, fresh, search.columns, search.budget).known
+
+    def _evaluate_best(self, given: Known) -> np.ndarray:
+        self._take_findings()
+        fresh = evaluate_best(self.search, given, [])
+        new = self.replay.rows(self.replay.journal.take_new())
+        self.rows = np.vstack([self.rows, new])
+        counted = np.append(self.stored.counted, np.zeros(len(new), bool))
+        self.stored = self.stored._replace(rows=self.rows, counted=counted)
+        self.latest, self._may_differ = latest_gate(self.stored, self.search.columns), True
+        return fresh
+
     def has_news(self) -> bool:
         """Whether `known=` has designs that the saved run has not met."""
         if self._given is None:
@@ -110,7 +154,7 @@ class Resumption:
     def restore(self) -> bool:
         """Go to the snapshot, if the method's state has the fields that it had then."""
         search, saved = self.search, fields(self.stored, "gate")
-        search.build(self._starts(saved), self._known, int(saved.get("n_known", 0)))
+        search.build(starts_of(saved), self._known, int(saved.get("n_known", 0)))
         if not adopt_state(search.state, self.stored, "state"):
             return False
         self.adopt_gate(saved)
@@ -125,7 +169,8 @@ class Resumption:
     def go_on(self) -> bool:
         """Make `replay.base` the place to go on from. False if the file must be written anew."""
         replay, journal = self.replay, self.replay.journal
-        if self.stored.header.get("dispatch") or not self.restore():
+        self.check_given()
+        if self.had_outage or self.stored.header.get("dispatch") or not self.restore():
             self.restart()
             return False
         reopen(self.search.gate)
@@ -156,11 +201,16 @@ class Resumption:
     def restart(self) -> None:
         """Begin the method anew, at the best point and guided by all that was evaluated."""
         search, latest, saved = self.search, self.latest, fields(self.stored, "latest")
-        starts = self._starts(saved)
+        starts = starts_of(saved)
         if latest.best_values[F] < np.inf:
             best = search.domain.nearest_point(latest.best_design), latest.best_design
             starts = [best] if latest.started else [best, *starts]
-        search.build(starts, self._everything(with_given=True))
+        known = self._everything(with_given=True)
+        if self.had_outage:
+            again = self._last_failures()
+            known = Known(*(part[~are_among(known.designs, again)] for part in known))
+            starts += zip(search.domain.nearest_point(again), again)
+        search.build(search.settings.with_starts(starts).starts, known)
         gate = search.gate
         gate.stream.counter = int(saved["stream.counter"])
         if not starts:
@@ -173,16 +223,21 @@ class Resumption:
         if latest.npoints:
             self._warn()
 
+    def _last_failures(self) -> np.ndarray:
+        """The designs that have failed since the last one that worked, and have never worked."""
+        columns, rows = self.search.columns, self.rows[are_calls(self.rows)]
+        designs, has_worked = columns.designs(rows), ~columns.has_failed(rows)
+        last = designs[1 + np.flatnonzero(has_worked).max(initial=-1) :]
+        is_best = (last == self.latest.best_design).all(axis=1)
+        return last[~(are_among(last, designs[has_worked]) | is_best)]
+
     def _warn(self) -> None:
+        if self._may_differ or self.had_outage:
+            return
         warn(
             f"{self.source} cannot be replayed exactly here, as after an upgrade, on another "
             "processor, or if it ran asynchronously; the search goes on from its best point"
         )
-
-    def _starts(self, saved: dict[str, np.ndarray]) -> list[tuple[np.ndarray, np.ndarray]]:
-        count = int(saved.get("n_starts", saved["has_x0"]))
-        designs = saved["given_designs"] if count > 1 else [saved["x0"]]
-        return list(zip(saved["start"][:count], designs))
 
     def _everything(self, with_given: bool = False) -> Known:
         """Each design whose values the saved run holds."""

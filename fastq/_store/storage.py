@@ -16,7 +16,8 @@ import numpy as np
 from .._result.table import are_calls
 from ..kernels.engine.records import NUMBER, REASON
 from . import format1
-from .stored import FORMAT, Stored, in_order
+from .notes import Notes, from_text, to_text
+from .stored import FORMAT, READABLE, Stored, in_order
 
 _APPLICATION = int.from_bytes(b"fstq")
 _PART_WORDS = 2**22  # in one blob, well within SQLite's limit
@@ -45,7 +46,7 @@ class Block(NamedTuple):
     reasons: str
 
 
-def blocks_of(rows: np.ndarray, reasons: Sequence[str], records: bool) -> Iterator[Block]:
+def blocks_of(rows: np.ndarray, reasons: Sequence[Any], records: bool) -> Iterator[Block]:
     """Calls of `fun` are kept for good if the run `records`; all else only until a snapshot."""
     kept = are_calls(rows) & records
     for table, chosen in zip(_ROW_TABLES, (rows[kept], rows[~kept])):
@@ -53,7 +54,7 @@ def blocks_of(rows: np.ndarray, reasons: Sequence[str], records: bool) -> Iterat
         for first in range(0, len(chosen), step):
             part = chosen[first : first + step]
             codes = {int(code) for code in part[part[:, REASON] > 0, REASON]}
-            texts = json.dumps({code: reasons[code] for code in codes})
+            texts = to_text({code: reasons[code] for code in codes})
             yield Block(table, int(part[:, NUMBER].max()), part.astype("<f8").tobytes(), texts)
 
 
@@ -159,7 +160,7 @@ def _read_database(database: sqlite3.Connection) -> tuple[int, Stored | None]:
     database.execute("BEGIN")  # one moment of a run that goes on
     if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
         raise ValueError("it has no mark of fastq's")
-    if (version := database.execute("PRAGMA user_version").fetchone()[0]) != FORMAT:
+    if (version := database.execute("PRAGMA user_version").fetchone()[0]) not in READABLE:
         return version, None
     entries = database.execute("SELECT * FROM header").fetchall()
     parts = sorted(database.execute("SELECT * FROM arrays"))
@@ -177,7 +178,7 @@ def _read_database(database: sqlite3.Connection) -> tuple[int, Stored | None]:
         if part == 0
     }
     last_counted, width = header.pop("counted"), header.pop("row_width")
-    content, codes, counted = bytearray(), {"": 0}, 0
+    content, notes, counted = bytearray(), Notes(), 0
     for number, _, records, texts, crc in blocks:
         if zlib.crc32(texts.encode(), zlib.crc32(records)) != crc:
             if number == blocks[-1][0] > last_counted:
@@ -186,15 +187,13 @@ def _read_database(database: sqlite3.Connection) -> tuple[int, Stored | None]:
             raise ValueError("its evaluations fail their checksum")
         if texts != "{}":
             rows = np.frombuffer(records, "<f8").reshape(-1, width).copy()
-            now = {
-                int(k): codes.setdefault(text, len(codes)) for k, text in json.loads(texts).items()
-            }
+            now = {int(code): notes.code(note) for code, note in from_text(texts).items()}
             rows[:, REASON] = [now.get(code, 0) for code in rows[:, REASON].tolist()]
             records = rows.tobytes()
         content += records
         counted += len(records) // (8 * width) * (number <= last_counted)
     rows = np.frombuffer(content, "<f8").reshape(-1, width)
-    stored = Stored(header, arrays, rows, np.arange(len(rows)) < counted, list(codes))
+    stored = Stored(header, arrays, rows, np.arange(len(rows)) < counted, notes.listed)
     return version, in_order(stored)
 
 
@@ -205,7 +204,7 @@ def to_state(stored: Stored) -> dict[str, Any]:
         "fastq_format": FORMAT,
         "header": json.dumps(stored.header),
         "arrays": {name: (a.dtype.kind, a.shape, pack(a)) for name, a in arrays.items()},
-        "reasons": stored.reasons,
+        "reasons": to_text(stored.reasons),
     }
 
 
@@ -213,10 +212,11 @@ def from_state(state: bytes | dict[str, Any], name: str) -> Stored:
     with _checked(name):
         if isinstance(state, bytes):
             version, stored = format1.version_and_content(state)
-        elif (version := state["fastq_format"]) == FORMAT:
+        elif (version := state["fastq_format"]) in READABLE:
             arrays = {key: unpack(*packed) for key, packed in state["arrays"].items()}
             rows, counted = arrays.pop("rows"), arrays.pop("counted") > 0
-            stored = Stored(json.loads(state["header"]), arrays, rows, counted, state["reasons"])
+            notes = state["reasons"] if version == 2 else from_text(state["reasons"])
+            stored = Stored(json.loads(state["header"]), arrays, rows, counted, notes)
         else:
             stored = None
     return _if_readable(version, stored, name)

@@ -7,11 +7,13 @@ import numpy as np
 
 from .._problem.domain import Domain
 from .._problem.residuals import Residuals
+from .._problem.roles import Roles
 from .._result.fit import show_fit
 from .._result.front import Rows
 from .._result.reporting import make_result
 from .._result.result import Result
 from .._result.table import Columns, are_calls
+from .._tables.keys import key_of
 from ..kernels.compiler.struct import Struct
 from ..kernels.engine.fit import Fit
 from ..kernels.engine.gate import ABORTED, RUNNING, UNLIMITED, Gate
@@ -19,9 +21,12 @@ from ..kernels.engine.link import CRASHED, SCREENED
 from ..kernels.engine.penalty import F, V
 from ..kernels.engine.records import NUMBER, OUTCOME, REASON
 from ..kernels.numerics.losses import LOSSES
+from .notes import from_text
 from .residuals import residuals_by_number
 
-FORMAT = 2
+FORMAT = 3
+#: Format 3 adds named outputs to format 2, and changes nothing else.
+READABLE = 2, FORMAT
 #: The arrays of a run with several objectives: the candidates for its front, as of "latest".
 #: Only a run under random noise has the last.
 FRONT = "front_designs", "front_values", "front_errors"
@@ -35,7 +40,7 @@ class Stored(NamedTuple):
     #: Records in the order of their numbers, each followed by the raw values of `constraints`.
     rows: np.ndarray
     counted: np.ndarray  # for each row, whether "latest" has seen it
-    reasons: list[str]
+    reasons: list[Any]  # the notes of the rows: why one failed, or its named outputs
 
 
 def layout(struct: Struct) -> dict[str, list[Any]]:
@@ -59,9 +64,27 @@ def columns_of(stored: Stored) -> Columns:
     header, problem = stored.header, stored.header["problem"]
     domain = Domain.from_description(problem["bounds"], problem["names"], header["labels"])
     tolerance = np.array(header["tolerance"], dtype=float)
-    return Columns(
-        domain, problem["n_ineq"], tolerance, header["constraint_names"], problem.get("n_obj", 1)
-    )
+    names, n_obj = header["constraint_names"], problem.get("n_obj", 1)
+    return Columns(domain, problem["n_ineq"], tolerance, names, n_obj, roles_of(stored))
+
+
+def roles_of(stored: Stored) -> Roles | None:
+    problem = stored.header["problem"]
+    if not problem.get("objective"):
+        return None
+    return Roles.from_json(problem["objective"], problem["limits"], stored.header["shapes"])
+
+
+def known_outputs_of(stored: Stored) -> dict[bytes, dict[str, Any]]:
+    pairs = from_text(stored.header.get("known_outputs", "[]"))
+    return {key_of(design): outputs for design, outputs in pairs}
+
+
+def starts_of(gate: dict[str, np.ndarray]) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each x0 of a saved gate, as a point and as a design."""
+    count = int(gate.get("n_starts", gate["has_x0"]))
+    designs = gate["given_designs"] if count > 1 else [gate["x0"]]
+    return list(zip(gate["start"][:count], designs))
 
 
 def value_rows(columns: Columns, rows: np.ndarray, maximizes: bool) -> np.ndarray:
@@ -139,14 +162,17 @@ def result_of(stored: Stored) -> Result:
         rows[-1, REASON] = len(reasons)
         reasons.append(reason)
     recorded = (rows[are_calls(rows)], reasons) if header["records"] else None
-    first_error = header["first_error"] or next(filter(None, stored.reasons), None)
+    texts = (note for note in stored.reasons if isinstance(note, str))
+    first_error = header["first_error"] or next(filter(None, texts), None)
     gate, front = latest_gate(stored, columns), None
     if header.get("was_interrupted"):
         gate.stop = ABORTED
     if columns.n_obj > 1:
         size = header["problem"]["options"]["size"]
         front = candidates_of(stored, columns).front(columns.n_obj, size)
-    result = make_result(gate, columns, first_error, recorded, front=front)
+    result = make_result(
+        gate, columns, first_error, recorded, False, front, known_outputs_of(stored)
+    )
     result.get("evaluations")  # so that a damaged table shows while the file is being read
     if loss := header["problem"].get("loss"):
         fit = SimpleNamespace(**{name: getattr(gate, FIT + name) for name in Fit.FIELDS})

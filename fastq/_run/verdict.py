@@ -1,0 +1,74 @@
+"""Known values are believed only once the best of them has been evaluated again.
+
+No other known design can then be the answer without being evaluated, since all rank below it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import warn
+from .._result.table import Columns
+from .._tables.keys import key_of
+from ..kernels.engine.penalty import F, V
+from .known import Known
+
+_ROUNDED = 1e-4  # of a value's size: a table that was saved with six digits is sound
+_EXACT = 1e-9  # on a front, where many known rows are the answer
+_NOISE = 30.0  # differences between two repeats; noise alone exceeds that in one case of fifty
+_MOST_STARTS, _BUDGET_PER_START = 10, 10
+
+
+class Verdict(NamedTuple):
+    known: Known
+    starts: np.ndarray  # designs whose values were not believed
+
+
+def agrees(known: Known, fresh: np.ndarray, columns: Columns) -> bool:
+    """Whether the best known row is true of `fresh`, the value rows of its design now."""
+    fresh = fresh[fresh[:, F] < np.inf]
+    if not len(fresh):
+        return False
+    outputs, then, now = columns.outputs, known.values[0], fresh.mean(axis=0)
+    noise = _NOISE * np.ptp(fresh, axis=0)
+    with np.errstate(invalid="ignore"):
+        usual = np.median(abs(known.values[known.values[:, F] < np.inf]), axis=0)
+        size = np.nan_to_num(np.maximum(abs(now), usual), posinf=0.0)
+        allowed = size * (_EXACT if columns.n_obj > 1 else _ROUNDED) + np.nan_to_num(noise)
+        is_near = (then == now) | (abs(then - now) <= allowed)
+    is_as_feasible = then[V] > 0 or now[V] == 0 or bool(noise[outputs].any())
+    return bool(is_near[outputs].all()) and is_as_feasible
+
+
+def judge(known: Known, fresh: np.ndarray, columns: Columns, budget: int) -> Verdict:
+    """What remains of `known`, whose best design has just given the value rows `fresh`."""
+    true = Known.of(np.repeat(known.designs[:1], len(fresh), axis=0), fresh)
+    if agrees(known, fresh, columns):
+        (violation, f), values = true.values[0, [V, F]], known.values
+        are_above = (values[:, V] < violation) | ((values[:, V] == violation) & (values[:, F] < f))
+        are_above &= columns.n_obj == 1
+        return Verdict(true.joined(known.designs[~are_above], values[~are_above]), true.designs[:0])
+    warn(
+        f"known is not true of this function, so its designs serve only as starts: "
+        f"{_difference(known.values[0], true.values[0], columns)}"
+    )
+    usable = known.designs[known.values[:, F] < np.inf]
+    count = min(len(usable), _MOST_STARTS, max(1, budget // _BUDGET_PER_START))
+    places = np.linspace(0, len(usable), count, endpoint=False).astype(int)
+    return Verdict(true, usable[places])
+
+
+def _difference(then: np.ndarray, now: np.ndarray, columns: Columns) -> str:
+    if not now[F] < np.inf:
+        return "its best design has now failed"
+    then, now = then[columns.outputs], now[columns.outputs]
+    with np.errstate(all="ignore"):
+        j = int(np.nan_to_num(abs(then - now) / np.maximum(abs(then), abs(now))).argmax())
+    name = [*columns.names("fun"), *columns.names("g"), *columns.names("h")][j]
+    return f"at its best design, {name} now differs by {abs(then[j] - now[j]):.3g}"
+
+
+def values_at(design: np.ndarray, others: Known) -> np.ndarray:
+    """The value rows that `others` has for this design: one or none."""
+    key = key_of(design + 0.0)
+    return others.values[[key_of(other) == key for other in others.designs]]
