@@ -25,16 +25,19 @@ class Result(OptimizeResult):
         the design judged best in truth, and where repeats differ `fun` is a mean of fresh values.
     params
         The design as a dict. Present if the variables have names.
+    outputs
+        All that `fun` returned at `x`. Present if the run has an `objective`.
     g, h
         The constraints' values at `x`, as `g <= 0` and `h = 0`: first those that `fun` returns,
         then those of `constraints`. If `fun` returns dicts, their keys work here too.
     success
-        The point is feasible, its value is finite, and no exception ended the run.
+        The point is feasible, its value is finite, and no exception or outage ended the run.
     feasible, maxcv
         Whether every `g <= 0` and every `abs(h) <= eq_tol`, and the most by which one is missed.
     status, message
         Why the run ended: 0 by itself, 1 `f_target`, 2 every design tried, 3 `maxfev`,
-        4 `maxiter`, 5 `maxtime`, 6 the callback, 7 an exception; -1 while it goes on.
+        4 `maxiter`, 5 `maxtime`, 6 the callback, 7 an exception, 8 an outage; -1 while it
+        goes on.
     nfev, nfailed, nit
         Points at which `fun` was called; points that failed (NaN, an infinite objective or a
         skipped exception); iterations.
