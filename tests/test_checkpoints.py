@@ -325,8 +325,10 @@ def test_permissions_are_kept(file, tmp_path):
     for budget in (500, 600):
         run(checkpoint=file, method="qpso", maxfev=budget)
     assert file.stat().st_mode & 0o777 == 0o600
+    file.unlink()
+    (optimizer := fastq.Optimizer([(0, 1)])).save(file)
     file.chmod(0o640)
-    fastq.Optimizer([(0, 1)]).save(file)
+    optimizer.save(file)
     assert file.stat().st_mode & 0o777 == 0o640
 
 

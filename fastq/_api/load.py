@@ -2,6 +2,7 @@
 
 import os
 
+from .._asking.tickets import Tickets, with_count_out
 from .._checks import as_path
 from .._result.result import Result
 from .._store import storage
@@ -15,4 +16,5 @@ def load(path: str | os.PathLike[str]) -> Result:
     strings, numbers and `None` come back as text. To search on with other bounds or another method,
     pass it as `known`.
     """
-    return result_of(storage.read(as_path("path", path)))
+    stored = storage.read(as_path("path", path))
+    return with_count_out(result_of(stored), Tickets.of(stored))

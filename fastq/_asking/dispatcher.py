@@ -1,6 +1,7 @@
 """The account of a run whose designs go out and come back in any order."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from .._store.journal import Entries
 from .._store.replay import Replay
 from .._store.resume import Resumption, reopen
-from .._store.stored import fields, saved_front
+from .._store.stored import fields, saved_front, value_rows
 from .._tables.keys import design_of, key_of
 from ..kernels.engine import gate as stops
 from ..kernels.engine.answer import adopt_mean, go_on_if_lucky, hold_back_repeats
@@ -40,14 +41,20 @@ class Dispatcher:
         #: Value rows that came after the snapshot of a resumed run, which may ask for them again.
         self._recovered: dict[bytes, np.ndarray] = {}
         self._may_repeat = self.gate.noisy != stops.SAID_EXACT
+        #: By the key of a design that came back changed, what was evaluated in its place.
+        self._changed: dict[bytes, np.ndarray] = {}
+        for asked, design in () if saved is None else saved.stored.arrays.get("changed", ()):
+            self._changed[key_of(asked)] = design
         if (candidates := self.search.candidates) is not None:
+            candidates.changed = self._changed
             candidates.hold(candidates.rows() if saved is None else saved_front(saved.stored))
         if self.gate.noisy == stops.SAID_NOISY:
             hold_back_repeats(self.gate)
-        kernels = self.search.method.scheduler
+        kernels, answer = self.search.method.scheduler, key_of(self.gate.best_design)
         self.source: Scheduled | Generations = (
             Scheduled(replay, kernels, saved) if kernels else Generations(replay, rows, saved)
         )
+        self._correct_answer(answer)
 
     @property
     def is_confirming(self) -> bool:
@@ -73,7 +80,8 @@ class Dispatcher:
             if left <= 0:
                 halt(gate, RUNNING if self.out.count else stops.MAXFEV)
                 break
-            points, designs = self.source.ask(min(count, left, len(self._values)), self.out.points)
+            most = min(count, left, len(self._values))
+            points, designs = self._from_source(self.source.ask, most, self.out.points)
             if not len(designs):
                 ending = stops.CONVERGED if gate.space.n_real else stops.EXHAUSTED
                 halt(gate, RUNNING if self.out.count else ending)
@@ -106,16 +114,22 @@ class Dispatcher:
                 known[i] = True
         return points[~known], designs[~known]
 
-    def tell(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> Entries:
-        """Take values for designs of the domain; return them with their numbers in the run."""
+    def tell(
+        self,
+        designs: np.ndarray,
+        raw: np.ndarray,
+        outcome: np.ndarray,
+        asked: np.ndarray | None = None,
+    ) -> Entries:
+        """Take values for designs, and return them with their numbers in the run.
+
+        If any has come back changed, `asked` has them all as they went out. The method is told of
+        those, while the table and the answer get what was evaluated.
+        """
         gate, room = self.gate, len(self._values)
-        points, asked = np.empty((len(designs), gate.n)), designs
+        points, asked = np.empty((len(designs), gate.n)), designs if asked is None else asked
         for i in range(len(designs)):
-            point = self.out.remove(designs[i])
-            if point is None:
-                asked = asked.copy() if asked is designs else asked
-                point, asked[i] = self._unasked(designs[i])
-            points[i] = point
+            points[i] = self._take_back(asked[i], designs[i])
         number = gate.npoints
         told = Entries(np.arange(number, number + len(designs)), designs, raw, outcome)
         if len(designs) <= room:
@@ -132,12 +146,31 @@ class Dispatcher:
             halt(gate, stops.MAXITER)
         return told
 
-    def _unasked(self, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Its point, and the design that it stands for: itself, unless a file has rounded it."""
-        point = self.search.domain.nearest_point(design)
-        design = self.out.unrounded(design, point, self.gate.space)
-        asked = self.out.remove(design)
-        return point if asked is None else asked, design
+    def _take_back(self, asked: np.ndarray, design: np.ndarray) -> np.ndarray:
+        """The point for which `design` was evaluated."""
+        if (point := self.out.remove(asked)) is None:
+            return self.search.domain.nearest_point(design)
+        if key_of(asked) != key_of(design):
+            self._changed.setdefault(key_of(asked), design.copy())
+        return point
+
+    def stand_in(self, asked: np.ndarray, told: Entries) -> None:
+        """Give the method, for a design that is out, the values of one that is counted already."""
+        point = self._take_back(asked, told.designs[0])
+        values = value_rows(self.search.columns, self.replay.rows(told), self.gate.maximizes)
+        self._pass_on(point[None], told._replace(designs=asked[None]), values)
+
+    def _from_source(self, call: Callable[..., Any], *args: Any) -> Any:
+        """Under noise the method chooses the answer, but knows only the designs it asked for."""
+        if not self._changed:
+            return call(*args)
+        before, returned = key_of(self.gate.best_design), call(*args)
+        self._correct_answer(before)
+        return returned
+
+    def _correct_answer(self, before: bytes) -> None:
+        if (key := key_of(self.gate.best_design)) != before and key in self._changed:
+            self.gate.best_design[:] = self._changed[key]
 
     def _account(self, points: np.ndarray, told: Entries, asked: np.ndarray | None = None) -> None:
         search, count = self.search, len(points)
@@ -148,10 +181,11 @@ class Dispatcher:
         search.raise_error()
         if search.candidates is not None:
             search.candidates.add(told.designs, values)
+        self._pass_on(points, told if asked is None else told._replace(designs=asked), values)
+
+    def _pass_on(self, points: np.ndarray, told: Entries, values: np.ndarray) -> None:
         if not self._repeats_due:
-            self.source.tell(
-                points, told if asked is None else told._replace(designs=asked), values
-            )
+            self._from_source(self.source.tell, points, told, values)
             return
         for point, row in zip(points, values):
             if self._repeats_due and (point == self.gate.best_point).all():
@@ -192,7 +226,9 @@ class Dispatcher:
         header, arrays = self.source.saved()
         size = self.search.domain.size
         recovered = [[*design_of(key), *row] for key, row in self._recovered.items()]
+        changed = [(design_of(key), design) for key, design in self._changed.items()]
         arrays |= self.out.saved(size, self.gate.n) | {
+            "changed": np.reshape(changed, (-1, 2, size)),
             "recovered": np.reshape(recovered, (-1, size + self.gate.width)),
             "repeats": np.reshape(self._repeats, (-1, self.gate.width)),
         }

@@ -5,9 +5,6 @@ from collections import Counter, deque
 import numpy as np
 
 from .._tables.keys import design_of, key_of, keys_of
-from ..kernels.engine.space import Space
-
-_ROUNDED = 1e-5  # a told design so near to one that is out is that one, as six digits would give
 
 
 class Outstanding:
@@ -50,6 +47,20 @@ class Outstanding:
         """They must be out."""
         self.queued.extend([designs[0]] if len(designs) == 1 else designs)  # iterating is slow
 
+    def queue_again(self, design: np.ndarray) -> None:
+        """A copy that the caller has been given, if there is one."""
+        key = key_of(design)
+        if sum(key_of(queued) == key for queued in self.queued) < len(self.points.get(key, ())):
+            self.queued.append(design)
+
+    def unqueue(self, design: np.ndarray) -> bool:
+        """Count a queued copy as given to the caller; False if there is none."""
+        for k, queued in enumerate(self.queued):
+            if key_of(queued) == key_of(design):
+                del self.queued[k]
+                return True
+        return False
+
     def queue_all(self) -> None:
         self.queued = deque(design_of(key) for key, points in self.points.items() for _ in points)
 
@@ -57,9 +68,6 @@ class Outstanding:
         """Take queued designs back, the last first, until at most `most_out` designs are out."""
         while self.queued and self.count > most_out:
             self._pop(key_of(self.queued.pop()))
-
-    def has_all(self, designs: np.ndarray) -> bool:
-        return all(map(self.points.__contains__, keys_of(designs)))
 
     def among(self, designs: np.ndarray) -> np.ndarray:
         """Those of `designs` that are out, each at most as often as it is."""
@@ -69,18 +77,6 @@ class Outstanding:
             if met[key] <= len(self.points.get(key, ())):
                 rows.append(i)
         return designs[rows]
-
-    def unrounded(self, design: np.ndarray, point: np.ndarray, space: Space) -> np.ndarray:
-        """The design that is out and that a file has rounded to `design`, or else that itself."""
-        if not self.points:
-            return design
-        others = np.frombuffer(b"".join(self.points)).reshape(len(self.points), -1)
-        gaps = np.abs([points[0] for points in self.points.values()] - point)
-        has_same_digits = np.isclose(others, design, _ROUNDED, 0.0)[:, space.variable]
-        is_near = ((gaps <= _ROUNDED**2) | (has_same_digits & (space.levels == 0))).all(axis=1)
-        if not is_near.any():
-            return design
-        return others[np.where(is_near, gaps.max(axis=1), np.inf).argmin()]
 
     def saved(self, size: int, n: int) -> dict[str, np.ndarray]:
         """The arrays of a file. A design has `size` entries, and a point has `n`."""

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from .._methods.base import Scheduler
 from .._store.journal import Entries
 from .._store.replay import Replay
-from .._store.resume import Resumption, adopt_state
+from .._store.resume import Resumption
 from .._store.stored import Stored, layout, value_rows
 from ..kernels.engine.gate import decode_points
 
@@ -58,15 +59,23 @@ class Scheduled(Source):
             self.tell(points[rows], recent, values[rows])
 
     @functools.cached_property
+    def _layout(self) -> dict[str, list[Any]]:
+        """It has thousands of fields, and takes most of the time of loading."""
+        return layout(self._own)
+
+    @functools.cached_property
     def _digest(self) -> str:
         """Saved in place of the layout, which for all the lanes would be most of the file."""
-        return hashlib.sha256(repr(layout(self._own)).encode()).hexdigest()
+        return hashlib.sha256(repr(self._layout).encode()).hexdigest()
 
     def _adopt(self, stored: Stored) -> bool:
         if stored.header.get("scheduler") != self._digest:
             return False
-        described = stored._replace(header={"scheduler": layout(self._own)})
-        return adopt_state(self._own, described, "scheduler")
+        block, saved = self._own.block, stored.arrays["scheduler"]
+        for first, _, shape in self._layout.values():  # the words between them are addresses
+            words = slice(first, first + math.prod(shape))
+            block[words] = saved[words]
+        return True
 
     def ask(self, count: int, out: Mapping[bytes, list[Any]]) -> tuple[np.ndarray, np.ndarray]:
         search = self._search

@@ -1,15 +1,16 @@
 """The arguments of `Optimizer.tell`, checked."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from .._checks import shown
 from .._evaluators.base import Evaluator
 from .._problem.domain import Domain
 from .._problem.model import Model
 from .._problem.outputs import OutputError, is_failure, store_matrix
-from .._tables.arrays import has_masks
+from .._tables.arrays import has_masks, real_array
 from .._tables.elements import as_rows
 from .._tables.reading import Form, as_table, has_named_rows
 from ..kernels.engine.link import RAW_REASON, RAW_SECONDS
@@ -29,18 +30,19 @@ def _floats(value: Any) -> np.ndarray | None:
     return array if array.dtype.char == "d" and not is_labelled else None
 
 
-def read_designs(
-    domain: Domain, x: Any, are_out: Callable[[np.ndarray], bool] | None
-) -> np.ndarray:
-    """Designs that are out need no check."""
+def read_designs(domain: Domain, x: Any) -> np.ndarray:
     designs = _floats(x)
     if designs is not None and designs.shape[-1:] == (domain.size,) and designs.ndim <= 2:
-        designs = designs.reshape(-1, domain.size)
-    else:
-        designs = domain.rows("x", x)
-    if are_out is not None and are_out(designs):
-        return designs
-    return np.reshape([domain.locate("x", design)[1] for design in designs], designs.shape)
+        return designs.reshape(-1, domain.size)
+    return domain.rows("x", x)
+
+
+def read_ids(given: Any) -> list[int]:
+    """One or several. A table may have turned them into floats."""
+    ids = np.atleast_1d(real_array("id", given))
+    if ids.ndim > 1 or not np.isfinite(ids).all() or (ids % 1).any():
+        raise ValueError(f"id must be a whole number for each design; got {shown(given)}")
+    return list(map(int, ids.tolist()))
 
 
 def read_values(evaluator: Evaluator, count: int, f: Any, g: Any, h: Any) -> np.ndarray:

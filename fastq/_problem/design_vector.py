@@ -75,8 +75,10 @@ class DesignVector:
         if isinstance(variable, Categorical):
             return _typed(variable.labels)[values.astype(np.int64)]
         if isinstance(variable, Discrete):
-            places = np.searchsorted(np.array(variable.values, dtype=float), values)
-            return np.array(variable.values)[places]
+            listed = np.array(variable.values, dtype=float)
+            if not np.isin(values, listed).all():  # they were told rounded
+                return values
+            return np.array(variable.values)[np.searchsorted(listed, values)]
         is_whole = isinstance(variable, Integer) or isinstance(variable.lo, int)
         return values.astype(np.int64) if is_whole else values
 
@@ -98,5 +100,7 @@ def _as_given(variable: Variable, value: float) -> Any:
     if isinstance(variable, Categorical):
         return variable.labels[int(value)]
     if isinstance(variable, Discrete):
-        return variable.values[bisect_left(variable.values, value, key=float)]
+        last = len(variable.values) - 1
+        listed = variable.values[bisect_left(variable.values, value, hi=last, key=float)]
+        return listed if float(listed) == value else value
     return int(value) if isinstance(variable.lo, int) else value

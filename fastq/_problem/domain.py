@@ -168,10 +168,14 @@ class Domain(DesignVector):
         designs, allowed = self.snapped(given[None])
         if not allowed.all():
             i = int(allowed.argmin())
-            raise ValueError(
-                f"{name}[{self._key(i)}] must be a value of {self.variables[i]}; got {given[i]}"
-            )
+            raise self.refusal(name, i, given[i])
         return self.nearest_point(given), designs[0]
+
+    def refusal(self, name: str, i: int, value: float) -> ValueError:
+        """For entry `i` of the argument `name`, which is not in the domain."""
+        return ValueError(
+            f"{name}[{self._key(i)}] must be a value of {self.variables[i]}; got {value}"
+        )
 
 
 def domain_of(bounds: Any, integrality: Any, names: Any) -> Domain:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._tables.keys import key_of
 from ..kernels.engine.gate import CONVERGED, MAXFEV, RANDOM, Gate
 from ..kernels.engine.penalty import F, V
 from .named import named
@@ -48,6 +49,7 @@ class Candidates:
         self._state, self._n_obj, self._is_held = state, 1 + gate.limits.n_further, False
         self._kept = max(_LEAST_KEPT, _KEPT_PER_ANSWER * size)
         self._own = Rows(np.empty((0, len(gate.best_design))), np.empty((0, gate.width)))
+        self.changed: dict[bytes, np.ndarray] = {}  # what was told in place of the method's designs
         if known is not None:
             self._own = Rows(*known).front(self._n_obj, self._kept)
 
@@ -55,7 +57,8 @@ class Candidates:
         from .._methods.pareto import means_of
 
         if len((means := Rows(*means_of(self._state))).values):
-            return means
+            told = [self.changed.get(key_of(design), design) for design in means.designs]
+            return means._replace(designs=np.array(told))
         if self._is_held:
             return self._own
         archive = self._state.archive

@@ -23,6 +23,11 @@ def is_front(result: Any) -> bool:
     return np.ndim(result["fun"]) == 2
 
 
+def _is_blank(result: Any) -> bool:
+    """Whether it has no design, as when nothing has been told yet."""
+    return not (result["nfev"] or result.get("nfailed") or np.isfinite(result["fun"]).any())
+
+
 def _front_rows(result: Any, is_brief: bool) -> list[dict[str, Any]]:
     """The objectives and the variables of each design; `is_brief`, of a few from end to end."""
     count, size = result["x"].shape
@@ -106,6 +111,8 @@ def findings(result: Any, first: int = 0, best: float | None = None, took: str =
     if is_front(result):
         count = len(result["fun"])
         lines = [f"{count:,} design{'s' * (count != 1)}, {state}" if count else "no design"]
+    elif _is_blank(result):
+        lines = ["no design"]
     else:
         error = f" +- {result['fun_error']:.2g}" if result.get("fun_error") else ""
         known = "" if best is None else f" (best known {best:.10g})"
@@ -160,7 +167,8 @@ def design_lines(rows: list[tuple[str, str]]) -> list[str]:
 def as_text(result: Any) -> str:
     if is_front(result):
         return "\n".join(front_lines(result, is_brief=True) + findings(result))
-    return "\n".join(design_lines(_few(design_rows(result))) + findings(result))
+    lines = [] if _is_blank(result) else design_lines(_few(design_rows(result)))
+    return "\n".join(lines + findings(result))
 
 
 def _design_html(result: Any) -> str:

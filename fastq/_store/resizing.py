@@ -54,4 +54,11 @@ def resized(stored: Stored, replay: Replay) -> Stored:
     return Stored(header, arrays, fresh.rows, ~fresh.counted, stored.reasons)
 
 
+def refitted(entries: Entries, search: Search) -> Entries:
+    """If they are from before `search` was resized, they keep their notes and have no values."""
+    raw = np.full((len(entries.raw), search.link.raw.shape[1]), np.nan)
+    raw[:, RAW_SECONDS:] = entries.raw[:, RAW_SECONDS:]
+    return entries if raw.shape == entries.raw.shape else entries._replace(raw=raw)
+
+
 _LAYOUT = "gate", "state", "tolerance", "constraint_names", "shapes"

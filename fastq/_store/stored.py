@@ -31,6 +31,8 @@ READABLE = 2, FORMAT
 #: Only a run under random noise has the last.
 FRONT = "front_designs", "front_values", "front_errors"
 FIT = "fit."  # begins the names of the fields of the gate's `fit`
+#: The key in the header, and the beginning of the arrays' names, for the ids of asked designs.
+TICKETS = "tickets"
 
 
 class Stored(NamedTuple):
