@@ -71,7 +71,8 @@ class _Runner(Runner):
             return None
         (args, seed), (search, fresh) = job, self._kept
         model = search.evaluator.model.with_args(args)
-        search.restart(fresh, CompiledEvaluator(model, Failures(self.on_error), 1), seed)
+        failures = Failures(self.on_error, self.settings.retries)
+        search.restart(fresh, CompiledEvaluator(model, failures, 1), seed)
         return search
 
     def open(self, job: Job) -> Search:

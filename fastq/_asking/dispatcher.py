@@ -20,6 +20,7 @@ from ..kernels.engine.penalty import F, V
 from ..kernels.engine.told import account_told
 from .generations import Generations
 from .outstanding import Outstanding
+from .setbacks import Setbacks
 from .sources import Scheduled
 
 #: After these a noisy run still confirms its answer.
@@ -36,6 +37,8 @@ class Dispatcher:
         self._link_rows, self._recalls = (link.designs, link.raw, link.outcome), link.n_known > 0
         self._values = np.empty((len(link.designs), self.gate.width))
         self.out = Outstanding()
+        state = {} if saved is None else saved.stored.header["dispatch"]
+        self._setbacks = Setbacks(self.search, self.out, state)
         self._repeats: list[np.ndarray] = []  # value rows of the best point, at the very end
         self._repeats_due = 0
         #: Value rows that came after the snapshot of a resumed run, which may ask for them again.
@@ -181,7 +184,15 @@ class Dispatcher:
         search.raise_error()
         if search.candidates is not None:
             search.candidates.add(told.designs, values)
-        self._pass_on(points, told if asked is None else told._replace(designs=asked), values)
+        told = told if asked is None else told._replace(designs=asked)
+        if self._setbacks.are_possible:
+            heard = ~self._setbacks.withhold(points, told.designs, told.outcome, values)
+            if not heard.any():
+                return
+            if not heard.all():
+                points, values = points[heard], values[heard]
+                told = Entries(told.numbers[:0], *(column[heard] for column in told[1:]))
+        self._pass_on(points, told, values)
 
     def _pass_on(self, points: np.ndarray, told: Entries, values: np.ndarray) -> None:
         if not self._repeats_due:
@@ -232,7 +243,8 @@ class Dispatcher:
             "recovered": np.reshape(recovered, (-1, size + self.gate.width)),
             "repeats": np.reshape(self._repeats, (-1, self.gate.width)),
         }
-        return header | {"dispatch": {"repeats_due": self._repeats_due}}, arrays
+        own = {"repeats_due": self._repeats_due} | self._setbacks.saved()
+        return header | {"dispatch": own}, arrays
 
     @classmethod
     def resumed(cls, saved: Resumption, goes_on: bool) -> "Dispatcher":
@@ -255,7 +267,7 @@ class Dispatcher:
         if self is None or not is_exact:
             replay.fills_table = True
             saved.restart()
-            self = cls(replay, saved.rows)
+            self = cls(replay, saved.rows_that_stand())
             if not (goes_on or due or saved.had_outage):
                 halt(self.gate, saved.latest.stop)
         designs = arrays["out_designs"]

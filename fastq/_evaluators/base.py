@@ -12,6 +12,7 @@ from .._numbering import Numbering
 from .._problem.model import Model
 from .._problem.outputs import OutputError, note_design
 from ..kernels.engine.link import PENDING, RAW_REASON, EvaluatorLink
+from .tries import Tries
 
 # These bound the memory of a run in which every failure has a message of its own.
 _LONGEST_REASON, _MOST_REASONS = 1000, 20_000
@@ -33,9 +34,12 @@ def summary(error: BaseException) -> str:
 class Failures:
     """The policy `on_error`, the first failure that it let pass, and the reasons for all."""
 
-    def __init__(self, on_error: str = "raise") -> None:
+    def __init__(self, on_error: str = "raise", retries: int = 0) -> None:
         self.on_error = one_of("on_error", on_error, ("raise", "skip"))
-        self.skips = on_error == "skip"
+        self.skips, self.tries = on_error == "skip", Tries(retries)
+        #: Whether an exception may be no more than a failed point.
+        self.may_skip = self.skips or retries > 0
+        self.fatal: np.ndarray | None = None  # the design whose exception was raised
         self.first: BaseException | None = None
         self.has_warned = False
         self.earlier: str | None = None  # the first failure before the run was resumed
@@ -75,13 +79,23 @@ class Failures:
 
     def report(self, error: BaseException, x: np.ndarray, raw: np.ndarray | None = None) -> None:
         """Raise `error`, unless it only makes `x` a failed point."""
-        if self.skips and isinstance(error, Exception) and not isinstance(error, OutputError):
+        is_skipped = self.skips or self.tries.are_left(x)
+        if is_skipped and isinstance(error, Exception) and not isinstance(error, OutputError):
             self.note(error, x, raw)
             return
         if raw is not None:
             raw[..., RAW_REASON] = self.code(summary(error))
         note_design(error, x)
+        self.fatal = x.copy()
         raise error
+
+    def report_skipped(self, error: BaseException, x: np.ndarray) -> None:
+        """For what a worker has let pass, which knows nothing of earlier tries."""
+        if self.first is None:
+            self.first = error
+        if not (self.skips or self.tries.are_left(x)):
+            self.fatal = x.copy()
+            raise error
 
 
 class Evaluator:

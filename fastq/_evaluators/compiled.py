@@ -115,7 +115,7 @@ class CompiledEvaluator(Evaluator):
     def configure(self, link: EvaluatorLink) -> None:
         self._link = link
         link.compiled = link.divisible = True
-        link.skip_errors = self.failures.skips
+        link.skip_errors = self.failures.may_skip
         parts = link.parts
         for part, pointers in zip(parts, self._pointers):
             part.function, part.data = pointers

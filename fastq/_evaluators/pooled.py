@@ -67,7 +67,8 @@ class PooledEvaluator(Evaluator):
         self.pool = pool
         functions = [(model.fun, model.args), *((c.fun, c.args) for c, _ in model.constraints)]
         prepare = functools.partial(_compile, functions) if pool.timeout < math.inf else None
-        self._task = Task(functools.partial(_evaluate_chunk, model, failures.on_error), prepare)
+        on_error = "skip" if failures.may_skip else "raise"
+        self._task = Task(functools.partial(_evaluate_chunk, model, on_error), prepare)
         self._seconds_each = math.inf
 
     def submit(self, designs: np.ndarray, numbers: list[int], key: Any) -> None:
@@ -87,7 +88,8 @@ class PooledEvaluator(Evaluator):
         size = math.ceil(len(designs) / pool.size) if pool.knows_size else 1
         if not self.model.vectorized:
             size = max(1, int(min(size, _CHUNK_SECONDS / self._seconds_each)))
-        size = 1 if pool.timeout < math.inf else size
+        is_last_try_fatal = self.failures.may_skip and not self.failures.skips
+        size = 1 if pool.timeout < math.inf or is_last_try_fatal else size
         waiting = deque(everything[i : i + size] for i in range(0, len(designs), size))
         # A task that waits in a queue could begin too late, or be timed from too early.
         may_queue = pool.timeout == self.deadline == math.inf
@@ -141,8 +143,8 @@ class PooledEvaluator(Evaluator):
             raw[rows], outcome[rows] = values, reached
             seconds = values[:, RAW_SECONDS].sum()
             self._seconds_each = max(1e-9, seconds / max(1, np.count_nonzero(reached)))
-            if skipped is not None and self.failures.first is None:
-                self.failures.first = skipped.error
+            if skipped is not None:
+                self.failures.report_skipped(skipped.error, designs[first])
             if raised is not None:
                 raise raised.error
 

@@ -28,7 +28,7 @@ class VectorizedEvaluator(Evaluator):
         except Exception as error:
             raw[:, RAW_SECONDS] = (time.perf_counter() - began) / len(designs)
             half = len(designs) // 2
-            if self.failures.skips and half and not isinstance(error, OutputError):
+            if self.failures.may_skip and half and not isinstance(error, OutputError):
                 self._evaluate(numbers[:half], designs[:half], raw[:half], outcome[:half])
                 if self.tick():
                     self._evaluate(numbers[half:], designs[half:], raw[half:], outcome[half:])

@@ -59,7 +59,7 @@ def open_search(
         raise ValueError(f"this problem has {problem.n_obj} objectives, so it is for fastq.pareto")
     if (roles := problem._roles) is not None:
         problem, settings = _with_named_outputs(problem, roles, settings)
-    failures, parallel = Failures(on_error), settings.options.get("parallel") or 1
+    failures, parallel = Failures(on_error, settings.retries), settings.options.get("parallel") or 1
     pool, threads = choose_pool(problem, workers, settings.timeout, settings.asynchronous, parallel)
     try:
         measure = partial(_measure, problem, settings, seed, pool, failures)

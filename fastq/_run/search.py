@@ -292,6 +292,8 @@ class Search:
             evaluate = evaluator.evaluate_pending if self._recalls else evaluator.evaluate
             self._number(outcome)
             evaluate(self._designs[:count], self._raw[:count], outcome)
+            if self.link.retries:
+                self._count_tries(slice(count))
             if self._is_unsized or not self._is_quiet:
                 self.warn_early(outcome)
         elif request == requests.HEARTBEAT:
@@ -304,6 +306,7 @@ class Search:
             self._differentiate(self.evaluator.model.linearise)
         elif request == requests.CRASH:
             self.evaluator.crashed(self._designs[count].copy(), self._raw[count])
+            self._count_tries(slice(count, count + 1))
             self.warn_early(self._outcome[:count])
         elif request == requests.LOAD:
             self.link.entries[count] = self.parts.address(count)
@@ -333,6 +336,13 @@ class Search:
 
     def skip_used_numbers(self) -> None:
         self.numbering.skip_used(self._numbered())
+
+    def _count_tries(self, rows: slice) -> None:
+        """The gate does the trying. This is so that only the last exception is raised."""
+        outcome, raw = self._outcome[rows], self._raw[rows, : self.gate.limits.n_raw]
+        lacks_value = np.isnan(raw).any(axis=1) | np.isinf(raw[:, 0])
+        failed = (outcome >= requests.CRASHED) | (lacks_value & (outcome == requests.DONE))
+        self.evaluator.failures.tries.note(self._designs[rows], failed)
 
     def warn_early(self, outcome: np.ndarray) -> None:
         """Say, once, what the run's first evaluations show to be amiss."""

@@ -94,6 +94,9 @@ class Journal(Evaluator):
         self._collect()
         new, self._new, self._has_slow = self._joined(self._new), [], False
         ended_run = (new.outcome >= CRASHED) & (new.outcome != LATE) & (not self.failures.skips)
+        if self.failures.may_skip and ended_run.any():  # all but the last try were failed points
+            last = np.flatnonzero(ended_run & (new.designs == self.failures.fatal).all(axis=1))[-1:]
+            ended_run = np.isin(np.arange(len(ended_run)), last)
         if ended_run.any():
             self.raised.append(Entries(*(column[ended_run] for column in new)))
             return Entries(*(column[~ended_run] for column in new))

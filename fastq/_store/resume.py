@@ -223,6 +223,12 @@ class Resumption:
         if latest.npoints:
             self._warn()
 
+    def rows_that_stand(self) -> np.ndarray:
+        """All but those of the designs that an outage has made fail."""
+        if not self.had_outage:
+            return self.rows
+        return self.rows[~are_among(self.search.columns.designs(self.rows), self._last_failures())]
+
     def _last_failures(self) -> np.ndarray:
         """The designs that have failed since the last one that worked, and have never worked."""
         columns, rows = self.search.columns, self.rows[are_calls(self.rows)]
