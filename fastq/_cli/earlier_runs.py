@@ -48,7 +48,9 @@ class EarlierRuns:
                     f"{path} was left as it is, since {obstacle}. To start anew, rename or remove "
                     "it, or name another --checkpoint"
                 )
-            return path.rename(path.with_stem(f"{path.stem}.{max(self._numbered(), default=0) + 1}"))
+            return path.rename(
+                path.with_stem(f"{path.stem}.{max(self._numbered(), default=0) + 1}")
+            )
 
     def _obstacle(self, stored: Stored, result: Result) -> str | None:
         described, table, roles = stored.header["problem"], result.evaluations, self._problem._roles

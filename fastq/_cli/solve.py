@@ -7,12 +7,15 @@ import contextlib
 import gc
 import sys
 import time
+from functools import partial
 from typing import Any
 
-from .._api.load import load
 from .._api.solve import solve
 from .._compile.notices import timing_compilation
+from .._files.problem_file import read_problem_file
 from .._methods import method_name
+from .._problem.problem import Problem
+from .._program.errors import ProgramError
 from .._result.result import Result
 from .._result.summary import (
     constraint_states,
@@ -24,9 +27,11 @@ from .._result.summary import (
 )
 from .._text.strict_json import to_json
 from .arguments import PROBLEM_HELP, add_limits, find_problem, limits, names_a_file, usage_errors
+from .known import read_known_file
+from .solve_file import solve_file
 
 _PASSED_ON = (
-    *("method", "f_target", "workers", "on_error", "checkpoint"),
+    *("method", "f_target", "workers", "on_error", "checkpoint", "known", "size", "retries"),
     *("noisy", "record", "timeout", "asynchronous", "maximizes", "expensive"),
 )
 
@@ -43,24 +48,25 @@ def _option(text: str) -> tuple[str, Any]:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("problem", help=PROBLEM_HELP)
-    add("--method", default="auto", help="see `fastq list methods`")
+    add("problem", help=f"a problem file, model.toml; {PROBLEM_HELP}")
+    add("--method", help="auto by default; see `fastq list methods`")
     add("--option", type=_option, action="append", default=[], metavar="NAME=VALUE")
     add_limits(parser, None)
     add("--f-target", type=float, help="stop at a feasible point with this value or less")
     add("--size", type=int, help="with several objectives, the most designs (default 100)")
     add("--seed", type=int)
-    add("--workers", type=int, default=1, help="-1 for all cores")
-    add("--on-error", choices=("raise", "skip"), default="raise")
+    add("--workers", type=int, help="-1 for all cores")
+    add("--on-error", choices=("raise", "skip"), help="skip for a problem file, otherwise raise")
+    add("--retries", type=int, help="further tries of a failed evaluation")
     add("--checkpoint", metavar="FILE", help="save the run there, and resume it from there")
-    add("--known", nargs="+", metavar="FILE", help="checkpoints whose evaluations are built on")
+    add("--known", nargs="+", metavar="FILE", help="checkpoints or CSV files to build on")
     add("--maximize", action="store_true", dest="maximizes")
     switch = argparse.BooleanOptionalAction
     add("--expensive", action=switch, help="use a global model; by default, if maxfev is small")
     add("--noisy", action=switch, help="whether repeats differ; by default that is found out")
     add("--record", action=switch, help="keep every evaluation; by default unless it is compiled")
     add("--timeout", type=float, help="seconds for one evaluation")
-    add("--asynchronous", action="store_true", help="no worker waits for another")
+    add("--asynchronous", action=switch, help="no worker waits for another")
     add("--json", action="store_true", help="print the result's fields as JSON")
 
 
@@ -76,40 +82,57 @@ def _explain_numbers(result: Result) -> None:
         )
 
 
+def _flags(arguments: argparse.Namespace) -> dict[str, Any]:
+    """As arguments of `solve`, and only those that were given: they override a problem file's."""
+    flags = {key: getattr(arguments, key) for key in _PASSED_ON} | limits(arguments)
+    flags |= {"options": dict(arguments.option), "rng": arguments.seed}
+    return {key: value for key, value in flags.items() if value is not None}
+
+
+def _solve_problem(problem: Problem, flags: dict[str, Any]) -> Result:
+    known = [read_known_file(name, problem) for name in flags.pop("known", ())] or None
+    return solve(problem, known=known, n_obj=problem.n_obj, progress=sys.stderr.isatty(), **flags)
+
+
 def run(arguments: argparse.Namespace) -> int:
-    problem, status = find_problem(arguments.problem), 0
-    is_users = names_a_file(arguments.problem)
+    name, flags, status = arguments.problem, _flags(arguments), 0
+    if name.lower().removesuffix(".txt").endswith(".toml"):  # as Notepad may save it
+        with usage_errors():
+            file = read_problem_file(name)
+        solve_it, best, is_users = partial(solve_file, file), None, False
+        method = flags.get("method", file.run.get("method", "auto"))
+    else:
+        problem, is_users = find_problem(name), names_a_file(name)
+        solve_it, method = partial(_solve_problem, problem), flags.get("method", "auto")
+        best = None if arguments.maximizes else problem.best_f
     if not is_users:
         # Python ends with a search for garbage in all of numba and SciPy, which takes up to a
-        # second. Only a user's file needs it, to close what that has left open.
+        # second. Only a user's Python needs it, to close what that has left open.
         atexit.register(gc.freeze)
-    keywords: dict[str, Any] = {key: getattr(arguments, key) for key in _PASSED_ON}
-    keywords |= limits(arguments)
-    keywords |= {"options": dict(arguments.option), "rng": arguments.seed}
-    keywords["n_obj"], keywords["size"] = problem.n_obj, arguments.size
     began, compiling = time.perf_counter(), list[float]()
     with (
         usage_errors(),
         contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout),
         timing_compilation(compiling.append),
     ):
-        known = arguments.known and [load(file) for file in arguments.known]
         try:
-            result = solve(problem, known=known, progress=sys.stderr.isatty(), **keywords)
-        except KeyboardInterrupt as interruption:
-            if "result" not in vars(interruption):
+            result = solve_it(flags)
+        except (KeyboardInterrupt, ProgramError) as error:
+            if "result" not in vars(error):
                 raise
-            result, status = vars(interruption)["result"], 130
+            result, status = vars(error)["result"], 130
+            if isinstance(error, ProgramError):
+                print(f"fastq solve: error: {error}", file=sys.stderr)
+                status = 1
     seconds = time.perf_counter() - began - sum(compiling)
 
     # Programs read this output, in which one design's nameless parts are numbered from 1.
     if arguments.json:
-        active = [name for name, _, state in constraint_states(result, 1) if state == "active"]
+        active = [key for key, _, state in constraint_states(result, 1) if state == "active"]
         fields = {key: value for key, value in result.items() if key != "evaluations"}
         print(to_json(fields | {"active": active, "seconds": seconds}))
     else:
-        print(f"{arguments.problem}, by {method_name(arguments.method)}")
-        best = None if arguments.maximizes else problem.best_f
+        print(f"{name}, by {method_name(method)}")
         lines = front_lines(result) if is_front(result) else design_lines(design_rows(result, 1))
         print(*lines, *findings(result, 1, best, f" in {seconds:.3g} s"), sep="\n")
         if is_users or arguments.checkpoint:  # the other numbers will be seen too

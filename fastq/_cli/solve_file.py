@@ -8,7 +8,7 @@ from typing import Any
 
 from .._api.solve import solve
 from .._checks import as_path
-from .._files.problem_file import read_problem_file
+from .._files.problem_file import ProblemFile
 from .._problem.outputs import OutputError
 from .._problem.problem import Problem
 from .._result.result import Result
@@ -18,9 +18,9 @@ from .earlier_runs import EarlierRuns
 from .known import read_known_file
 
 
-def solve_file(path: str, flags: dict[str, Any]) -> Result:
+def solve_file(file: ProblemFile, flags: dict[str, Any]) -> Result:
     """`flags` are arguments of `solve`, with files as `known`. They override the file's."""
-    file = read_problem_file(path)
+    path = file.path.name
     if file.program is None:
         raise UsageError(
             f'{path} needs a line such as command = "solver job.inp". To evaluate the designs '

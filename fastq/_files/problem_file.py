@@ -98,7 +98,7 @@ def _output(entry: Entry, name: str, outputs: Collection[str] | None) -> str:
     if outputs is None:
         return name
     name = respelt([name], outputs)[0]
-    if name not in outputs and name.partition("[")[0] not in outputs:
+    if name not in outputs:
         raise entry.error(f"{name!r} is not in [outputs]. {suggestion(name, outputs)}")
     return name
 
@@ -188,6 +188,10 @@ def _command(entry: Entry) -> Any:
     for text in map(str, command if isinstance(command, list) else [command]):
         if re.search(r"[\b\f\r]|\w\t\w", text):
             raise entry.error(f"got {text!r}. {BACKSLASHES}")
+        if re.search("[\u00a0\u201c\u201d\u2013\u2014]", text):
+            raise entry.error(f"has a word processor's space, dash or quotation mark: {text!a}")
+    if not command:
+        raise entry.error("is empty")
     return command
 
 

@@ -6,12 +6,18 @@ from typing import Any
 import numpy as np
 
 from .._checks import shown, warn
+from .._program.identity import changed_parts
+from .._program.program import Program
 from .._run.search import Search
 from ..kernels.numerics.losses import LOSSES
 from .digests import Digests
 
 _ADVICE = " To build on its evaluations, pass known=fastq.load(path) with a new file."
 _CAN_BE_BUILT_ON = "bounds", "method", "options", "objective", "limits"
+
+
+class OtherProblemError(ValueError):
+    """A file holds a run that this one cannot go on from."""
 
 
 def describe(search: Search, name: str | None, data: Digests | None) -> dict[str, Any]:
@@ -34,17 +40,25 @@ def describe(search: Search, name: str | None, data: Digests | None) -> dict[str
         "method": search.settings.method,
         "options": search.settings.options,
     }
+    if isinstance(model.fun, Program):
+        description["program"] = model.fun._identity()
     description |= data._asdict() if data else {}
     return dict(json.loads(json.dumps(description, default=float)))
 
 
 def check_same(saved: dict[str, Any], described: dict[str, Any], source: Any) -> None:
     """Refuse a run of another problem."""
+    if parts := changed_parts(saved.get("program"), described.get("program")):
+        _refuse(source, f"{', '.join(parts)} changed after its run began", _ADVICE)
     for key, now in described.items():
         then = saved.get(key, None if key == "objective" else now)
         if key == "options":  # a later release may have more
             now = {option: now.get(option) for option in then}
-        if then != now and key != "objects" and not (key == "name" and None in (then, now)):
+        if (
+            then != now
+            and key not in ("objects", "program")
+            and not (key == "name" and None in (then, now))
+        ):
             difference = f"it has {key} = {shown(then)}, and this run has {shown(now)}"
             if key in ("args", "data", "values"):
                 difference = "the data in args have changed"
@@ -76,6 +90,6 @@ def check_labels(saved: list[list[Any]], given: list[tuple[Any, ...]], source: A
 
 
 def _refuse(source: Any, difference: str, advice: str) -> None:
-    raise ValueError(
+    raise OtherProblemError(
         f"{source} is from another problem or method: {difference}. It was left as it is.{advice}"
     )
