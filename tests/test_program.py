@@ -106,6 +106,11 @@ def test_a_failure_names_its_folder_and_quotes_the_log(command, outputs, message
     assert len(str(caught.value)) < 950
 
 
+def test_a_program_that_is_ended_by_ctrl_c_is_no_failed_point():
+    with pytest.raises(KeyboardInterrupt):
+        Program(["sh", "-c", "kill -INT $$"])()
+
+
 @pytest.mark.parametrize("codes", [(0, -15), [143], None])
 def test_a_crash_after_a_good_solve_can_be_accepted(codes):
     assert Program(["sh", "-c", "echo f = 2; kill -TERM $$"], exit_codes=codes)()["f"] == 2

@@ -93,7 +93,9 @@ def test_a_variable_that_the_program_does_not_get_is_named():
 
 
 @pytest.mark.parametrize("said", ["steps = 3", "f = diverged"])
-def test_a_program_that_stops_before_it_prints_the_goal_has_failed(said):
-    result = run(Program(f"test {{{{a}}}} = 3.5 && echo {said} || echo f = {{{{a}}}}"))
+@pytest.mark.parametrize("workers", [1, map])
+def test_a_program_that_stops_before_it_prints_the_goal_has_failed(said, workers):
+    program = Program(f"test {{{{a}}}} = 3.5 && echo {said} || echo f = {{{{a}}}}")
+    result = run(program, workers=workers)
     assert (result.nfev, result.nfailed) == (12, 1)
     assert "0001" in result.evaluations["error"][1]

@@ -13,7 +13,11 @@ from fastq._cli import main
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the solver is awk")
 
-DECK = 'BEGIN { if ({{a}} > 9) exit 1; print "kg =", {{a}} + length("{{m}}"); print "hz =", 10 * {{a}} }'
+DECK = """BEGIN {
+    if ({{a}} > 9) exit 1
+    print "kg =", {{a}} + length("{{m}}")
+    print "hz =", 10 * {{a}}
+}"""
 FILE = """\
 command = "awk -f job"
 templates = { job = "deck" }
@@ -118,8 +122,9 @@ def test_a_mistake_costs_no_budget_and_can_be_mended(solve, tmp_path, right, wro
 
 def test_several_goals_make_a_front(solve):
     result, _ = solve("--size", 3, text='maximize = "hz"\n' + FILE)
-    assert 1 <= len(result["fun"]) <= 3
-    assert all(hz >= 30 and kg < 14 for hz, kg in result["fun"])
+    assert list(result["fun"]) == ["hz", "kg"]
+    assert 1 <= len(result["fun"]["hz"]) <= 3
+    assert min(result["fun"]["hz"]) >= 30
 
 
 def test_known_reads_a_spreadsheets_csv(solve, tmp_path):

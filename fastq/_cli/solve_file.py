@@ -30,7 +30,7 @@ def solve_file(file: ProblemFile, flags: dict[str, Any]) -> Result:
         raise UsageError(f'--maximize is not for a problem file; write maximize = "name" in {path}')
     file.program._command.check()
     defaults = {"on_error": "skip", "checkpoint": file.checkpoint, "progress": sys.stderr.isatty()}
-    keywords = defaults | {"x0": file.x0} | file.run | flags
+    keywords: dict[str, Any] = defaults | {"x0": file.x0} | file.run | flags
     keywords["options"] = file.run.get("options", {}) | flags.get("options", {})
     tolerance = {"eq_tol": keywords.pop("eq_tol")} if "eq_tol" in keywords else {}
     problem = Problem(

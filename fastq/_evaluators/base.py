@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import one_of
 from .._numbering import Numbering
 from .._problem.model import Model
-from .._problem.outputs import OutputError, note_design
+from .._problem.outputs import MissingOutputError, OutputError, note_design
 from ..kernels.engine.link import PENDING, RAW_REASON, EvaluatorLink
 from .tries import Tries
 
@@ -77,10 +77,15 @@ class Failures:
             note_design(error, x)
             self.first = error
 
+    def lacks_known_output(self, error: BaseException) -> bool:
+        """If another design has had it, the name is not misspelt: the solver stopped early."""
+        return isinstance(error, MissingOutputError) and dict in map(type, self.reasons)
+
     def report(self, error: BaseException, x: np.ndarray, raw: np.ndarray | None = None) -> None:
         """Raise `error`, unless it only makes `x` a failed point."""
         is_skipped = self.skips or self.tries.are_left(x)
-        if is_skipped and isinstance(error, Exception) and not isinstance(error, OutputError):
+        is_mistake = isinstance(error, OutputError) and not self.lacks_known_output(error)
+        if is_skipped and isinstance(error, Exception) and not is_mistake:
             self.note(error, x, raw)
             return
         if raw is not None:

@@ -145,7 +145,9 @@ class PooledEvaluator(Evaluator):
             self._seconds_each = max(1e-9, seconds / max(1, np.count_nonzero(reached)))
             if skipped is not None:
                 self.failures.report_skipped(skipped.error, designs[first])
-            if raised is not None:
+            if raised is not None and self.failures.lacks_known_output(raised.error):
+                self.failures.report_skipped(raised.error, designs[first])  # a worker cannot tell
+            elif raised is not None:
                 raise raised.error
 
     def close(self) -> None:

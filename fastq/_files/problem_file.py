@@ -44,6 +44,8 @@ _RUN: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("asynchronous", "expensive", "noisy", "progress", "record"), flag),
 }
 _ALSO_IN_RUN = ("seed", "options", "checkpoint", "known")
+#: Unlike maxiter or seed, these are hardly the names of a model's own settings.
+_NO_CONSTANTS = (*_OF_PROGRAM, *_SENSES, "maxfev", "f_target", "on_error", "checkpoint")
 
 
 class ProblemFile(NamedTuple):
@@ -82,15 +84,18 @@ def read_problem_file(path: str | os.PathLike[str]) -> ProblemFile:
 
 
 def _check_placement(root: Entry) -> None:
-    """A key belongs to the table above it, which is easily overlooked."""
+    """A key belongs to the table above it, and below [variables] would pass for a constant."""
+    in_run = *_RUN, *_ALSO_IN_RUN
     for name, table in root.entries().items():
-        if respelt([name], [*_RUN, *_ALSO_IN_RUN])[0] in (*_RUN, *_ALSO_IN_RUN):
+        if respelt([name], in_run)[0] in in_run:
             raise table.error("belongs in the table [run]")
         is_run = name.lower() == "run"
         for key, entry in table.entries().items() if isinstance(table.value, dict) else ():
-            is_misplaced = key in _SENSES or key == "command" or (is_run and key in _OF_PROGRAM)
-            if is_misplaced and (is_run or isinstance(entry.value, str)):
+            is_ours = key in _NO_CONSTANTS and not isinstance(entry.value, dict | list)
+            if key in (*_OF_PROGRAM, *_SENSES) and (is_run or is_ours):
                 raise entry.error("belongs at the top of the file, above the first [table]")
+            if is_ours and not is_run:
+                raise entry.error("belongs in the table [run]")
 
 
 def _output(entry: Entry, name: str, outputs: Collection[str] | None) -> str:

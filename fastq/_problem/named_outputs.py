@@ -11,7 +11,7 @@ from .._checks import shown
 from .._tables.elements import MOST_ELEMENTS
 from .._tables.reading import Form, as_table
 from .._text.spelling import suggestion
-from .outputs import OutputError, Outputs, is_failure, numbers
+from .outputs import MissingOutputError, OutputError, Outputs, is_failure, numbers
 from .roles import Roles
 
 _AS_THEY_ARE = frozenset({float, int, bool, str})
@@ -108,10 +108,13 @@ class NamedOutputs:
 
     def _number(self, outputs: dict[str, Any], name: str) -> Any:
         if name not in outputs:
-            raise OutputError(f"there is no output {name!r}. {suggestion(name, outputs)}")
-        if type(value := outputs[name]) is str:
-            raise OutputError(f"the output {name!r} must be real and numeric; got {shown(value)}")
-        return value
+            fault = f"there is no output {name!r}. {suggestion(name, outputs)}"
+        elif type(value := outputs[name]) is str:
+            fault = f"the output {name!r} must be real and numeric; got {shown(value)}"
+        else:
+            return value
+        folder = outputs.get("folder")  # a Program's
+        raise MissingOutputError(f"in {folder} {fault}" if type(folder) is str else fault)
 
     def fill_objectives(self, outputs: dict[str, Any], out: np.ndarray) -> None:
         for j, (name, sign) in enumerate(self._goals):

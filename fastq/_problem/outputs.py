@@ -15,6 +15,10 @@ class OutputError(ValueError):
     """A function returned the wrong kind of thing. `on_error="skip"` does not hide it."""
 
 
+class MissingOutputError(OutputError):
+    """A goal or a limit has no number. Once another design has had one, it is a failed point."""
+
+
 def numbers(name: str, value: Any) -> np.ndarray:
     if type(value) is np.ndarray and value.dtype == np.float64:
         return value

@@ -113,6 +113,8 @@ class Command:
                 if error.errno not in _CANNOT_RUN:
                     raise
                 raise SetupError(f"command: cannot run {filled[0]!r}: {error.strerror}") from None
+        if process.returncode == -signal.SIGINT:  # Ctrl-C says nothing about the design
+            raise KeyboardInterrupt
         return process.returncode
 
     def lacks_a_program(self, code: int) -> bool:

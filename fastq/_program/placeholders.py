@@ -26,16 +26,16 @@ class Filler:
         self._design, self._digits = design, digits
         self.used: set[str] = set()
 
-    def fill(
-        self, text: str, source: str, quote: Callable[[str, str], str] = lambda word, _: word
-    ) -> str:
+    def fill(self, text: str, source: str, quote: Callable[[str, str], str] | None = None) -> str:
         """`quote` gets each value with the text before it. `source` is for messages."""
 
         def replacement(match: re.Match[str]) -> str:
             words = self._words(match, source)
             if words is None:
                 return match[0]
-            return " ".join(quote(word, match.string[: match.start()]) for word in words)
+            if quote is not None:
+                words = [quote(word, text[: match.start()]) for word in words]
+            return " ".join(words)
 
         return _PLACEHOLDER.sub(replacement, text)
 

@@ -51,14 +51,11 @@ def check_same(saved: dict[str, Any], described: dict[str, Any], source: Any) ->
     if parts := changed_parts(saved.get("program"), described.get("program")):
         _refuse(source, f"{', '.join(parts)} changed after its run began", _ADVICE)
     for key, now in described.items():
-        then = saved.get(key, None if key == "objective" else now)
+        then: Any = saved.get(key, None if key == "objective" else now)
         if key == "options":  # a later release may have more
             now = {option: now.get(option) for option in then}
-        if (
-            then != now
-            and key not in ("objects", "program")
-            and not (key == "name" and None in (then, now))
-        ):
+        may_differ = key in ("objects", "program") or (key == "name" and None in (then, now))
+        if then != now and not may_differ:
             difference = f"it has {key} = {shown(then)}, and this run has {shown(now)}"
             if key in ("args", "data", "values"):
                 difference = "the data in args have changed"
