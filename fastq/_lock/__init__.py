@@ -4,6 +4,6 @@ The writer is whoever has made the lock file beside it (`claim.py`). That needs 
 system. They are one of the ways to tell that a holder was killed (`holder.py`).
 """
 
-from .ownership import InUseError, Ownership, confirm, has_live_run, sole_use
+from .ownership import InUseError, Ownership, can_lock, confirm, has_live_run, sole_use, turn
 
-__all__ = ["InUseError", "Ownership", "confirm", "has_live_run", "sole_use"]
+__all__ = ["InUseError", "Ownership", "can_lock", "confirm", "has_live_run", "sole_use", "turn"]

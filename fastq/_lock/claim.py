@@ -20,7 +20,7 @@ class Claim:
         self._file = os.open(name, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
         _open.add(self)
         try:
-            self.has_lock = system.lock(self._file)
+            self.has_lock = system.lock(self._file) and system.has_posix_locks(self._file)
             with contextlib.suppress(OSError):  # on a full disk it is held without a name
                 os.write(
                     self._file, Holder.this_process(self._file, is_run, self.has_lock).encoded()

@@ -61,9 +61,16 @@ def look(name: Path, now: float) -> Sighting:
     return Sighting(holder, None if silence < _LEASE_SECONDS else False)
 
 
+def allows_locks(name: Path) -> bool:
+    """Whether a file can be locked from here and, if it names a holder, from there."""
+    with open(name, "rb", buffering=0) as file:
+        holder = _decoded(file.read(4096))
+        return system.has_posix_locks(file.fileno()) and (holder is None or holder.has_lock)
+
+
 def _decoded(content: bytes) -> Holder | None:
     try:
         entries = json.loads(content)
         return Holder(*(entries[key] for key in Holder._fields))
-    except (ValueError, TypeError, KeyError):
+    except (ValueError, TypeError, KeyError, RecursionError):
         return None

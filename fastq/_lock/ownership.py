@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import math
 import os
 import random
 import threading
@@ -12,7 +13,7 @@ from typing import Self
 
 from .._checks import warn
 from .claim import Claim, try_claim
-from .holder import BEAT_SECONDS, Holder, look
+from .holder import BEAT_SECONDS, Holder, allows_locks, look
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.002, 0.2  # seconds between two tries
 _NAMELESS_SECONDS = 10.0  # a live holder that gives no name for so long counts as a run
@@ -43,15 +44,31 @@ def sole_use(path: Path, waits: bool = False) -> Iterator[None]:
         return
     with Ownership(path, is_run=not waits) as ownership:
         if ownership.claim is not None and not ownership.claim.has_lock:
-            warn_of_no_locks(path)
+            warn(
+                f"the file system of {path} has no locks. fastq does without them, but other programs "
+                "must not open the file while it is being written"
+            )
         yield
 
 
-def warn_of_no_locks(path: Path) -> None:
-    warn(
-        f"the file system of {path} has no locks. fastq does without them, but other programs "
-        "must not open the file while it is being written"
-    )
+def can_lock(path: Path) -> bool:
+    """Whether SQLite can keep the readers and the writer of `path` apart."""
+    # The lock file first: closing the other would drop the locks of a writer in this process.
+    for name in _lock_file(path), path:
+        with contextlib.suppress(OSError):
+            return allows_locks(name)
+    return True
+
+
+@contextlib.contextmanager
+def turn(path: Path, seconds: float) -> Iterator[None]:
+    """In place of SQLite's lock, for one reading or writing. It may raise `TimeoutError`."""
+    claim = _wait_for(path.with_name(f"{path.name}-turn"), False, seconds)
+    try:
+        yield
+    finally:
+        if claim is not None:
+            claim.release()
 
 
 def has_live_run(path: Path) -> bool:
@@ -73,18 +90,14 @@ class Ownership:
 
     def __init__(self, path: Path, is_run: bool = True) -> None:
         self.path, self.is_run, self.thread = path, is_run, threading.current_thread()
-        self.claim: Claim | None = None  # stays so where none can be made, as in a read-only folder
+        self.claim: Claim | None = None
         self._key = os.getpid(), path
         self._is_over, self._renewing = threading.Event(), threading.Lock()
         self._heart = threading.Thread(target=self._beat, name="fastq lock", daemon=True)
 
     def __enter__(self) -> Self:
-        try:
-            self.claim = _wait_for(self.path, self.is_run)
-        except OSError as error:
-            if error.errno not in _UNWRITABLE:
-                raise
-        else:
+        self.claim = _wait_for(self.path, self.is_run)
+        if self.claim is not None:
             _owned[self._key] = self
             with contextlib.suppress(RuntimeError):  # no thread can start while Python exits
                 self._heart.start()
@@ -119,9 +132,21 @@ class Ownership:
                 self.renew()
 
 
-def _wait_for(path: Path, is_run: bool) -> Claim:
+def _wait_for(path: Path, is_run: bool, seconds: float = math.inf) -> Claim | None:
+    """None where no lock file can be made, as in a read-only folder."""
     pause, last, since = _FIRST_PAUSE, None, time.monotonic()
-    while not isinstance(found := try_claim(_lock_file(path), is_run), Claim):
+    deadline = since + seconds
+    while True:
+        try:
+            found = try_claim(_lock_file(path), is_run)
+        except OSError as error:
+            if error.errno in _UNWRITABLE:
+                return None
+            raise
+        if isinstance(found, Claim):
+            return found
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"it is busy{_described(found.holder)}")
         if found != last:
             last, since = found, time.monotonic()
         holder, waited = found.holder, time.monotonic() - since
@@ -132,7 +157,6 @@ def _wait_for(path: Path, is_run: bool) -> Claim:
             since = time.monotonic()
         time.sleep(random.SystemRandom().uniform(0, pause))
         pause = min(2 * pause, _LONGEST_PAUSE)
-    return found
 
 
 def _lock_file(path: Path) -> Path:

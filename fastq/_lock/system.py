@@ -50,6 +50,16 @@ def is_locked(file: int) -> bool | None:
     return False
 
 
+def has_posix_locks(file: int) -> bool:
+    """Those that SQLite takes. Its own errors do not tell a lock that is held from none at all."""
+    if sys.platform != "win32":
+        try:
+            fcntl.lockf(file, fcntl.LOCK_SH | fcntl.LOCK_NB, 1)
+        except OSError as error:
+            return error.errno in (errno.EAGAIN, errno.EACCES)
+    return True
+
+
 def _request(kind: int) -> bytes:
     return struct.pack("hhqqi4x", kind, os.SEEK_SET, _BYTE, 1, 0)  # Linux's struct flock
 

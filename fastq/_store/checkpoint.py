@@ -37,11 +37,11 @@ class Checkpoint:
         if stored is None:
             self.keeper.begin(self.replay.stored(self.replay.first_rows(), {}, {}), None)
         else:
-            self._resume(Resumption(self.replay, stored, path))
+            self._resume(Resumption(self.replay, stored, path), stored)
         search.on_beat.append(self._beat)
         search.on_tick = self._tick
 
-    def _resume(self, saved: Resumption) -> None:
+    def _resume(self, saved: Resumption, in_file: Stored) -> None:
         replay, stop = self.replay, saved.ending()
         if stop != stops.RUNNING:
             self._is_over = True
@@ -53,6 +53,8 @@ class Checkpoint:
             if is_exact:  # its gate is back at the snapshot
                 stored = stored._replace(counted=saved.rows[:, NUMBER] < replay.first)
             self.keeper.begin(stored, saved.stored)
+        else:
+            self.keeper.go_on(in_file)
 
     @property
     def running(self) -> bool:
@@ -117,7 +119,8 @@ class Checkpoint:
         finally:
             self.search.on_tick = None
             self.search.on_beat.remove(self._beat)
-            self.keeper.writer.close()
+            if not self._is_over:
+                self.keeper.writer.close()
 
 
 def _can_be_added_to(saved: Resumption) -> bool:

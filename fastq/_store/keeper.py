@@ -22,19 +22,24 @@ class Keeper:
     """Writes a run's evaluations as they come, and its state when that is due."""
 
     def __init__(self, replay: Replay, path: Path) -> None:
-        self.replay, self.writer, self.due = replay, Writer(path), 0.0
+        self.replay, self._path, self.due = replay, path, 0.0
         self._news: dict[str, Any] = {}
         self._words = 0  # of the residuals in the file
 
     def begin(self, stored: Stored, earlier: Stored | None) -> None:
         """Write the file anew."""
+        stored.header["records"] |= earlier is not None and earlier.header["records"]
+        self.writer = Writer(self._path, stored)
         if earlier is None:  # if it cannot be written, better to know before any evaluation
-            storage.write(self.writer.path, stored)
+            self.writer.write_anew()
         else:
-            stored.header["records"] |= earlier.header["records"]
-            self.writer.replace(stored)
             self.writer.flush()
         self.due = time.monotonic() + _LEAST_INTERVAL
+
+    def go_on(self, stored: Stored) -> None:
+        """In place of `begin`: add to the file, which holds `stored`."""
+        self.writer = Writer(self._path, stored)
+        self.writer.adopt()
 
     def add(self, entries: Entries) -> None:
         replay, records = self.replay, self.replay.search.records

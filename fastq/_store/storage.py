@@ -7,7 +7,7 @@ import secrets
 import sqlite3
 import stat
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,13 +16,15 @@ import numpy as np
 from .._result.table import are_calls
 from ..kernels.engine.records import NUMBER, REASON
 from . import format1
+from .connection import code_of, connect, reading
 from .notes import Notes, from_text, to_text
 from .stored import FORMAT, READABLE, Stored, in_order
 
 _APPLICATION = int.from_bytes(b"fstq")
 _PART_WORDS = 2**22  # in one blob, well within SQLite's limit
 _MOST_COMPRESSED = 2**15  # words in use; so many are floats, which take long and hardly shrink
-_BUSY_SECONDS = 10.0  # a reader and the writer wait so long for each other
+_PAGE, _LARGE_PAGE = 2**12, 2**16  # bytes; large arrays are written faster in large pages
+_PASSING = sqlite3.SQLITE_BUSY, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN
 _ROW_TABLES = ("evaluations", "journal")
 _SCHEMA = f"""
 PRAGMA auto_vacuum = FULL;
@@ -101,30 +103,44 @@ def put_arrays(database: sqlite3.Connection, arrays: Mapping[str, np.ndarray]) -
             database.execute("INSERT INTO arrays VALUES (?, ?, ?, ?, ?)", row)
 
 
-def connect(path: Path) -> sqlite3.Connection:
-    return sqlite3.connect(
-        path, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False
+def blocks_around_snapshot(stored: Stored) -> tuple[list[Block], list[Block]]:
+    """Of the rows that it has counted, and of those that came since."""
+    before, since = (
+        list(blocks_of(stored.rows[rows], stored.reasons, stored.header["records"]))
+        for rows in (stored.counted, ~stored.counted)
     )
+    return before, since
 
 
 def write(path: Path, stored: Stored) -> None:
+    header = stored.header | {"row_width": stored.rows.shape[1]}
+    write_parts(path, header, stored.arrays, *blocks_around_snapshot(stored))
+
+
+def write_parts(
+    path: Path,
+    header: dict[str, Any],
+    arrays: Mapping[str, np.ndarray],
+    counted: Iterable[Block],
+    since: Iterable[Block],
+) -> None:
     """Replace the file in one step, so that it is whole whenever the process ends."""
+    is_large = sum(array.size for array in arrays.values()) > _PART_WORDS
     temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
     old = path.stat() if path.exists() else None
     try:
         os.close(os.open(temporary, os.O_CREAT | os.O_EXCL, 0o666 if old is None else 0o600))
-        with contextlib.closing(connect(temporary)) as database:
+        with contextlib.closing(connect(temporary, option="nolock=1")) as database:
+            database.execute(f"PRAGMA page_size = {_LARGE_PAGE if is_large else _PAGE}")
             database.executescript(f"PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;{_SCHEMA}")
             database.execute("BEGIN")
-            before, since = (
-                list(blocks_of(stored.rows[rows], stored.reasons, stored.header["records"]))
-                for rows in (stored.counted, ~stored.counted)
-            )
-            for number, block in enumerate(before + since, 1):
+            last = 0
+            for last, block in enumerate(counted, 1):
+                put_block(database, last, block)
+            for number, block in enumerate(since, last + 1):
                 put_block(database, number, block)
-            put_header(database, stored.header | {"counted": len(before)})
-            put_header(database, {"row_width": stored.rows.shape[1]})
-            put_arrays(database, stored.arrays)
+            put_header(database, header | {"counted": last})
+            put_arrays(database, arrays)
             database.execute("COMMIT")
         with open(temporary, "rb+") as file:
             os.fsync(file.fileno())
@@ -143,11 +159,22 @@ def write(path: Path, stored: Stored) -> None:
 
 
 def read(path: Path) -> Stored:
+    """Across machines, a file that is replaced meanwhile is taken from under its reader."""
+    while True:
+        before = path.stat()
+        try:
+            return _read(path)
+        except (OSError, ValueError):
+            if os.path.samestat(before, path.stat()):
+                raise
+
+
+def _read(path: Path) -> Stored:
     if not os.access(path, os.R_OK) or path.is_dir():
         path.read_bytes()  # for the system's own error
     with _checked(path):
         try:
-            with contextlib.closing(connect(path)) as database:
+            with reading(path) as database:
                 version, stored = _read_database(database)
         except sqlite3.DatabaseError as error:
             if error.sqlite_errorcode != sqlite3.SQLITE_NOTADB:
@@ -227,8 +254,7 @@ def _checked(name: Any) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # damage can show in any way
-        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-        if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN):
+        if isinstance(error, TimeoutError) or code_of(error) in _PASSING:
             raise OSError(f"{name} cannot be read at present: {error}") from error
         raise ValueError(
             f"{name} is damaged or is not a fastq checkpoint ({error}). It was left as it is."

@@ -1,0 +1,38 @@
+"""Opening a run's file, on a file system with locks or without."""
+
+import contextlib
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+
+from .._lock import can_lock, has_live_run, turn
+
+PATIENCE_SECONDS = 10.0  # for a reader or a writer to finish, where there is no other way
+
+
+def connect(path: Path, seconds: float = 0.0, option: str = "") -> sqlite3.Connection:
+    """To a file that exists. It waits so many `seconds` for a lock."""
+    address = "file://" + path.absolute().as_uri().removeprefix("file:").replace("///", "/", 1)
+    return sqlite3.connect(
+        f"{address}?mode=rw&{option}",
+        timeout=seconds,
+        isolation_level=None,
+        check_same_thread=False,
+        uri=True,
+    )
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[sqlite3.Connection]:
+    with contextlib.ExitStack() as stack:
+        option = ""
+        if not can_lock(path):
+            stack.enter_context(turn(path, PATIENCE_SECONDS))
+            # Without locks SQLite takes any write under way for one that crashed, and undoes it.
+            option = "immutable=1" if has_live_run(path) else "nolock=1"
+        yield stack.enter_context(contextlib.closing(connect(path, PATIENCE_SECONDS, option)))
+
+
+def code_of(error: BaseException) -> int:
+    """SQLite's primary code; 0 for other errors."""
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
