@@ -4,6 +4,7 @@ import os
 
 from .._asking.tickets import Tickets, with_count_out
 from .._checks import as_path
+from .._lock import has_live_run
 from .._result.result import Result
 from .._store import storage
 from .._store.stored import result_of
@@ -16,5 +17,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     strings, numbers and `None` come back as text. To search on with other bounds or another method,
     pass it as `known`.
     """
-    stored = storage.read(as_path("path", path))
-    return with_count_out(result_of(stored), Tickets.of(stored))
+    file = as_path("path", path)
+    was_live = has_live_run(file)  # it may end, or begin, while the file is read
+    stored = storage.read(file)
+    return with_count_out(result_of(stored, was_live or has_live_run(file)), Tickets.of(stored))

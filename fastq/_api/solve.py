@@ -22,7 +22,7 @@ from .._store import storage
 from .._store.carried import Carried, as_stored
 from .._store.checkpoint import Checkpoint
 from .._store.digests import Digests, digests_of
-from .._store.stored import Stored, roles_of
+from .._store.stored import Stored, replayable, roles_of
 from ..kernels.engine.gate import RESIZED
 
 
@@ -44,7 +44,7 @@ def solve(
     callback, progress = optional_callable("callback", callback), flag("progress", progress)
     path = None if checkpoint is None else as_path("checkpoint", checkpoint)
     with contextlib.nullcontext() if path is None else sole_use(path):
-        stored = storage.read(path) if path is not None and path.exists() else None
+        stored = replayable(storage.read(path)) if path is not None and path.exists() else None
         data = None if path is None else digests_of(problem)
         keywords |= {"record": record, "expensive": expensive}
         seed = seed_from(rng)

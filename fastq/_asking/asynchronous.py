@@ -100,6 +100,7 @@ class Asynchronous:
             has_slow |= not raw[0, RAW_SECONDS] < SLOW
             if self._keeper is not None:
                 self._keeper.add(told)
+                self._keeper.backlog.forget(np.inf)  # its snapshots need none
         if has_slow and self._keeper is not None:
             self._keeper.writer.flush()
         if errors:

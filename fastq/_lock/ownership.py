@@ -45,8 +45,8 @@ def sole_use(path: Path, waits: bool = False) -> Iterator[None]:
     with Ownership(path, is_run=not waits) as ownership:
         if ownership.claim is not None and not ownership.claim.has_lock:
             warn(
-                f"the file system of {path} has no locks. fastq does without them, but other programs "
-                "must not open the file while it is being written"
+                f"the file system of {path} has no locks. fastq does without them, but other "
+                "programs must not open the file while it is being written"
             )
         yield
 
@@ -71,12 +71,14 @@ def turn(path: Path, seconds: float) -> Iterator[None]:
             claim.release()
 
 
-def has_live_run(path: Path) -> bool:
+def has_live_run(path: Path, with_locks: bool = False) -> bool:
+    """If `with_locks`, only one whose machine can lock the file counts."""
     try:
         holder, is_alive = look(_lock_file(path), time.time())
     except OSError:
         return False
-    return is_alive is not False and (holder is None or holder.is_run)
+    is_such = holder is None or (holder.is_run and (holder.has_lock or not with_locks))
+    return is_such and is_alive is not False
 
 
 def confirm(path: Path) -> None:

@@ -26,6 +26,7 @@ OUTAGE_STATUS = 8
 _MOST_NAMED = 6  # constraints in a message
 
 #: Stop code -> `status`, and the first sentence of `message`.
+KILLED = -1  # no stop of the gate: a file says that it runs, but nothing does
 _ENDINGS = {
     stops.CONVERGED: (0, "The search ended by itself."),
     stops.TARGET: (1, "f_target was reached."),
@@ -40,6 +41,7 @@ _ENDINGS = {
         "The run was stopped by an outage: after a streak of failures, a design that had worked"
         " failed too.",
     ),
+    KILLED: (7, "The run was cut off, as by a kill. The same call goes on with it."),
     **dict.fromkeys((stops.RUNNING, stops.RESIZED), (-1, "The search is in progress.")),
 }
 

@@ -81,11 +81,14 @@ class Checkpoint:
             if time.monotonic() >= self.keeper.due:
                 self.replay.mark()
                 self._save(False)
+            elif self.keeper.wants_mark():
+                self.replay.mark()
+                self.keeper.add(self.journal.take_new(), self.replay.first)
             elif self.journal.known and max(self.journal.known) < gate.npoints:
                 self.replay.mark()
 
     def _tick(self) -> None:
-        self.search.link.pause |= self.keeper.hasten()
+        self.search.link.pause |= self.keeper.wants_mark()
         if self.journal.has_slow():
             self._save_rows()
 
@@ -100,13 +103,15 @@ class Checkpoint:
         new = self.journal.take_new()
         if len(new.numbers) or is_last:
             self.keeper.add(new)
+            if is_last:
+                self.keeper.add_residuals()
             self.keeper.writer.flush(is_last)
 
     def _save(self, is_last: bool) -> None:
         if max(self.journal.known, default=-1) >= self.search.gate.npoints:
             self._save_rows(is_last)  # the file is still ahead of the gate
             return
-        self.keeper.add(self.journal.take_new())
+        self.keeper.add(self.journal.take_new(), self.replay.first)
         reasons = self.journal.failures.reasons
         raised = [row for entries in self.journal.raised for row in self.replay.rows(entries)]
         header = {"raised": [(row.tolist(), reasons[int(row[REASON])]) for row in raised]}

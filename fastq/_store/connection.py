@@ -12,6 +12,7 @@ PATIENCE_SECONDS = 10.0  # for a reader or a writer to finish, where there is no
 
 def connect(path: Path, seconds: float = 0.0, option: str = "") -> sqlite3.Connection:
     """To a file that exists. It waits so many `seconds` for a lock."""
+    # SQLite takes no host, so that of a Windows share must be part of the path.
     address = "file://" + path.absolute().as_uri().removeprefix("file:").replace("///", "/", 1)
     return sqlite3.connect(
         f"{address}?mode=rw&{option}",
@@ -28,8 +29,8 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
         option = ""
         if not can_lock(path):
             stack.enter_context(turn(path, PATIENCE_SECONDS))
-            # Without locks SQLite takes any write under way for one that crashed, and undoes it.
-            option = "immutable=1" if has_live_run(path) else "nolock=1"
+            # A writer that has locks takes no turns. SQLite would undo its write, as if crashed.
+            option = "immutable=1" if has_live_run(path, with_locks=True) else "nolock=1"
         yield stack.enter_context(contextlib.closing(connect(path, PATIENCE_SECONDS, option)))
 
 

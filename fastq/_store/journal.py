@@ -92,7 +92,8 @@ class Journal(Evaluator):
     def take_new(self) -> Entries:
         """What has been evaluated since the last call, even if its batch goes on."""
         self._collect()
-        new, self._new, self._has_slow = self._joined(self._new), [], False
+        new = self._new[0] if len(self._new) == 1 else self._joined(self._new)
+        self._new, self._has_slow = [], False
         ended_run = (new.outcome >= CRASHED) & (new.outcome != LATE) & (not self.failures.skips)
         if self.failures.may_skip and ended_run.any():  # all but the last try were failed points
             last = np.flatnonzero(ended_run & (new.designs == self.failures.fatal).all(axis=1))[-1:]

@@ -9,7 +9,7 @@ import numpy as np
 from . import storage
 from .journal import Entries
 from .replay import Replay
-from .residuals import residual_arrays
+from .residuals import WORDS_PER_SECOND, Backlog
 from .stored import Stored
 from .writer import Writer
 
@@ -22,9 +22,13 @@ class Keeper:
     """Writes a run's evaluations as they come, and its state when that is due."""
 
     def __init__(self, replay: Replay, path: Path) -> None:
-        self.replay, self._path, self.due = replay, path, 0.0
+        self.replay, self._path = replay, path
         self._news: dict[str, Any] = {}
+        self.backlog = Backlog(replay.search.gate.limits.n_residuals)
         self._words = 0  # of the residuals in the file
+        # A large fit's first snapshot waits until it is worth writing, as its residuals do.
+        words = replay.search.state.block.size * bool(replay.search.gate.limits.n_residuals)
+        self.due = time.monotonic() + max(_LEAST_INTERVAL, 4 * words / WORDS_PER_SECOND)
 
     def begin(self, stored: Stored, earlier: Stored | None) -> None:
         """Write the file anew."""
@@ -34,36 +38,47 @@ class Keeper:
             self.writer.write_anew()
         else:
             self.writer.flush()
-        self.due = time.monotonic() + _LEAST_INTERVAL
 
     def go_on(self, stored: Stored) -> None:
         """In place of `begin`: add to the file, which holds `stored`."""
         self.writer = Writer(self._path, stored)
         self.writer.adopt()
 
-    def add(self, entries: Entries) -> None:
+    def add(self, entries: Entries, first: int = 0) -> None:
+        """No residuals are needed of those with a number before `first`."""
         replay, records = self.replay, self.replay.search.records
         news: dict[str, Any] = replay.news() | {"raised": []}
         if records:
             news["records"] = True
         blocks = storage.blocks_of(replay.rows(entries), replay.journal.failures.reasons, records)
-        residuals = residual_arrays(entries, replay.search.gate.limits.n_residuals)
-        self.writer.add(blocks, news if news != self._news else {}, residuals)
+        self.writer.add(blocks, news if news != self._news else {})
         self._news = news
-        self._words += sum(rows.size for rows in residuals.values())
-        self.hasten()
+        self.backlog.add(entries)
+        self.backlog.forget(first)
+        if self.backlog.is_worth_writing():
+            self.add_residuals()
 
-    def hasten(self) -> bool:
-        """Make a snapshot due, if the residuals since the last one take much more room."""
-        search = self.replay.search
-        words = max(self._words, self.replay.journal.words) * bool(search.gate.limits.n_residuals)
-        if is_due := words > max(_RESIDUAL_WORDS, 2 * search.state.block.size):
+    def add_residuals(self) -> None:
+        """Those of the backlog. If they take much more room than a snapshot, one becomes due."""
+        self.writer.add([], {}, residuals := self.backlog.take())
+        self._words += sum(rows.size for rows in residuals.values())
+        if self._words > max(_RESIDUAL_WORDS, 2 * self.replay.search.state.block.size):
             self.due = 0.0
-        return is_due
+
+    def wants_mark(self) -> bool:
+        """Whether a fit has too many residuals to replay: for memory, or for its last write."""
+        gate, words = self.replay.search.gate, self.replay.journal.words
+        if not gate.limits.n_residuals or words <= _RESIDUAL_WORDS:
+            return False
+        to_come = (gate.maxfev - gate.npoints) * gate.limits.n_residuals
+        size = self.replay.search.state.block.size
+        return words > 2 * size or to_come <= size / 3 < words
 
     def snapshot(
         self, header: dict[str, Any], arrays: dict[str, np.ndarray], first: int, is_last: bool
     ) -> None:
+        self.backlog.forget(first)
+        self.writer.add([], {}, self.backlog.take())
         began, self._words = time.monotonic(), 0
         self.writer.snapshot(self.replay.news() | header, self.replay.arrays() | arrays, first)
         self.writer.flush(is_last)

@@ -22,6 +22,7 @@ from .stored import FORMAT, READABLE, Stored, in_order
 
 _APPLICATION = int.from_bytes(b"fstq")
 _PART_WORDS = 2**22  # in one blob, well within SQLite's limit
+_ARRAY_PART_WORDS = 2**17  # any power of two can be read; this stays in the processor's cache
 _MOST_COMPRESSED = 2**15  # words in use; so many are floats, which take long and hardly shrink
 _PAGE, _LARGE_PAGE = 2**12, 2**16  # bytes; large arrays are written faster in large pages
 _PASSING = sqlite3.SQLITE_BUSY, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN
@@ -73,22 +74,23 @@ def put_header(database: sqlite3.Connection, header: Mapping[str, Any]) -> None:
         database.execute("INSERT OR REPLACE INTO header VALUES (?, ?, ?)", row)
 
 
-def pack(array: np.ndarray) -> list[bytes]:
+def pack(array: np.ndarray) -> Iterator[bytes]:
     """A bit for each word, then the words that are not zero: most of a state is never used."""
-    words, parts = np.ascontiguousarray(array).ravel().view(np.int64), []
-    for first in range(0, max(1, len(words)), _PART_WORDS):
-        part = words[first : first + _PART_WORDS]
+    words = np.ascontiguousarray(array).ravel().view(np.int64)
+    is_sparse = np.count_nonzero(words) < _MOST_COMPRESSED
+    for first in range(0, max(1, len(words)), _ARRAY_PART_WORDS):
+        part = words[first : first + _ARRAY_PART_WORDS]
         used = part != 0
-        kept = part[used].astype("<i8", copy=False)
+        kept = (part if used.all() else part[used]).astype("<i8", copy=False)
         content = b"".join([np.packbits(used).data, kept.data])
-        parts.append(zlib.compress(content, int(len(kept) < _MOST_COMPRESSED)))
-    return parts
+        yield zlib.compress(content, int(is_sparse or len(kept) < len(part) // 64))
 
 
 def unpack(kind: str, shape: Sequence[int], parts: Sequence[bytes]) -> np.ndarray:
     words = np.zeros(int(np.prod(shape)), np.int64)
-    for first, packed in zip(range(0, max(1, len(words)), _PART_WORDS), parts, strict=True):
-        part, content = words[first : first + _PART_WORDS], zlib.decompress(packed)
+    step = 2 ** (-(-len(words) // len(parts)) - 1).bit_length()  # the one that gives so many parts
+    for first, packed in zip(range(0, max(1, len(words)), step), parts, strict=True):
+        part, content = words[first : first + step], zlib.decompress(packed)
         size = -(-len(part) // 8)
         used = np.unpackbits(np.frombuffer(content, np.uint8, size), count=len(part))
         part[used.view(bool)] = np.frombuffer(content[size:], "<i8")
@@ -230,7 +232,7 @@ def to_state(stored: Stored) -> dict[str, Any]:
     return {
         "fastq_format": FORMAT,
         "header": json.dumps(stored.header),
-        "arrays": {name: (a.dtype.kind, a.shape, pack(a)) for name, a in arrays.items()},
+        "arrays": {name: (a.dtype.kind, a.shape, [*pack(a)]) for name, a in arrays.items()},
         "reasons": to_text(stored.reasons),
     }
 

@@ -10,22 +10,22 @@ from .._problem.residuals import Residuals
 from .._problem.roles import Roles
 from .._result.fit import show_fit
 from .._result.front import Rows
-from .._result.reporting import make_result
+from .._result.reporting import KILLED, make_result
 from .._result.result import Result
 from .._result.table import Columns, are_calls
 from .._tables.keys import key_of
 from ..kernels.compiler.struct import Struct
 from ..kernels.engine.fit import Fit
-from ..kernels.engine.gate import ABORTED, RUNNING, UNLIMITED, Gate
+from ..kernels.engine.gate import ABORTED, RESIZED, RUNNING, UNLIMITED, Gate
 from ..kernels.engine.link import CRASHED, SCREENED
 from ..kernels.engine.penalty import F, V
 from ..kernels.engine.records import NUMBER, OUTCOME, REASON
 from ..kernels.numerics.losses import LOSSES
 from .notes import from_text
-from .residuals import residuals_by_number
+from .residuals import last_with_residuals, residuals_by_number
 
 FORMAT = 3
-#: Format 3 adds named outputs to format 2, and changes nothing else.
+#: Format 3 adds named outputs to format 2, and has other digests and smaller parts of arrays.
 READABLE = 2, FORMAT
 #: The arrays of a run with several objectives: the candidates for its front, as of "latest".
 #: Only a run under random noise has the last.
@@ -156,7 +156,18 @@ def in_order(stored: Stored) -> Stored:
     return stored._replace(rows=stored.rows[order], counted=stored.counted[order])
 
 
-def result_of(stored: Stored) -> Result:
+def replayable(stored: Stored) -> Stored:
+    """Without the last rows of a killed fit whose residuals were in its `Backlog`."""
+    if not stored.header["problem"].get("n_residuals"):
+        return stored
+    kept = stored.counted | (stored.rows[:, NUMBER] <= last_with_residuals(stored.arrays))
+    if kept.all():
+        return stored
+    header = stored.header | {"is_torn": True}
+    return stored._replace(header=header, rows=stored.rows[kept], counted=stored.counted[kept])
+
+
+def result_of(stored: Stored, is_live: bool = False) -> Result:
     columns, header, reasons = columns_of(stored), stored.header, list(stored.reasons)
     rows = stored.rows[:, : columns.width]
     for record, reason in header.get("raised", ()):  # it is tried again when the run is resumed
@@ -169,6 +180,10 @@ def result_of(stored: Stored) -> Result:
     gate, front = latest_gate(stored, columns), None
     if header.get("was_interrupted"):
         gate.stop = ABORTED
+    if is_live:  # it may have been resumed, and have written nothing yet
+        gate.stop = RUNNING
+    elif gate.stop in (RUNNING, RESIZED) and "optimizer" not in header:
+        gate.stop = KILLED
     if columns.n_obj > 1:
         size = header["problem"]["options"]["size"]
         front = candidates_of(stored, columns).front(columns.n_obj, size)
