@@ -49,14 +49,17 @@ def solve(
         keywords |= {"record": record, "expensive": expensive}
         seed = seed_from(rng)
         while True:
-            search = _open(problem, stored, x0, seed, workers, on_error, keywords)
+            in_step = _saver_in_step(problem, path, stored, data)
+            search = _open(problem, stored, x0, seed, workers, on_error, keywords, in_step)
+            if _counts_residuals(problem, stored):  # then the search has taken it over already
+                stored = None
             open_saver = _saver(search, problem, path, stored, data)
             result = drive(search, callback, progress, open_saver)
             if search.gate.stop != RESIZED:
                 break
             stored = as_stored(search, problem.name)
             keywords["maxtime"] = max(0.0, search.deadline - time.monotonic())
-        if search.memory is not None and open_saver is None:
+        if search.memory is not None and open_saver is None and in_step is None:
             recycling.give_back(search.memory)
         return result
 
@@ -69,6 +72,7 @@ def _open(
     workers: Any,
     on_error: str,
     keywords: dict[str, Any],
+    in_step: Callable[[Search], Saver] | None,
 ) -> Search:
     try:
         if stored is None or x0 is not None:
@@ -80,7 +84,15 @@ def _open(
             if keywords.get("noisy") is None and keywords.get("known") is not None:
                 keywords["noisy"] = stored.header.get("noisy") or None  # checking it has shown that
         settings = check_settings(problem._domain, x0=x0, **keywords)
-        return open_search(problem, settings, seed, workers, on_error, checks_known=stored is None)
+        return open_search(
+            problem,
+            settings,
+            seed,
+            workers,
+            on_error,
+            checks_known=stored is None,
+            open_saver=in_step,
+        )
     finally:
         parts.dismiss_early()
 
@@ -92,9 +104,21 @@ def _saver(
         return None  # it has ended, and every point failed
     if search.settings.asynchronous:
         return partial(Asynchronous, path=path, stored=stored, name=problem.name, data=data)
+    return _saver_in_step(problem, path, stored, data)
+
+
+def _saver_in_step(
+    problem: Problem, path: Path | None, stored: Stored | None, data: Digests | None
+) -> Callable[[Search], Saver] | None:
     if path is not None:
         return partial(Checkpoint, path=path, stored=stored, name=problem.name, data=data)
     return None if stored is None else partial(Carried, stored=stored, name=problem.name)
+
+
+def _counts_residuals(problem: Problem, stored: Stored | None) -> bool:
+    """Whether this is a fit that has yet to see how many there are."""
+    is_in_file = stored is not None and stored.header["problem"].get("n_residuals")
+    return problem._residuals is not None and not (problem._residuals.size or is_in_file)
 
 
 def _as_stored(problem: Problem, stored: Stored) -> Problem:
@@ -108,5 +132,4 @@ def _as_stored(problem: Problem, stored: Stored) -> Problem:
     problem._domain = problem._domain.as_described(described["bounds"])
     if problem._residuals is None or problem._residuals.size:
         return problem
-    size = described.get("n_residuals") or 1  # another kind is refused
-    return problem._as_fit(problem._residuals._replace(size=size))
+    return problem._as_fit(problem._residuals._replace(size=described.get("n_residuals", 0)))

@@ -5,24 +5,32 @@ over all that the first one did, so that no evaluation is spent on counting.
 """
 
 import time
+from collections.abc import Callable
 
 from .._compile.notices import timing_compilation
 from ..kernels.engine.penalty import F
 from .search import Search
 
 
-def run_until_counted(search: Search) -> int:
+def run_until_counted(search: Search, advance: Callable[..., None]) -> int:
     """Returns the number of residuals; 0 if the run stopped before it saw any."""
     outputs, maxtime = search.evaluator.model.outputs, search.settings.maxtime
     search.deadline = time.monotonic() + maxtime
     with timing_compilation(search.extend_deadline):
         while search.running and outputs.first is None:
-            search.advance(steps=1)
+            advance(steps=1)
     search.settings = search.settings._replace(maxtime=max(0.0, search.deadline - time.monotonic()))
     return 0 if outputs.first is None else len(outputs.first[1])
 
 
 def take_over(search: Search, earlier: Search) -> None:
+    then = earlier.gate
+    if (
+        then.n_starts != search.gate.n_starts or earlier.known is not search.known
+    ):  # they may be from a file
+        search.build([(then.start[0], then.x0)] * then.n_starts, earlier.known, then.n_known)
+    search.seed = earlier.seed
+    search.numbering.restore(earlier.numbering.saved())
     for new, old in ((search.gate, earlier.gate), (search.state, earlier.state)):
         saved = dict(old.named_arrays())
         for name, array in new.named_arrays():

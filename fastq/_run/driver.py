@@ -53,8 +53,12 @@ def open_search(
     on_error: str = "raise",
     log: int = 0,
     checks_known: bool = True,
+    open_saver: Callable[[Search], Saver] | None = None,
 ) -> Search:
-    """Unless it `checks_known`, there is no function yet to hold earlier evaluations to."""
+    """Unless it `checks_known`, there is no function yet to hold earlier evaluations to.
+
+    `open_saver` keeps what a fit evaluates before it knows the number of its residuals.
+    """
     if problem.n_obj > 1 and settings.method != "pareto":
         raise ValueError(f"this problem has {problem.n_obj} objectives, so it is for fastq.pareto")
     if (roles := problem._roles) is not None:
@@ -76,8 +80,12 @@ def open_search(
                 take_known(search, checks_known)
         if (residuals := problem._residuals) is None or residuals.size:
             return search
-        with _leaving_result(search):
-            size = run_until_counted(search)
+        saver = None if open_saver is None else open_saver(search)
+        with (
+            contextlib.closing(saver) if saver else contextlib.nullcontext(),
+            _leaving_result(search),
+        ):
+            size = run_until_counted(search, (saver or search).advance)
         if not size:
             return search
         problem = problem._as_fit(residuals._replace(size=size))
