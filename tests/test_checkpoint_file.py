@@ -14,6 +14,7 @@ import pytest
 from support import DESIGN, Recorder, assert_same_run, assert_same_table, design
 
 import fastq
+from fastq._evaluators import serial
 from fastq._store import journal, keeper, mirror, residuals, storage
 
 pytestmark = pytest.mark.filterwarnings("error:the checkpoint", "error:.*cannot be replayed")
@@ -28,7 +29,8 @@ def file(tmp_path):
 
 @pytest.fixture(autouse=True)
 def every_call_is_written(monkeypatch):
-    monkeypatch.setattr(journal, "SLOW", 0.0)
+    for module in journal, serial:
+        monkeypatch.setattr(module, "SLOW", 0.0)
 
 
 def run(fun=design, **keywords):
@@ -94,6 +96,13 @@ def test_a_long_run_is_written_anew(file, monkeypatch, keywords):
     assert rest.calls == 20
 
 
+def test_a_kill_just_after_the_budget_was_raised(file, tmp_path):
+    fun = with_events({12: lambda: shutil.copy(file, tmp_path / "left")})
+    run(fun, checkpoint=file, maxfev=10)
+    result = run(fun, checkpoint=file)
+    assert_same_run(run(checkpoint=tmp_path / "left"), result)
+
+
 @posix
 def test_a_reader_does_not_hold_the_run_up(file):
     seen = []
@@ -103,9 +112,9 @@ def test_a_reader_does_not_hold_the_run_up(file):
             reader = readers.enter_context(contextlib.closing(sqlite3.connect(file)))
             seen.append(reader.execute("SELECT * FROM header"))
 
-        events = {5: read_on, 6: lambda: seen.append(fastq.load(file).nfev), 60: read_on}
+        events = {25: read_on, 26: lambda: seen.append(fastq.load(file).nfev), 60: read_on}
         result = run(with_events(events), checkpoint=file)
-        assert seen[1] == 5 and seen[0].fetchall()
+        assert seen[1] == 25 and seen[0].fetchall()
         assert_same_table(fastq.load(file).evaluations, result.evaluations)
 
 
@@ -150,7 +159,7 @@ def test_a_fit_has_a_file_before_its_first_residuals(file, tmp_path, given):
     events = {n: lambda n=n: shutil.copy(file, tmp_path / str(n)) for n in range(1, 30)}
     whole = fit(with_events(events, mostly_fails), checkpoint=file, **given)
     first = len(np.atleast_2d(given["x0"]))
-    for n in 1, 2, first + 1:
+    for n in {1, 2, first + 1}:
         left = fastq.load(tmp_path / str(n))
         assert left.nfev == left.nfailed == n - 1
         assert n == 1 or "no mesh" in left.message

@@ -43,6 +43,7 @@ class Keeper:
         """In place of `begin`: add to the file, which holds `stored`."""
         self.writer = Writer(self._path, stored)
         self.writer.adopt()
+        self.due = 0.0  # for the limits of this call
 
     def add(self, entries: Entries, first: int = 0) -> None:
         """No residuals are needed of those with a number before `first`."""

@@ -160,7 +160,11 @@ class Resumption:
         self.adopt_gate(saved)
         gate, latest = search.gate, self.latest
         if (latest.budget, latest.maxiter) != (search.budget, gate.maxiter):
-            gate.old_until = latest.npoints
+            # Rows that came after a limit was reached are from a call that had raised it.
+            then = latest_gate(self.stored)
+            gate.old_until = (
+                then if then.stop in (stops.MAXFEV, stops.MAXITER) else latest
+            ).npoints
             gate.old_maxfev, gate.old_maxiter = latest.budget, latest.maxiter
         self.fill_table(self.rows[:, NUMBER] < gate.npoints)
         self.replay.mark()

@@ -42,7 +42,7 @@ class Writer:
         """The file is to hold `stored`, and is written anew unless `adopt` is called."""
         self.path, self._mirror, self._has_locks = path, Mirror(stored), can_lock(path)
         self._database: sqlite3.Connection | None = None
-        self._sync_due = self._retry_due = self._anew_due = 0.0
+        self._sync_due = self._retry_due = self._anew_due = self._rest_until = 0.0
         self._clear()
 
     def _clear(self) -> None:
@@ -87,7 +87,7 @@ class Writer:
 
     def flush(self, is_last: bool = False) -> None:
         """A full disk is no reason to lose the run."""
-        if time.monotonic() < self._retry_due and not is_last:
+        if time.monotonic() < max(self._retry_due, self._rest_until) and not is_last:
             return
         try:
             self._write(is_last)
@@ -124,18 +124,18 @@ class Writer:
         if os.name == "nt":  # where an open file cannot be replaced
             if is_last:
                 self._append(True, PATIENCE_SECONDS)
-        elif is_last or time.monotonic() >= self._anew_due:
+        elif (began := time.monotonic()) >= self._anew_due or is_last:
             self.write_anew()
+            self._anew_due = began + (time.monotonic() - began) / _ANEW_SHARE
+        self._rest_until = time.monotonic() + _RETRY_SECONDS * bool(self._blocks)
 
     def write_anew(self) -> None:
-        began = time.monotonic()
         self.path.parent.mkdir(parents=True, exist_ok=True)
         confirm(self.path)
         self._mirror.write(self.path)
         self._let_go()
         self._clear()
         self.adopt()
-        self._anew_due = began + (time.monotonic() - began) / _ANEW_SHARE
 
     def _is_in_place(self) -> bool:
         try:
