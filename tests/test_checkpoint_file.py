@@ -127,7 +127,7 @@ def test_only_a_live_run_is_in_progress(file, tmp_path):
         run(fun, checkpoint=file, maxfev=budget)
     assert [(each.status, "in progress" in str(each)) for each in seen] == [(-1, True)] * 2
     killed = fastq.load(tmp_path / "killed" / file.name)
-    assert killed.status == 7 and "cut off" in str(killed) and "in progress" not in str(killed)
+    assert killed.status == -1 and "cut off" in str(killed) and "in progress" not in str(killed)
     assert not killed.success and fastq.load(file).status == 3
 
 
@@ -248,7 +248,7 @@ calls, kill_at = [], 10
 if (child := os.fork()) == 0:
     run()
 assert os.waitpid(child, 0)[1] == 9
-assert (fastq.load("run").nfev, fastq.load("run").status) == (9, 7)
+assert (fastq.load("run").nfev, "cut off" in str(fastq.load("run"))) == (9, True)
 
 kill_at, seen = None, []
 with pytest.warns(UserWarning, match="has no locks") as caught:

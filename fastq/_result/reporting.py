@@ -41,7 +41,7 @@ _ENDINGS = {
         "The run was stopped by an outage: after a streak of failures, a design that had worked"
         " failed too.",
     ),
-    KILLED: (7, "The run was cut off, as by a kill. The same call goes on with it."),
+    KILLED: (-1, "The run was cut off, as by a kill. The same call goes on with it."),
     **dict.fromkeys((stops.RUNNING, stops.RESIZED), (-1, "The search is in progress.")),
 }
 
