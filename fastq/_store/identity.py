@@ -53,7 +53,7 @@ def check_same(saved: dict[str, Any], described: dict[str, Any], source: Any) ->
     for key, now in described.items():
         then: Any = saved.get(key, None if key == "objective" else now)
         if key == "options":  # a later release may have more
-            now = {option: now.get(option) for option in then}
+            now = {option: now.get(option) for option in saved.get(key, now)}
         may_differ = key in ("objects", "program") or (key == "name" and None in (then, now))
         if then != now and not may_differ:
             difference = f"it has {key} = {shown(then)}, and this run has {shown(now)}"
