@@ -38,6 +38,7 @@ LAYERS = [
     "_run",
     "_store",
     "_asking",
+    "_fitting",
     "",  # the ways in
 ]
 NUMBAS_INSIDE = ("llvmlite", "numba.core", "numba.np", "numba.experimental")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import one_of, real_number, shown, warn, whole_number
+from .._checks import flag, one_of, real_number, shown, warn, whole_number
 from .._problem.arguments import as_problem
 from .._problem.foreign import as_point_function
 from .._problem.problem import Problem
@@ -27,6 +27,8 @@ def least_squares(
     loss: str = "linear",
     f_scale: float = 1.0,
     n_residuals: int | None = None,
+    absolute_sigma: bool = False,
+    intervals: float | None = None,
     **same: Any,
 ) -> Result:
     """Search for the parameters that fit a model to data best, and estimate their errors.
@@ -35,7 +37,8 @@ def least_squares(
     ----------
     fun
         As for `minimize`, with an array of residuals in place of `f`: model less data, each divided
-        by its uncertainty if those differ. Vectorised, they have the shape (m, S).
+        by its uncertainty if those differ. Vectorised, they have the shape (m, S). A complex one
+        counts as two, and those that are always masked are left out.
     bounds
         As for `minimize`. With `x0` they may be left out, or be one `(lo, hi)` for all.
     loss, f_scale
@@ -43,6 +46,12 @@ def least_squares(
         "huber", "cauchy" and "arctan" give ever less weight to residuals beyond `f_scale`.
     n_residuals
         Their number. Only a C function needs it, which writes them before `g`.
+    absolute_sigma
+        The residuals are divided by their true standard deviations, so the errors are not scaled
+        by the scatter about the fit. As in `scipy.optimize.curve_fit`.
+    intervals
+        A level such as 0.95, for profile intervals. They are worked out after the search, which
+        leaves them up to half of `maxfev` and of `maxtime`, and count in `nfev`.
     args, x0, **same
         As for `minimize`, but there is only one `method`. `jac` returns the residuals' derivatives,
         of shape (m, n). `options={"parallel": k}` runs k descents side by side, for many workers.
@@ -52,7 +61,8 @@ def least_squares(
     Result
         `fun` is the sum of squares, or of the terms of `loss`: twice SciPy's `cost`. There are also
         `residuals`, their Jacobian `jac`, and the parameters' covariance `cov` and standard errors
-        `stderr`, scaled as `scipy.optimize.curve_fit` scales them.
+        `stderr`, scaled as `scipy.optimize.curve_fit` scales them; their correlations `corr`, the
+        degrees of freedom `dof`, and `intervals`: a `(lo, hi)` for each parameter, or None.
 
     Warns
     -----
@@ -62,7 +72,7 @@ def least_squares(
     Notes
     -----
     The errors are those of the linearised model, for independent residuals of equal variance.
-    Discrete variables count as known exactly.
+    The intervals do without the linearisation. Discrete variables count as known exactly.
 
     Examples
     --------
@@ -75,7 +85,13 @@ def least_squares(
     if real_number("f_scale", f_scale) <= 0:
         raise ValueError(f"f_scale must be a positive number; got {f_scale}")
     size = 0 if n_residuals is None else whole_number("n_residuals", n_residuals, 1)
-    residuals = Residuals(size, LOSSES.index(one_of("loss", loss, LOSSES)), float(f_scale))
+    level = None if intervals is None else real_number("intervals", intervals)
+    if level is not None and not 0 < level < 1:
+        raise ValueError(
+            f"intervals must be a level between 0 and 1, such as 0.95; got {intervals}"
+        )
+    code = LOSSES.index(one_of("loss", loss, LOSSES))
+    residuals = Residuals(size, code, float(f_scale), flag("absolute_sigma", absolute_sigma))
     if not isinstance(fun, Problem):
         table = as_table(x0)
         if table is not None and table.form is Form.SERIES and table.has_text_names:
@@ -86,7 +102,7 @@ def least_squares(
             raise TypeError("least_squares() needs n_residuals when fun is a C function")
         fun = native or fun
     problem = as_problem(fun, bounds, args, **described)._as_fit(residuals)
-    result = solve(problem, x0=x0, is_fit=True, **same)
+    result = solve(problem, x0=x0, is_fit=True, level=level, **same)
     for doubt in vars(result)["_doubts"]:
         warn(doubt)
     return result

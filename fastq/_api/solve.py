@@ -11,6 +11,7 @@ from .._asking.asynchronous import Asynchronous
 from .._checks import as_path, flag, optional_callable, seed_from
 from .._compile import parts
 from .._compile.notices import watching
+from .._fitting.run import WithIntervals, leaving_room
 from .._lock import sole_use
 from .._problem.problem import Problem
 from .._result.result import Result
@@ -54,6 +55,8 @@ def solve(
             if _counts_residuals(problem, stored):  # then the search has taken it over already
                 stored = None
             open_saver = _saver(search, problem, path, stored, data)
+            if search.settings.level is not None and search.gate.limits.n_residuals:
+                open_saver = partial(WithIntervals, open_saver=open_saver, stored=stored)
             result = drive(search, callback, progress, open_saver)
             if search.gate.stop != RESIZED:
                 break
@@ -84,6 +87,8 @@ def _open(
             if keywords.get("noisy") is None and keywords.get("known") is not None:
                 keywords["noisy"] = stored.header.get("noisy") or None  # checking it has shown that
         settings = check_settings(problem._domain, x0=x0, **keywords)
+        if settings.level is not None:
+            settings = leaving_room(settings, problem)
         return open_search(
             problem,
             settings,

@@ -1,6 +1,8 @@
 """`asynchronous=True`: a worker that finishes gets another design at once."""
 
+import contextlib
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -37,12 +39,14 @@ class Asynchronous:
         self._is_late = False
         self._keeper: Keeper | None = None
         self._dispatcher: Dispatcher | None = None
-        replay = Replay(search, name, data)
+        self._ended: Resumption | None = None  # the file's run, if that needs no more designs
+        self._replay = replay = Replay(search, name, data)
         rows = replay.first_rows()
         if stored is not None:
             saved = Resumption(replay, stored, path)
             rows, stop = saved.rows, saved.ending()
             if stop != RUNNING and not (stored.header.get("dispatch") or {}).get("repeats_due"):
+                self._ended = saved
                 saved.show(stop)
                 return
             saved.check_given()
@@ -106,9 +110,27 @@ class Asynchronous:
         if errors:
             raise errors[0]
 
+    @contextlib.contextmanager
+    def afterwards(self) -> Iterator[None]:
+        if self._ended is not None and self._keeper is None:
+            self._keeper = Keeper(self._replay, self._ended.source)
+            self._keeper.take_up(self._ended)
+        try:
+            yield
+        finally:
+            new = self._replay.journal.take_new()
+            if self._keeper is not None:
+                self._keeper.add(new)
+                if not new.raw[:, RAW_SECONDS].sum() < SLOW or time.monotonic() >= self._keeper.due:
+                    self._save()
+
     def _save(self, is_last: bool = False) -> None:
-        if self._keeper is not None and self._dispatcher is not None:
-            self._keeper.snapshot(*self._dispatcher.saved(), self.search.gate.npoints, is_last)
+        if self._keeper is None:
+            return
+        if self._dispatcher is None:
+            self._replay.mark()
+        saved = ({}, {}) if self._dispatcher is None else self._dispatcher.saved()
+        self._keeper.snapshot(*saved, self.search.gate.npoints, is_last)
 
     def close(self) -> None:
         if self._keeper is None:

@@ -59,7 +59,7 @@ class CompiledEvaluator(Evaluator):
         sizes = model.limits.n_residuals or model.n_obj, model.n_ineq, model.n_eq
         self._pointers = [self._connect("args", model.fun, model.args, *sizes)]
         if model.residuals is not None:
-            fields = dict(zip(Summed.FIELDS, (*self._pointers[0], *model.residuals)))
+            fields = dict(zip(Summed.FIELDS, (*self._pointers[0], *model.residuals[:3])))
             self._alive.append(summed := Summed(**fields))
             self._pointers[0] = summing_caller(), summed.address
         self.matrix_rows = [0]

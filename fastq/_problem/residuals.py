@@ -17,6 +17,10 @@ class Residuals(NamedTuple):
     size: int  # 0 until `fun` has returned some
     loss: int
     scale: float
+    is_absolute: bool = False  # the argument `absolute_sigma`
+
+    def total(self, values: np.ndarray) -> float:
+        return float(total_loss(self.loss, self.scale, values))
 
 
 class FitOutputs(Outputs):
@@ -40,10 +44,10 @@ class FitOutputs(Outputs):
             out[:] = np.nan
         elif self.residuals.size:
             out[1:] = array
-            out[0] = total_loss(*self.residuals[1:], out[1:])
+            out[0] = self.residuals.total(out[1:])
         else:
             array = array.copy()
-            out[0] = total_loss(*self.residuals[1:], array)
+            out[0] = self.residuals.total(array)
             self.offer_first((out[0], array))
 
     def _store_values(self, value: Any, out: np.ndarray) -> None:

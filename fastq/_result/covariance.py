@@ -15,6 +15,14 @@ class Covariance(NamedTuple):
     rank: int
     inflation: np.ndarray  # of each standard error, by the freedom of the other parameters
 
+    def correlations(self) -> np.ndarray:
+        """NaN for a parameter that is not determined, and 0 for one that cannot vary."""
+        sizes = np.sqrt(np.diag(self.unscaled))
+        corr = np.clip(np.nan_to_num(self.unscaled / np.outer(sizes, sizes)), -1.0, 1.0)
+        corr[~self.is_determined] = corr[:, ~self.is_determined] = np.nan
+        np.fill_diagonal(corr, 1.0)
+        return corr
+
 
 def covariance_of(
     slopes: np.ndarray, weights: np.ndarray, errors: np.ndarray, equalities: np.ndarray

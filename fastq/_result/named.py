@@ -42,10 +42,10 @@ class NamedValues(np.ndarray):
     __str__ = __repr__
 
     def __reduce__(self) -> Any:
-        return named, (np.asarray(self), self.names)
+        return named, (np.asarray(self), self.names, type(self))
 
     def copy(self, order: Any = "C") -> Any:
-        return named(np.asarray(self).copy(order), self.names)
+        return named(np.asarray(self).copy(order), self.names, type(self))
 
     def __copy__(self) -> Any:
         return self.copy()
@@ -54,7 +54,21 @@ class NamedValues(np.ndarray):
         return self.copy()
 
 
-def named(values: np.ndarray, names: Sequence[str]) -> np.ndarray:
-    array = values.view(NamedValues)
+class NamedRows(NamedValues):
+    """The same, with the names of the first axis."""
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, str) and key in self.names:
+            key = self.names.index(key)
+        return super().__getitem__(key)
+
+    def values(self) -> list[Any]:
+        return list(map(tuple, self.tolist()))
+
+
+def named(
+    values: np.ndarray, names: Sequence[str], kind: type[NamedValues] = NamedValues
+) -> np.ndarray:
+    array = values.view(kind)
     array.names = tuple(names)
     return array

@@ -12,7 +12,8 @@ from . import summary
 class Result(OptimizeResult):
     """The best point that was evaluated, and how the run went. Fields are attributes and keys.
 
-    From `fastq.least_squares` it also has `residuals`, `jac`, `cov` and `stderr`.
+    From `fastq.least_squares` it also has `residuals`, `jac`, `cov`, `stderr`, `corr`, `dof` and
+    `intervals`.
     From `fastq.pareto`, `x`, `fun`, `g`, `h` and each of `params` have a row for each design.
 
     Attributes

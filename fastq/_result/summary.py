@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._text.tables import format_table
+from .fit_summary import fit_lines
 from .limits_text import limit_lines, other_outputs
 
 _ACTIVE = 1e-5  # of a constraint's usual size
@@ -117,7 +118,7 @@ def findings(result: Any, first: int = 0, best: float | None = None, took: str =
         error = f" +- {result['fun_error']:.2g}" if result.get("fun_error") else ""
         known = "" if best is None else f" (best known {best:.10g})"
         name = next(iter(roles.objectives)) if roles and "residuals" not in result else "f"
-        lines = [f"{name} = {result['fun']:.10g}{error}{known}, {state}"]
+        lines = [f"{name} = {result['fun']:.10g}{error}{known}, {state}", *fit_lines(result)]
     constraints = constraint_states(result, first)
     if roles and not is_front(result):
         listed = limit_lines(result, constraints) + other_outputs(result, _shown)

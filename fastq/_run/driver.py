@@ -42,6 +42,9 @@ class Saver(Protocol):
 
     def advance(self, steps: int = ..., until: int = ...) -> None: ...
 
+    def afterwards(self) -> contextlib.AbstractContextManager[None]:
+        """Around evaluations that pass the gate once the method has ended."""
+
     def close(self) -> None: ...
 
 

@@ -18,6 +18,7 @@ from .._numbering import Numbering
 from .._problem.comparisons import COMPARISON
 from .._result.fit import show_fit
 from .._result.front import Candidates
+from .._result.intervals import Intervals
 from .._result.reporting import make_result
 from .._result.result import Result
 from .._result.table import Columns, Table
@@ -90,6 +91,7 @@ class Search:
         self.error: BaseException | None = None  # the kernels put an exception here
         self._deadline, self._is_quiet = math.inf, False
         self._time_held = 0.0
+        self.intervals: Intervals | None = None  # of a fit, once they have been worked out
         self._functions = evaluator  # a journal may come to stand before it
         evaluator.tick = functools.partial(_tick, weakref.ref(self))
         known = settings.known if isinstance(settings.known, Known) else None
@@ -282,7 +284,7 @@ class Search:
             self.known_outputs,
         )
         if (residuals := self.evaluator.model.residuals) is not None:
-            show_fit(result, self.gate, self.gate.fit, self.columns, residuals)
+            show_fit(result, self.gate, self.gate.fit, self.columns, residuals, self.intervals)
         return result
 
     def __call__(self, request: int, count: int) -> None:

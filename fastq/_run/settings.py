@@ -41,6 +41,8 @@ class Settings(NamedTuple):
     expensive: bool | None  # None until `for_function` has decided
     retries: int = 0
     preset: Preset | None = None
+    level: float | None = None  # of a fit's intervals
+    kept: int = 0  # evaluations beyond `maxfev`, for those
 
     @property
     def starts(self) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -112,6 +114,7 @@ def check_settings(
     is_fit: Any = False,
     expensive: Any = False,
     retries: Any = 0,
+    level: float | None = None,
 ) -> Settings:
     name, sign = method_name(method), -1.0 if maximizes else 1.0
     if n_obj > 1:
@@ -148,5 +151,6 @@ def check_settings(
         flag("asynchronous", asynchronous),
         None if expensive is None else flag("expensive", expensive),
         whole_number("retries", retries, 0, _MOST_RETRIES),
+        level=level,
     )
     return settings.with_starts(starts) if starts else settings

@@ -1,5 +1,7 @@
 """Going on from a run that is in memory, and is saved nowhere."""
 
+import contextlib
+
 from .._run.search import Search
 from ..kernels.engine.gate import UNLIMITED
 from .replay import Replay
@@ -30,6 +32,10 @@ class Carried:
         if max(journal.known, default=-1) < search.gate.npoints:
             search.evaluator = journal.inner
         search.advance(min(steps, 1) if search.evaluator is journal else steps, until)
+
+    def afterwards(self) -> contextlib.AbstractContextManager[None]:
+        self._search.evaluator = self._journal.inner
+        return contextlib.nullcontext()
 
     def close(self) -> None:
         pass

@@ -1,6 +1,8 @@
 """`checkpoint=`: when a run is saved, and how it resumes."""
 
+import contextlib
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +35,8 @@ class Checkpoint:
         self.search, self.replay = search, Replay(search, name, data)
         self.keeper, self.journal = Keeper(self.replay, path), self.replay.journal
         self._compiled = search.link.compiled
-        self._is_quick = self._is_over = False
+        self._is_quick = False
+        self._ended: Resumption | None = None  # the file's run, if that needs no more steps
         if stored is None:
             self.keeper.begin(self.replay.stored(self.replay.first_rows(), {}, {}), None)
         else:
@@ -44,7 +47,7 @@ class Checkpoint:
     def _resume(self, saved: Resumption, in_file: Stored) -> None:
         replay, stop = self.replay, saved.ending()
         if stop != stops.RUNNING:
-            self._is_over = True
+            self._ended = saved
             saved.show(stop)
             return
         is_exact = saved.go_on()
@@ -87,6 +90,19 @@ class Checkpoint:
             elif self.journal.known and max(self.journal.known) < gate.npoints:
                 self.replay.mark()
 
+    @contextlib.contextmanager
+    def afterwards(self) -> Iterator[None]:
+        if self._ended is not None:
+            self.keeper.take_up(self._ended)
+        self._ended, self.search.link.compiled = None, False
+        self.journal.known.clear()
+        try:
+            yield
+        finally:
+            self.replay.mark()  # no step would ask for these evaluations again
+        if time.monotonic() >= self.keeper.due:
+            self._save(False)
+
     def _tick(self) -> None:
         self.search.link.pause |= self.keeper.wants_mark()
         if self.journal.has_slow():
@@ -119,12 +135,12 @@ class Checkpoint:
 
     def close(self) -> None:
         try:
-            if not self._is_over:
+            if self._ended is None:
                 self._save(True)
         finally:
             self.search.on_tick = None
             self.search.on_beat.remove(self._beat)
-            if not self._is_over:
+            if self._ended is None:
                 self.keeper.writer.close()
 
 

@@ -10,6 +10,7 @@ from . import storage
 from .journal import Entries
 from .replay import Replay
 from .residuals import WORDS_PER_SECOND, Backlog
+from .resume import Resumption
 from .stored import Stored
 from .writer import Writer
 
@@ -44,6 +45,13 @@ class Keeper:
         self.writer = Writer(self._path, stored)
         self.writer.adopt()
         self.due = 0.0  # for the limits of this call
+
+    def take_up(self, ended: Resumption) -> None:
+        """Prepare to add to a run that was only being shown."""
+        stop = self.replay.search.gate.stop
+        ended.restore()
+        ended.end(stop)
+        self.begin(self.replay.stored(ended.rows, {}, {}), ended.stored)
 
     def add(self, entries: Entries, first: int = 0) -> None:
         """No residuals are needed of those with a number before `first`."""

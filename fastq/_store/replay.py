@@ -107,6 +107,15 @@ class Replay:
             "first_error": self.journal.failures.first_text,
             "constraint_names": names,
             "numbering": self.search.numbering.saved(),
+        } | self._news_of_fit()
+
+    def _news_of_fit(self) -> dict[str, Any]:
+        residuals, intervals = self.journal.model.residuals, self.search.intervals
+        if residuals is None:
+            return {}
+        return {
+            "absolute_sigma": residuals.is_absolute,
+            "intervals": intervals and intervals.for_header(),
         }
 
     def arrays(self) -> dict[str, np.ndarray]:

@@ -10,6 +10,7 @@ from .._problem.residuals import Residuals
 from .._problem.roles import Roles
 from .._result.fit import show_fit
 from .._result.front import Rows
+from .._result.intervals import Intervals
 from .._result.reporting import KILLED, make_result
 from .._result.result import Result
 from .._result.table import Columns, are_calls
@@ -193,6 +194,7 @@ def result_of(stored: Stored, is_live: bool = False) -> Result:
     result.get("evaluations")  # so that a damaged table shows while the file is being read
     if loss := header["problem"].get("loss"):
         fit = SimpleNamespace(**{name: getattr(gate, FIT + name) for name in Fit.FIELDS})
-        residuals = Residuals(len(fit.residuals), LOSSES.index(loss[0]), loss[1])
-        show_fit(result, gate, fit, columns, residuals)
+        is_absolute = header.get("absolute_sigma", False)
+        residuals = Residuals(len(fit.residuals), LOSSES.index(loss[0]), loss[1], is_absolute)
+        show_fit(result, gate, fit, columns, residuals, Intervals.from_header(header))
     return result

@@ -1,0 +1,1 @@
+"""What a fit does around its search: it works out profile intervals."""
