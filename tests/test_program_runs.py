@@ -87,6 +87,11 @@ def test_bounds_without_names_are_refused():
         fastq.minimize(Program("true"), [(0, 1)], objective="f", on_error="skip")
 
 
+def test_an_objective_is_asked_for():
+    with pytest.raises(ValueError, match="give objective="):
+        fastq.minimize(Program("echo f = {{a}}"), BOUNDS, on_error="skip")
+
+
 def test_a_variable_that_the_program_does_not_get_is_named():
     with pytest.warns(UserWarning, match="does not get a"):
         run(Program("echo f = 1 {a} | cut -c-5"), maxfev=2)

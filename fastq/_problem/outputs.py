@@ -52,6 +52,8 @@ def _unusual_numbers(name: str, value: Any) -> np.ndarray:
 
 def scalar(value: Any) -> float:
     """The objective's value: any real thing of size 1."""
+    if type(value) is dict and any(type(item) is str for item in value.values()):
+        raise OutputError(f"fun returns named outputs, so give objective=; got {shown(value)}")
     array = numbers("the value of fun", value)
     if array.size != 1:
         hint = " (set n_ineq or n_eq if it returns constraints too)"

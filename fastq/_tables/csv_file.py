@@ -53,22 +53,24 @@ def read_csv(
     rows = dict(_body(path, text, header, numeric))
     cells = {name: [row[i] for row in rows.values()] for i, name in enumerate(header.names) if name}
     table = CsvTable(path, cells, list(rows))
-    read = {name: list(map(readings, cells[name])) for name in cells if name not in text_names}
-    read = {name: column for name, column in read.items() if name in numeric or all(column)}
-    marks = {name: marks_shown(column) for name, column in read.items()}
+    marks = {
+        name: marks_shown(map(readings, column))
+        for name, column in cells.items()
+        if name in numeric or (name not in text_names and all(map(readings, column)))
+    }
     in_file = set().union(*marks.values())
-    for name, column in read.items():
-        values = [settled(c, marks[name], in_file, header.separator) if c else None for c in column]
+    for name, in_column in marks.items():
+        values = [settled(cell, in_column, in_file, header.separator) for cell in cells[name]]
         if None not in values:
             table.columns[name] = values
         elif name in numeric:
             row = values.index(None)
-            raise ValueError(f"{table.place(row)}: {_fault(name, cells[name][row], column[row])}")
+            raise ValueError(f"{table.place(row)}: {_fault(name, cells[name][row])}")
     return table
 
 
-def _fault(name: str, cell: str, values: dict[str, float]) -> str:
-    if not values:
+def _fault(name: str, cell: str) -> str:
+    if not (values := readings(cell)):
         return f"{name} must be a number, or empty if there is none; got {shown(cell)}"
     small, large = sorted(values.values(), key=abs)
     return (
@@ -133,10 +135,12 @@ def _body(
     width = max(i for i, name in enumerate(names, 1) if name)
     needed = max((i for i, name in enumerate(names, 1) if name in numeric), default=0)
     for line, cells in _rows(path, text, header.separator, header.line):
-        is_comment = cells[0].startswith("#") and not any(cells[1:])
+        is_comment = cells[0].startswith("# ") or (cells[0].startswith("#") and not any(cells[1:]))
         if is_comment or cells[:width] == names[:width]:
             continue
-        is_shifted = any(cells[width:])
+        # A decimal comma may have pushed a number into a column of remarks that was empty.
+        has_spilt = len(cells) > len(names) and any(map(str.isdigit, cells[needed:width]))
+        is_shifted = any(cells[width:]) or (has_spilt and header.separator == ",")
         if is_shifted or len(cells) < needed:
             hint = ". With decimal commas, separate the cells by semicolons"
             raise ValueError(

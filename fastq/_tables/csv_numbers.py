@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from .._text.numerals import parse_number
 
 _MISSING = ("", "na", "n/a", "#n/a", "<na>", "null", "none")
+#: Most cells, for speed. With three decimals the point could set off thousands.
+_USUAL = re.compile(r"-?[0-9]+\.(?:[0-9]{4,}|[0-9]{1,2})(?:[eE][+-]?[0-9]+)?")
 _GROUPED = {
     mark: re.compile(
         rf"[+\-\u2212]?[1-9]\d{{0,2}}([{other}'\u2019 \u00a0\u2009\u202f])\d{{3}}(\1\d{{3}})*"
@@ -18,6 +20,8 @@ _GROUPED = {
 
 def readings(cell: str) -> dict[str, float]:
     """Its value for each decimal mark with which it is a number. 1,234 has two values."""
+    if _USUAL.fullmatch(cell):
+        return {".": float(cell)}
     if cell.casefold() in _MISSING:
         return dict.fromkeys(".,", math.nan)
     if "," not in cell and "." not in cell and (value := parse_number(cell)) is not None:
@@ -35,10 +39,10 @@ def marks_shown(cells: Iterable[dict[str, float]]) -> set[str]:
     return {mark for cell in cells if len(cell) == 1 for mark in cell}
 
 
-def settled(
-    cell: dict[str, float], column: set[str], file: set[str], separator: str
-) -> float | None:
+def settled(text: str, column: set[str], file: set[str], separator: str) -> float | None:
     """The value of a cell, given the marks shown in its column and its file. None if in doubt."""
+    if not (cell := readings(text)):
+        return None
     values = list(cell.values())
     if len(values) == 1 or values[0] == values[1] or math.isnan(values[0]):
         return values[0]
