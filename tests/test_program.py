@@ -85,7 +85,7 @@ def test_a_pattern_gives_its_last_match_with_the_whole_exponent(pattern):
 @pytest.mark.parametrize(
     ("command", "outputs", "message"),
     [
-        ("seq 9999; echo no licence >&2; exit 3", None, "code 3.*9999\nno licence$"),
+        ("seq 9999; echo no licence >&2; exit 3", None, r"code 3.*9999 \| no licence$"),
         (["sh", "-c", "kill -TERM $$"], None, "SIGTERM.*printed nothing"),
         ("echo hello", None, "no line such as name = value.*hello"),
         ("echo f 1; echo 'f ***'", {"f": ("stdout", r"f (\S+)")}, r"wrote \*\*\* for f"),
@@ -99,7 +99,7 @@ def test_a_pattern_gives_its_last_match_with_the_whole_exponent(pattern):
 def test_a_failure_names_its_folder_and_quotes_the_log(command, outputs, message):
     Path("old.dat").write_text("1")
     Path("mesh").touch()
-    with pytest.raises(RuntimeError, match=f"(?s){message}") as caught:
+    with pytest.raises(RuntimeError, match=message) as caught:
         Program(command, outputs=outputs, files=["old.dat"], keep=False)()
     (folder,) = Path("runs").resolve().iterdir()
     assert str(folder) in str(caught.value)

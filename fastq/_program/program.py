@@ -133,7 +133,7 @@ class Program(TakesAnyKeywords):
         if lacking := [name for name in self._command.left_behind if not (folder / name).exists()]:
             reason += f" If it needs {listed(lacking)}, put that in files."
         end = log_end(folder)
-        return f"{reason} Its log ends:\n{end}" if end else f"{reason} It printed nothing."
+        return f"{reason} Its log ends: {end}" if end else f"{reason} It printed nothing."
 
     def _check_keywords(self, design: Mapping[str, Any], varying: Sequence[str]) -> None:
         filler = Filler(design, self._digits)

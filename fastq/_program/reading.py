@@ -99,12 +99,12 @@ def _value(text: str) -> Any:
 
 
 def log_end(folder: Path) -> str:
-    """The last lines that the program printed, its errors last."""
+    """The last lines that the program printed, its errors last; as one, which summaries show."""
     lines = []
     for path in filter(Path.is_file, (folder / STDOUT, folder / STDERR)):
         with path.open("rb") as file:
             file.seek(max(0, path.stat().st_size - 20 * _LOG_BYTES) // 2 * 2)
             text = decoded(file.read(), "replace")
         squeezed = (" ".join(line.split()) for line in text.split("\n"))
-        lines.append("\n".join(filter(None, squeezed))[-_LOG_BYTES:])
-    return "\n".join(filter(None, lines))
+        lines.append(" | ".join(filter(None, squeezed))[-_LOG_BYTES:])
+    return " | ".join(filter(None, lines))
