@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._asking.desk import Desk
+from .._asking.desk import MOST_ASKED, Desk
 from .._asking.loading import load_desk, no_function, resized_if_due
 from .._asking.sharing import save_shared
 from .._asking.tickets import with_count_out
@@ -23,8 +23,6 @@ from .._store.replay import Replay
 from .._tables.indexes import aligned
 from ..kernels.engine.limits import EQ_TOL
 from ..kernels.engine.link import DONE
-
-_MOST_ASKED = 1_000_000
 
 
 class Optimizer:
@@ -102,7 +100,7 @@ class Optimizer:
     @property
     def pending(self) -> np.ndarray:
         """The designs that are out: a structured array with `id` and the variables."""
-        return self._desk.table(list(self._desk.tickets.out))
+        return self._desk.pending()
 
     def ask(self, n: int | None = None) -> np.ndarray:
         """Designs to evaluate, one in each row. Their ids are in the last rows of `pending`.
@@ -112,7 +110,7 @@ class Optimizer:
         """
         if n is None:
             return self._desk.ask_batch().copy()
-        return self._desk.ask(whole_number("n", n, 0, _MOST_ASKED)).copy()
+        return self._desk.ask(whole_number("n", n, 0, MOST_ASKED)).copy()
 
     def tell(self, f: Any, g: Any = None, h: Any = None, *, x: Any = None, id: Any = None) -> None:
         """Give the values of designs: a row for each, and NaN where one failed.

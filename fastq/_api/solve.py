@@ -81,7 +81,7 @@ def _open(
         if stored is None or x0 is not None:
             problem = watching(parts.start_early, problem._around, x0)
         if stored is not None:
-            problem, x0 = _as_stored(problem, stored), None
+            problem, x0 = problem_as_stored(problem, stored), None
             if keywords["expensive"] is None:  # a larger budget does not make the function cheaper
                 keywords["expensive"] = stored.header.get("expensive")
             if keywords.get("noisy") is None and keywords.get("known") is not None:
@@ -126,7 +126,7 @@ def _counts_residuals(problem: Problem, stored: Stored | None) -> bool:
     return problem._residuals is not None and not (problem._residuals.size or is_in_file)
 
 
-def _as_stored(problem: Problem, stored: Stored) -> Problem:
+def problem_as_stored(problem: Problem, stored: Stored) -> Problem:
     """A stored run goes on in the space that its own x0 gave it."""
     problem, described = problem._with(), stored.header["problem"]
     given, then = problem._roles, roles_of(stored)

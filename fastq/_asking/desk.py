@@ -12,12 +12,13 @@ from .._store.resizing import refitted
 from .._store.resume import Resumption
 from .._store.stored import Stored
 from .._tables.keys import are_among, design_of, key_of
-from ..kernels.engine.gate import RUNNING
+from ..kernels.engine.gate import RUNNING, halt
 from ..kernels.engine.link import RAW_SECONDS
 from .changed import NEAR, admitted, nearest_pairs, sure_pairs
 from .dispatcher import Dispatcher
 from .tickets import Tickets
 
+MOST_ASKED = 1_000_000
 _STRAYS = tuple(f"stray_{name}" for name in ("last_ids", *Entries._fields))
 
 
@@ -45,8 +46,11 @@ class Desk:
         self._strays: _Strays | None = None
         if saved is None:
             self._wanted = replay.catch_up()
-        else:
+        elif "optimizer" in saved.stored.header:
             self._resume(saved)
+        else:
+            self.tickets.renew()
+            self._take_over(saved)
 
     def dispatcher(self) -> Dispatcher:
         if self._dispatcher is None:
@@ -58,14 +62,8 @@ class Desk:
     def designs(self, ids: Sequence[int]) -> np.ndarray:
         return self.tickets.designs(ids, self._domain.size)
 
-    def table(self, ids: Sequence[int]) -> np.ndarray:
-        """These designs as users see them. `id` gains an underscore if a variable has that name."""
-        names, heading = self._domain.columns, "id"
-        while heading in names:
-            heading += "_"
-        columns = [np.array(ids, np.int64), *self.replay.search.columns.typed(self.designs(ids))]
-        fields = [(name, column.dtype) for name, column in zip((heading, *names), columns)]
-        return np.rec.fromarrays(columns, fields).view(np.dtype(fields), np.ndarray)
+    def pending(self) -> np.ndarray:
+        return self.tickets.table(self._domain)
 
     @property
     def done(self) -> bool:
@@ -244,7 +242,11 @@ class Desk:
         if _STRAYS[0] in arrays:
             last_ids, *told = (arrays[name] for name in _STRAYS)
             self._strays = _Strays(last_ids, refitted(Entries(*told), self.replay.search))
-        if header.get("dispatch"):
+        search, latest = self.replay.search, saved.latest
+        ends = search.budget, search.gate.maxiter, search.gate.f_target
+        if ends != (latest.budget, latest.maxiter, latest.f_target):
+            self._take_over(saved)
+        elif header.get("dispatch"):
             self._dispatcher = Dispatcher.resumed(saved, goes_on=False)
         elif saved.latest.stop != RUNNING and not saved.had_outage:
             saved.end(saved.latest.stop)
@@ -254,3 +256,24 @@ class Desk:
             out = self.designs(list(self.tickets.out))
             if len(out) and (self._wanted is None or key_of(out) != key_of(self._wanted[1])):
                 self.dispatcher()  # the method has changed, but they still count
+
+    def _take_over(self, saved: Resumption) -> None:
+        """Go on from a run of `minimize`, or from one that was to end at another point."""
+        ending = saved.ending()
+        if saved.stored.header.get("dispatch"):
+            dispatcher = Dispatcher.resumed(saved, goes_on=True)
+        else:
+            saved.restart(is_expected=True)
+            dispatcher = Dispatcher(self.replay, saved.rows)
+        self._dispatcher, ids = dispatcher, list(self.tickets.out)
+        if not dispatcher.is_confirming:
+            halt(dispatcher.gate, ending)
+        evaluated = self.replay.search.columns.designs(saved.rows)
+        are_known = are_among(designs := self.designs(ids), evaluated)
+        for id_, design, is_known in zip(ids, designs, are_known):
+            if dispatcher.out.unqueue(design):
+                continue
+            if is_known:  # the other run has evaluated it meanwhile
+                self.tickets.lapse(id_)
+            else:
+                dispatcher.out.add(self._domain.nearest_point(design[None]), design[None])

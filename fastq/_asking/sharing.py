@@ -80,16 +80,21 @@ def _check_is_ours(desk: Desk, saved: Stored, path: Path) -> None:
 def _set_aside(path: Path, saved: Stored, tickets: Tickets) -> None:
     """Keep another search of the same problem, as that of a script's last run."""
     if len(saved.rows) or len(tickets.told()):
-        names = (path.with_name(f"{path.stem}.{k}{path.suffix}") for k in itertools.count(1))
-        copy = shutil.copy2(path, next(name for name in names if not name.exists()))
+        copy = numbered_copy(path)
         warn(f"{path} held another search, which is now in {copy}; Optimizer.load goes on with one")
+
+
+def numbered_copy(path: Path) -> Path:
+    names = (path.with_stem(f"{path.stem}.{k}") for k in itertools.count(1))
+    return Path(shutil.copy2(path, next(name for name in names if not name.exists())))
 
 
 def _evaluations(tickets: Tickets, stored: Stored, columns: Columns) -> dict[_Identity, int | None]:
     """The row of each, if it was recorded."""
     rows = {int(number): k for k, number in enumerate(stored.rows[:, NUMBER].tolist())}
     contents = np.column_stack([columns.designs(stored.rows), columns.values(stored.rows)[:, F]])
-    is_whole = len(rows) >= len(told := tickets.told())
+    told = tickets.told()
+    is_whole = rows.keys() >= set(told[:, 1].tolist())
     return {
         (mark, contents[rows[number]].tobytes() if is_whole else b""): rows.get(number)
         for mark, number in told.tolist()

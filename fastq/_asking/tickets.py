@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .._checks import shown
+from .._problem.domain import Domain
 from .._result.result import Result
 from .._store.stored import TICKETS, Stored
 from .._tables.keys import design_of, keys_of
@@ -26,6 +27,14 @@ class Ticket(NamedTuple):
 def first_id(mark: int) -> int:
     """The id under which a ticket was issued; negative for a design that had none."""
     return mark >> _CRC_BITS
+
+
+def id_heading(domain: Domain) -> str:
+    """It gains an underscore if a variable has that name."""
+    heading = "id"
+    while heading in domain.columns:
+        heading += "_"
+    return heading
 
 
 def _unasked_mark() -> int:
@@ -48,6 +57,10 @@ class Tickets:
         self._ids: dict[bytes, list[int]] = {}  # of those that are out
         self._told = array("q")  # for each evaluation, its mark and its number in the run
 
+    def renew(self) -> None:
+        """Keep the ids for a search that has gone on without them, and is no other's copy now."""
+        self.search, self._told = secrets.token_hex(8), array("q")
+
     def issue(self, designs: np.ndarray, asked_at: float | None = None) -> None:
         now = time.time() if asked_at is None else asked_at
         for key in keys_of(designs):
@@ -63,6 +76,14 @@ class Tickets:
 
     def designs(self, ids: Sequence[int], size: int) -> np.ndarray:
         return design_of(b"".join([self[id_].key for id_ in ids])).reshape(-1, size)
+
+    def table(self, domain: Domain) -> np.ndarray:
+        """The designs that are out, as users see them."""
+        designs = self.designs(list(self.out), domain.size)
+        columns = [np.array(list(self.out), np.int64)]
+        columns += [domain.column(i, column) for i, column in enumerate(designs.T)]
+        fields = [(name, c.dtype) for name, c in zip((id_heading(domain), *domain.columns), columns)]
+        return np.rec.fromarrays(columns, fields).view(np.dtype(fields), np.ndarray)
 
     def find(self, designs: np.ndarray, latest_first: bool = False) -> list[int]:
         """For each design a ticket of its own that is out with exactly that design, or else 0."""

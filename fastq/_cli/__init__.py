@@ -6,11 +6,13 @@ import sys
 from collections.abc import Sequence
 
 from .. import __version__
-from . import compare, listing, reproduce, show, solve, warmup
+from . import ask, compare, listing, reproduce, show, solve, tell, warmup
 from .arguments import UsageError
 
 _COMMANDS = {
     "solve": solve,
+    "ask": ask,
+    "tell": tell,
     "show": show,
     "list": listing,
     "compare": compare,

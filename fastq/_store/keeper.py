@@ -11,12 +11,16 @@ from .journal import Entries
 from .replay import Replay
 from .residuals import WORDS_PER_SECOND, Backlog
 from .resume import Resumption
-from .stored import Stored
+from .stored import TICKETS, Stored
 from .writer import Writer
 
 _LEAST_INTERVAL = 1.0  # seconds between snapshots
 _USUAL_INTERVAL = 4.0  # exceeded only where writing would take over 1/60 of the time
 _RESIDUAL_WORDS = 2**20
+
+
+def _of_tickets(parts: dict[str, Any]) -> dict[str, Any]:
+    return {name: part for name, part in parts.items() if name.startswith(TICKETS)}
 
 
 class Keeper:
@@ -34,6 +38,9 @@ class Keeper:
     def begin(self, stored: Stored, earlier: Stored | None) -> None:
         """Write the file anew."""
         stored.header["records"] |= earlier is not None and earlier.header["records"]
+        if earlier is not None:  # the ids of designs that are out must stay valid
+            stored.header.update(_of_tickets(earlier.header))
+            stored.arrays.update(_of_tickets(earlier.arrays))
         self.writer = Writer(self._path, stored)
         if earlier is None:  # if it cannot be written, better to know before any evaluation
             self.writer.write_anew()

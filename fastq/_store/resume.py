@@ -175,7 +175,8 @@ class Resumption:
         replay, journal = self.replay, self.replay.journal
         self.check_given()
         if self.had_outage or self.stored.header.get("dispatch") or not self.restore():
-            self.restart()
+            header = self.stored.header
+            self.restart(is_expected="optimizer" in header and "dispatch" in header)
             return False
         reopen(self.search.gate)
         replay.mark()
@@ -202,7 +203,7 @@ class Resumption:
         replay.mark()
         return False
 
-    def restart(self) -> None:
+    def restart(self, is_expected: bool = False) -> None:
         """Begin the method anew, at the best point and guided by all that was evaluated."""
         search, latest, saved = self.search, self.latest, fields(self.stored, "latest")
         starts = starts_of(saved)
@@ -224,7 +225,7 @@ class Resumption:
         self._offer_known()
         self.replay.journal.known.clear()
         self.replay.mark()
-        if latest.npoints:
+        if latest.npoints and not is_expected:
             self._warn()
 
     def rows_that_stand(self) -> np.ndarray:

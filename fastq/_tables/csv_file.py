@@ -69,6 +69,15 @@ def read_csv(
     return table
 
 
+def read_cell(name: str, cell: str, is_numeric: bool) -> float | str:
+    """One value on its own, as on a command line."""
+    values = readings(cell.strip())
+    value = settled(values, set(), set(), ",") if values else None
+    if value is None and is_numeric:
+        raise ValueError(_fault(name, cell.strip()))
+    return cell if value is None else value
+
+
 def _fault(name: str, cell: str) -> str:
     if not (values := readings(cell)):
         return f"{name} must be a number, or empty if there is none; got {shown(cell)}"
