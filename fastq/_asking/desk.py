@@ -264,11 +264,11 @@ class Desk:
             dispatcher = Dispatcher.resumed(saved, goes_on=True)
         else:
             saved.restart(is_expected=True)
-            dispatcher = Dispatcher(self.replay, saved.rows)
+            dispatcher = Dispatcher(self.replay, saved.rows_that_stand())
         self._dispatcher, ids = dispatcher, list(self.tickets.out)
         if not dispatcher.is_confirming:
             halt(dispatcher.gate, ending)
-        evaluated = self.replay.search.columns.designs(saved.rows)
+        evaluated = self.replay.search.columns.designs(saved.rows_that_stand())
         are_known = are_among(designs := self.designs(ids), evaluated)
         for id_, design, is_known in zip(ids, designs, are_known):
             if dispatcher.out.unqueue(design):

@@ -25,7 +25,11 @@ class EditError(ValueError):
 
 def recounted(stored: Stored, search: Search) -> Stored:
     """As if `search`, which has not begun, had made those evaluations that are in its domain."""
-    old, named, failures = columns_of(stored), search.evaluator.model.named, search.evaluator.failures
+    old, named, failures = (
+        columns_of(stored),
+        search.evaluator.model.named,
+        search.evaluator.failures,
+    )
     assert named is not None
     _check_variables(old.domain, search.domain)
     if old.roles is None or not stored.header["records"]:

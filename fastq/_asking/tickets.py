@@ -82,7 +82,9 @@ class Tickets:
         designs = self.designs(list(self.out), domain.size)
         columns = [np.array(list(self.out), np.int64)]
         columns += [domain.column(i, column) for i, column in enumerate(designs.T)]
-        fields = [(name, c.dtype) for name, c in zip((id_heading(domain), *domain.columns), columns)]
+        fields = [
+            (name, c.dtype) for name, c in zip((id_heading(domain), *domain.columns), columns)
+        ]
         return np.rec.fromarrays(columns, fields).view(np.dtype(fields), np.ndarray)
 
     def find(self, designs: np.ndarray, latest_first: bool = False) -> list[int]:

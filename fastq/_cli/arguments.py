@@ -2,13 +2,16 @@
 
 import argparse
 import contextlib
+import functools
 import runpy
 import sys
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 from .. import problems
 from .._checks import shown
+from .._problem.outputs import OutputError
 from .._problem.problem import Problem
 
 PROBLEM_HELP = "a name from `fastq list`, or file.py:name for a fastq.Problem in that file"
@@ -27,6 +30,21 @@ def usage_errors() -> Iterator[None]:
         if getattr(getattr(error, "result", None), "nfev", 0) or hasattr(error, "__notes__"):
             raise
         raise UsageError(error) from error
+
+
+def say(command: str, message: object, *_: object) -> None:
+    print(f"fastq {command}: {message}", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def plain_messages(command: str) -> Iterator[None]:
+    """Where no Python of the user's runs, tracebacks and lines of source would say nothing."""
+    with warnings.catch_warnings():
+        warnings.showwarning = functools.partial(say, command)
+        try:
+            yield
+        except OutputError as error:
+            raise UsageError(error) from error
 
 
 def add_limits(parser: argparse.ArgumentParser, maxfev: int | None) -> None:

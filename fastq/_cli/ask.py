@@ -7,12 +7,12 @@ import numpy as np
 
 from .._asking.desk import MOST_ASKED, Desk
 from .._asking.tickets import Tickets
-from .._checks import warn, whole_number
+from .._checks import whole_number
 from .._files.problem_file import ProblemFile, read_problem_file
 from .._store import storage
 from .._store.stored import columns_of
 from .._tables.spreadsheet import write_csv
-from .arguments import plain_messages, usage_errors
+from .arguments import plain_messages, say, usage_errors
 from .queue import held_queue, problem_of
 
 
@@ -43,8 +43,8 @@ def _ask(file: ProblemFile, count: int) -> np.ndarray:
     """They are saved before anybody sees them, so that no job runs under an id that is lost."""
     with held_queue(file) as queue:
         given = len(queue.desk.ask(count))
-        if given < count:
-            warn(f"{given} of {count} designs, since {_shortage(queue.desk)}")
+    if given < count:
+        say("ask", f"{given:,} of {count:,} designs, since {_shortage(queue.desk)}")
     table = queue.desk.pending()
     return table[len(table) - given :]
 

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from .._asking.tickets import Tickets
 from .._lock import sole_use
 from .._problem.problem import Problem
 from .._program.identity import changed_parts
@@ -43,7 +44,9 @@ class EarlierRuns:
         with sole_use(path):
             stored = storage.read(path)
             result = result_of(stored)
-            if result.nfev > result.nfailed and (obstacle := self._obstacle(stored, result)):
+            obstacle = self._obstacle(stored, result) if result.nfev > result.nfailed else None
+            if obstacle or Tickets.of(stored).out:
+                obstacle = obstacle or "designs that `fastq ask` gave are out"
                 raise UsageError(
                     f"{path} was left as it is, since {obstacle}. To start anew, rename or remove "
                     "it, or name another --checkpoint"

@@ -23,8 +23,9 @@ from .._store import storage
 from .._store.identity import OtherProblemError
 from .._store.replay import Replay
 from .._store.resume import Resumption
-from .._store.stored import Stored
+from .._store.stored import TICKETS, Stored
 from .arguments import UsageError
+from .earlier_runs import EarlierRuns
 from .known import read_known_file
 
 #: Of the keys of [run]. The others say how `fastq solve` runs the command.
@@ -57,6 +58,10 @@ class Queue:
             problem = problem._with_roles(problem._roles.sized_by(stored.reasons))
         if stored is None or is_edited:
             known = [read_known_file(path, problem) for path in file.known]
+            if file.program is not None:  # as `fastq solve` does
+                known += (
+                    EarlierRuns(self._path, problem, file.program._identity()).usable().values()
+                )
             keywords |= {"x0": file.x0, "known": known or None}
         settings = check_settings(problem._domain, record=True, n_obj=problem.n_obj, **keywords)
         return open_search(problem, settings, seed_from(file.run.get("rng")), checks_known=False)
@@ -101,3 +106,12 @@ def held_queue(file: ProblemFile) -> Iterator[Queue]:
     with sole_use(file.checkpoint, waits=True):
         yield (queue := Queue(file))
         queue.save()
+
+
+def follow_edits(file: ProblemFile) -> bool:
+    """Bring a checkpoint that has served a queue up to date in place, so that its ids stay valid.
+    False for any other."""
+    if TICKETS not in storage.read(file.checkpoint).header:
+        return False
+    with held_queue(file):
+        return True

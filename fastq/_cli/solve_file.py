@@ -2,20 +2,18 @@
 
 import contextlib
 import sys
-import warnings
-from collections.abc import Iterator
 from typing import Any
 
 from .._api.solve import solve
 from .._checks import as_path
 from .._files.problem_file import ProblemFile
-from .._problem.outputs import OutputError
 from .._problem.problem import Problem
 from .._result.result import Result
 from .._store.identity import OtherProblemError
-from .arguments import UsageError
+from .arguments import UsageError, plain_messages, say
 from .earlier_runs import EarlierRuns
 from .known import read_known_file
+from .queue import follow_edits
 
 
 def solve_file(file: ProblemFile, flags: dict[str, Any]) -> Result:
@@ -44,29 +42,19 @@ def solve_file(file: ProblemFile, flags: dict[str, Any]) -> Result:
         runs = earlier.usable()
         if runs and not checkpoint.exists():
             count = sum(result.nfev for result in runs.values())
-            _say(f"building on {count:,} evaluations in {', '.join(run.name for run in runs)}")
+            say(
+                "solve",
+                f"building on {count:,} evaluations in {', '.join(run.name for run in runs)}",
+            )
         known = [*given, *runs.values()] or None
         return solve(problem, known=known, n_obj=problem.n_obj, **keywords)
 
-    with _plain_messages():
-        try:
+    with plain_messages("solve"):
+        with contextlib.suppress(OtherProblemError):
             return attempt()
-        except OtherProblemError:
-            retired = earlier.retire_checkpoint()
-        _say(f"the problem has changed, so {checkpoint.name} is now {retired.name}")
+        if follow_edits(file._replace(checkpoint=checkpoint)):
+            with contextlib.suppress(OtherProblemError):
+                return attempt()
+        retired = earlier.retire_checkpoint()
+        say("solve", f"the problem has changed, so {checkpoint.name} is now {retired.name}")
         return attempt()
-
-
-def _say(message: object, *_: Any) -> None:
-    print(f"fastq solve: {message}", file=sys.stderr)
-
-
-@contextlib.contextmanager
-def _plain_messages() -> Iterator[None]:
-    """No Python of the user's runs, so tracebacks and lines of source would say nothing."""
-    with warnings.catch_warnings():
-        warnings.showwarning = _say  # type: ignore[assignment]
-        try:
-            yield
-        except OutputError as error:
-            raise UsageError(error) from error

@@ -20,8 +20,9 @@ from .._tables.csv_file import read_cell, read_csv
 from .._tables.elements import as_rows
 from .._tables.labels import lenient_indices
 from .._text.spelling import listed, respelt
+from ..kernels.engine.gate import OUTAGE
 from ..kernels.engine.link import DONE, RAW_REASON
-from .arguments import UsageError, plain_messages, usage_errors
+from .arguments import UsageError, plain_messages, say, usage_errors
 from .queue import Queue, held_queue, problem_of
 
 
@@ -152,6 +153,10 @@ def run(arguments: argparse.Namespace) -> int:
                     _tell(queue, row)
             queue.desk.give_up(arguments.give_up or [])
     gate, out = queue.desk.replay.search.gate, len(queue.desk.tickets.out)
+    if gate.stop == OUTAGE:
+        say(
+            "tell", "a design that had worked has failed, as in an outage; ask repeats the failures"
+        )
     done = f"{len(rows):,} told" if rows else f"{len(arguments.give_up):,} given up"
     if failed := gate.nfailed - failed_before:
         done += f", of which {failed:,} failed"
