@@ -290,3 +290,14 @@ def test_jobs_that_tell_at_once_lose_nothing(project):
     assert [job.wait() for job in jobs] == [0] * 6
     assert sorted(project.result.evaluations["kg"][1:]) == [20, 30, 40, 50, 60, 70]
     assert project.pending() == []
+
+
+def test_a_target_ends_the_search_until_it_is_moved(project):
+    project.edit('minimize = "kg"', 'maximize = "kg"')
+    project.edit("maxfev = 24", "f_target = 7")
+    project.ask()
+    project.call("tell", "--id", 1, "kg=8", "hz=40")
+    assert project.ask() == [] and "f_target was reached" in project.err
+    assert fastq.Optimizer.load(project.run).done
+    project.edit("f_target = 7", "f_target = 9")
+    assert len(project.ask()) == 1 and not fastq.Optimizer.load(project.run).done

@@ -1,5 +1,6 @@
 """A saved `Optimizer`, built again from what its file says of the problem."""
 
+import math
 from typing import Any
 
 from .._problem.domain import Domain
@@ -28,13 +29,14 @@ def load_desk(stored: Stored, labels: list[Any], source: Any) -> Desk:
         problem = problem._with_roles(roles.sized_by(stored.reasons))
     problem._tightens = own.get("tightens", False)
     problem._domain, latest = domain, latest_gate(stored)
+    sign = -1.0 if latest.maximizes else 1.0
     settings = check_settings(
         domain,
         described["method"] if n_obj == 1 else "auto",
         described["options"],
         maxfev=latest.budget if latest.budget < UNLIMITED else None,
         maxiter=latest.maxiter if latest.maxiter < UNLIMITED else None,
-        f_target=-latest.f_target if latest.maximizes else latest.f_target,
+        f_target=sign * latest.f_target if latest.f_target > -math.inf else None,
         maximizes=bool(latest.maximizes),
         noisy=own["noisy"],
         record=own["record"],

@@ -71,8 +71,7 @@ def read_csv(
 
 def read_cell(name: str, cell: str, is_numeric: bool) -> float | str:
     """One value on its own, as on a command line."""
-    values = readings(cell.strip())
-    value = settled(values, set(), set(), ",") if values else None
+    value = settled(cell.strip(), set(), set(), ",")
     if value is None and is_numeric:
         raise ValueError(_fault(name, cell.strip()))
     return cell if value is None else value
