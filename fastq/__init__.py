@@ -21,6 +21,7 @@ from ._problem.problem import Problem
 from ._problem.variables import Categorical, Discrete, Integer, Real, Stepped
 from ._program.program import Program
 from ._result.result import Result
+from ._review.review import review
 
 __version__ = "0.1.0"
 
@@ -42,6 +43,7 @@ __all__ = [
     "minimize",
     "minimize_many",
     "pareto",
+    "review",
     "scipy_method",
 ]
 

@@ -13,7 +13,7 @@ os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 #: The files whose tests are all marked `rounding`: they judge how well a run ends, or check
 #: arithmetic that the compiler may regroup.
 ROUNDING = """active_set auto bounds compat compat_forms fits fronts gauss_newton local mixed
-noise operators papers pickles problems quantum repeats scales scipy_suite
+noise operators papers pickles problems quantum repeats review scales scipy_suite
 searches stochastic surrogate variables"""
 
 

@@ -35,6 +35,7 @@ LAYERS = [
     "_evaluators",
     "_compile",
     "_result",
+    "_review",
     "_run",
     "_store",
     "_asking",

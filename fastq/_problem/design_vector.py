@@ -48,6 +48,14 @@ class DesignVector:
             for index in np.ndindex(shape_of(variable))
         )
 
+    @functools.cached_property
+    def outline(self) -> list[tuple[str, str, float, float, bool]]:
+        """The name, class, ends and `log` of each entry, as plain values that a result keeps."""
+        return [
+            (name, type(variable).__name__, row[1], row[2], getattr(variable, "log", False))
+            for name, variable, row in zip(self.columns, self.variables, self.axes.rows)
+        ]
+
     @property
     def is_real(self) -> list[bool]:
         return [isinstance(variable, Real) for variable in self.variables]

@@ -32,12 +32,14 @@ def front(result: Any, *, names: Sequence[str] | None = None, ax: Axes | None = 
     if ax is None:
         projection = "3d" if n_obj == 3 else None
         ax = pyplot.figure(layout="constrained").add_subplot(projection=projection)
+    roles = getattr(result, "__dict__", {}).get("_roles")
+    signs = np.array(roles.signs if roles else [1.0] * n_obj)
     if n_obj == 2:
-        _staircase(ax, values, list(labels))
+        _staircase(ax, values, list(labels), signs)
     elif n_obj == 3:
         _scatter(ax, values, list(labels))
     else:
-        _parallel_axes(ax, values, list(labels))
+        _parallel_axes(ax, values, list(labels), signs)
     is_feasible = count and getattr(result, "feasible", True)
     ax.set_title(f"{count:,} design{'s' * (count > 1)}" if is_feasible else "no feasible design")
     return ax
@@ -55,8 +57,8 @@ def _objectives(result: Any) -> np.ndarray:
     return values[np.isfinite(values).all(axis=1)]
 
 
-def _staircase(ax: Axes, values: np.ndarray, labels: list[str]) -> None:
-    first, second = values[np.argsort(values[:, 0])].T
+def _staircase(ax: Axes, values: np.ndarray, labels: list[str], signs: np.ndarray) -> None:
+    first, second = values[np.argsort(signs[0] * values[:, 0])].T
     [marks] = ax.plot(first, second, "o", markersize=4, zorder=3)
     ax.step(first, second, where="post", color=marks.get_color(), alpha=0.35, linewidth=1)
     ax.set(xlabel=labels[0], ylabel=labels[1])
@@ -75,7 +77,7 @@ def _scatter(ax: Any, values: np.ndarray, labels: list[str]) -> None:
     ax.set(xlabel=labels[0], ylabel=labels[1])
 
 
-def _parallel_axes(ax: Axes, values: np.ndarray, labels: list[str]) -> None:
+def _parallel_axes(ax: Axes, values: np.ndarray, labels: list[str], signs: np.ndarray) -> None:
     places = np.arange(len(labels))
     ax.vlines(places, 0, 1, color="black", linewidth=1, zorder=3)
     ax.set_xticks(places, labels)
@@ -83,8 +85,8 @@ def _parallel_axes(ax: Axes, values: np.ndarray, labels: list[str]) -> None:
     ax.tick_params(length=0)
     if not len(values):
         return
-    low, high = values.min(axis=0), values.max(axis=0)
-    heights = np.divide(values - low, high - low, out=np.zeros_like(values), where=high > low)
+    low, high = signs * (signs * values).min(axis=0), signs * (signs * values).max(axis=0)
+    heights = np.divide(values - low, high - low, out=np.zeros_like(values), where=high != low)
     paths = [np.column_stack((places, row)) for row in heights]
     colours = colormaps[_COLOURS](heights[:, 0])
     ax.add_collection(LineCollection(paths, colors=colours, linewidths=1, alpha=0.6))

@@ -173,7 +173,7 @@ def make_result(
     if columns.roles is not None and recorded is not None:
         show_outputs(result, gate, columns, recorded, known_outputs or {})
     notes = result.__dict__  # for the summary and the plots, and not fields
-    notes["_maximizes"] = gate.maximizes
+    notes["_maximizes"], notes["_outline"] = gate.maximizes, domain.outline
     if len(constraints):
         notes["_first_values"] = gate.first_values[: gate.n_first, C:].copy()
         notes["_tolerance"] = columns.tolerance

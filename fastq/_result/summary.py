@@ -134,12 +134,13 @@ def findings(result: Any, first: int = 0, best: float | None = None, took: str =
     if result.get("nfailed"):
         lines.append(f"{result['nfailed']:,} failed")
         table = result.get("evaluations")
-        lines += _reasons([] if table is None else list(filter(None, table[table.dtype.names[-1]])))
+        reasons = [] if table is None else table[table.dtype.names[-1]]
+        lines += failure_lines(list(filter(None, reasons)))
     spent = f"{result['nfev']:,} evaluation{'s' * (result['nfev'] != 1)}"
     return [*lines, f"{spent}{took}. {result['message']}"]
 
 
-def _reasons(reasons: list[str]) -> list[str]:
+def failure_lines(reasons: list[str], most: int = _MOST_REASONS) -> list[str]:
     """Messages often quote the design, so those that differ only in their numbers are one."""
     groups: dict[str, Counter[str]] = {}
     for reason, count in Counter(reasons).items():
@@ -147,11 +148,11 @@ def _reasons(reasons: list[str]) -> list[str]:
         groups.setdefault(_NUMBER.sub("", line), Counter())[line] += count
     ranked = sorted(groups.values(), key=Counter.total, reverse=True)
     lines, half = [], _LONGEST_REASON // 2
-    for group in ranked[:_MOST_REASONS]:
+    for group in ranked[:most]:
         text, word = next(iter(group)), "with" if len(group) == 1 else "like"
         text = text if len(text) <= _LONGEST_REASON else f"{text[:half]} ... {text[-half:]}"
         lines.append(f"  {group.total():,} {word} {text}")
-    if others := sum(group.total() for group in ranked[_MOST_REASONS:]):
+    if others := sum(group.total() for group in ranked[most:]):
         lines.append(f"  {others:,} for other reasons")
     return lines
 

@@ -1,0 +1,1 @@
+"""What a design review asks of a run, answered from the evaluations that it already has."""
