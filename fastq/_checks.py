@@ -89,6 +89,17 @@ def one_of(name: str, value: Any, choices: Any) -> str:
     return value
 
 
+def not_async(name: str, function: Any) -> None:
+    if inspect.iscoroutinefunction(function) or inspect.iscoroutinefunction(
+        type(function).__call__
+    ):
+        raise TypeError(
+            f"{name} must return its values, but is an async function. Give a plain one that "
+            "returns asyncio.run(...) of it, and to overlap the calls, a ThreadPoolExecutor as "
+            "workers"
+        )
+
+
 def optional_callable(name: str, value: Any) -> Any:
     if value is not None and not callable(value):
         raise TypeError(f"{name} must be callable or None; got {shown(value)}")

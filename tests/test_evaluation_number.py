@@ -57,9 +57,31 @@ def test_a_fit_and_a_front_count_on():
 
 
 def test_known_designs_take_no_number(threads):
-    known = run(maxfev=40).evaluations[::2]
+    def fun(x):
+        designs[evaluation_number()] = x[0]
+        return x @ x, -1
+
+    designs = {}
+    known = run(fun, maxfev=40).evaluations[::2]
     for workers in 1, threads:
-        assert numbers(run(known=known, noisy=False, workers=workers)) == list(range(90))
+        designs = {}
+        table = run(fun, known=known, noisy=False, workers=workers).evaluations
+        assert designs == dict(enumerate(table["x0"]))
+        assert np.isin(known["x0"], table["x0"]).sum() == 1  # the one that is checked
+
+
+def test_retries_and_outputs_of_unknown_size_count_on(threads):
+    def fun(x):
+        seen.append(number := evaluation_number())
+        return {"f": x @ x + 1 / (number % 7 != 3), "number": number, "x": x}
+
+    same = {"objective": "f", "limits": {"x": (None, 9)}, "on_error": "skip", "retries": 1}
+    for way in {}, {"workers": threads}, {"workers": threads, "asynchronous": True}:
+        seen = []
+        table = run(fun, n_ineq=0, **same, **way).evaluations
+        assert sorted(seen) == list(range(90))
+        rows = np.flatnonzero(table["error"] == "")
+        assert "asynchronous" in way or (table["number"][rows] == rows).all()
 
 
 def test_screened_designs_leave_the_same_gaps_in_every_way(threads):

@@ -32,6 +32,7 @@ LAYERS = [
     "_program",
     "_methods",
     "_files",
+    "_compile.notices",
     "_evaluators",
     "_compile",
     "_result",

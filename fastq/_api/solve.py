@@ -11,6 +11,7 @@ from .._asking.asynchronous import Asynchronous
 from .._checks import as_path, flag, optional_callable, seed_from
 from .._compile import parts
 from .._compile.notices import watching
+from .._evaluators.clusters import is_client, with_data
 from .._fitting.run import WithIntervals, leaving_room
 from .._lock import sole_use
 from .._problem.problem import Problem
@@ -43,6 +44,8 @@ def solve(
 ) -> Result:
     """`keywords` are those of `check_settings`."""
     callback, progress = optional_callable("callback", callback), flag("progress", progress)
+    if is_client(workers):
+        problem = with_data(problem, workers)
     path = None if checkpoint is None else as_path("checkpoint", checkpoint)
     with contextlib.nullcontext() if path is None else sole_use(path):
         stored = replayable(storage.read(path)) if path is not None and path.exists() else None

@@ -3,6 +3,7 @@
 import contextlib
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,9 @@ class Asynchronous:
         assert isinstance(search.evaluator, PooledEvaluator)
         self.search, self._evaluator = search, search.evaluator
         self._sent: dict[int, np.ndarray] = {}
-        self._is_late = False
+        self._refused: list[np.ndarray] = []  # designs that are out, but came back unevaluated
+        self._raised: list[tuple[np.ndarray, ...]] = []  # the evaluations that end the run
+        self._is_late = self._has_withdrawn = False
         self._keeper: Keeper | None = None
         self._dispatcher: Dispatcher | None = None
         self._ended: Resumption | None = None  # the file's run, if that needs no more designs
@@ -57,6 +60,7 @@ class Asynchronous:
                 replay.catch_up()
         self._dispatcher = self._dispatcher or Dispatcher(replay, rows)
         search.skip_used_numbers()
+        search.on_abort = self._abort
         if path is not None:
             self._keeper = Keeper(replay, path)
             self._keeper.begin(replay.stored(rows, *self._dispatcher.saved()), stored)
@@ -77,38 +81,55 @@ class Asynchronous:
             search.beat()
             if time.monotonic() >= search.deadline:
                 self._is_late = True
+                evaluator.wind_down(self._take)
                 dispatcher.run_out_of_time()
                 return
+        if self._sent and not (search.running or self._has_withdrawn) and dispatcher.done:
+            self._has_withdrawn = True
+            evaluator.withdraw(self._take)
         was_confirming = dispatcher.is_confirming
-        designs = dispatcher.ask(max(0, evaluator.pool.room))
+        refused = [] if self._refused and dispatcher.done else self._refused
+        designs = [*refused, *dispatcher.ask(max(0, evaluator.pool.room - len(refused)))]
+        refused.clear()
         if dispatcher.is_confirming and not was_confirming:
             self._save()
-        for design in designs:
-            self._sent[number := search.numbering.unused] = design[None]
-            evaluator.submit(self._sent[number], [number], number)
-        self._take(dispatcher, evaluator.pool.collect())
+        evaluator.exchange(partial(self._send, designs), self._take)
         if self._keeper is not None and time.monotonic() >= self._keeper.due:
             self._save()
 
-    def _take(self, dispatcher: Dispatcher, results: list[tuple[int, Any]]) -> None:
-        errors, has_slow = [], False
-        for key, result in results:
-            design, outcome = self._sent.pop(key), np.full(1, PENDING)
-            raw = np.zeros((1, self.search.gate.limits.n_raw - RAW_SECONDS))
-            try:
-                self._evaluator.store(result, _FIRST, design, raw, outcome)
-            except BaseException as error:  # it stays out, so that a resumed run tries it again
-                errors.append(error)
-                continue
-            told = dispatcher.tell(design, raw, outcome)
-            has_slow |= not raw[0, RAW_SECONDS] < SLOW
-            if self._keeper is not None:
-                self._keeper.add(told)
-                self._keeper.backlog.forget(np.inf)  # its snapshots need none
-        if has_slow and self._keeper is not None:
-            self._keeper.writer.flush()
-        if errors:
-            raise errors[0]
+    def _send(self, designs: list[np.ndarray]) -> None:
+        for design in designs:
+            self._sent[number := self.search.numbering.unused] = design[None]
+            self._evaluator.submit(self._sent[number], [number], number)
+
+    def _take(self, number: int, result: Any) -> None:
+        assert self._dispatcher is not None
+        design, outcome = self._sent.pop(number), np.full(1, PENDING)
+        raw = np.zeros((1, self.search.gate.limits.n_raw - RAW_SECONDS))
+        try:
+            self._evaluator.store(result, _FIRST, design, raw, outcome)
+        except BaseException:
+            if outcome[0] != PENDING:
+                self._raised.append((design, raw, outcome))
+            raise
+        if outcome[0] == PENDING:
+            self._refused.append(design[0])
+            return
+        told = self._dispatcher.tell(design, raw, outcome)
+        if self._keeper is not None:
+            self._keeper.add(told)
+            self._keeper.backlog.forget(np.inf)  # its snapshots need none
+            if not raw[0, RAW_SECONDS] < SLOW:
+                self._keeper.writer.flush()
+
+    def _abort(self, error: BaseException) -> None:
+        """An evaluation that raised is shown, but in the file it stays out, to be tried again."""
+        assert self._dispatcher is not None
+        self._evaluator.wind_down(self._take, error)
+        self._evaluator.failures.has_warned = True  # nothing was skipped
+        told = [self._dispatcher.tell(*evaluation) for evaluation in self._raised]
+        if self._keeper is not None:
+            self._keeper.writer.add([], {"raised": self._keeper.replay.raised(told)})
 
     @contextlib.contextmanager
     def afterwards(self) -> Iterator[None]:
@@ -133,6 +154,7 @@ class Asynchronous:
         self._keeper.snapshot(*saved, self.search.gate.npoints, is_last)
 
     def close(self) -> None:
+        self.search.on_abort = None
         if self._keeper is None:
             return
         try:

@@ -14,8 +14,8 @@ from pathlib import Path
 
 from numba import config
 
+from .._evaluators.family import end_with
 from .._evaluators.pools import worker_count
-from .._evaluators.worker import end_with
 from .._lock import InUseError, Ownership
 from .._methods import get_method
 from ..kernels.compiler.dispatcher import load_compiler

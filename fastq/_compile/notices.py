@@ -64,6 +64,7 @@ class _Stopwatch(threading.local):
 
     def __init__(self) -> None:
         self.reports: list[Callable[[float], None]] = []
+        self.on_start: list[Callable[[], None] | None] = []
         self.depth, self.began = 0, 0.0
 
 
@@ -76,6 +77,8 @@ class _LockListener(event.Listener):
     def on_start(self, _: Any) -> None:
         if not _stopwatch.depth:
             _stopwatch.began = time.monotonic()
+            for listener in filter(None, _stopwatch.on_start):
+                listener()
         _stopwatch.depth += 1
 
     def on_end(self, _: Any) -> None:
@@ -94,11 +97,15 @@ def as_compilation() -> contextlib.AbstractContextManager[Any]:
 
 
 @contextlib.contextmanager
-def timing_compilation(report: Callable[[float], None]) -> Iterator[None]:
+def timing_compilation(
+    report: Callable[[float], None], on_start: Callable[[], None] | None = None
+) -> Iterator[None]:
     """In this block, `report` gets the seconds of each wait of this thread for numba, be it for
-    kernels or for the user's functions."""
+    kernels or for the user's functions. `on_start` is called before each."""
     _stopwatch.reports.append(report)
+    _stopwatch.on_start.append(on_start)
     try:
         yield
     finally:
         _stopwatch.reports.pop()
+        _stopwatch.on_start.pop()

@@ -6,8 +6,10 @@ from typing import Any
 
 from .._problem.native import PointFunction
 from .._problem.problem import Problem
-from .executors import ExecutorPool, users_pool
-from .pools import InlinePool, MapPool, Pool, worker_count
+from .clusters import DaskPool, is_client
+from .executors import ExecutorPool, executor_pool
+from .maps import MapPool
+from .pools import InlinePool, Pool, worker_count
 from .processes import ProcessPool
 from .shipping import Task
 
@@ -39,6 +41,15 @@ def choose_pool(
     if asynchronous or (count > 1 and not problem._is_compiled):
         return ProcessPool(count), 1
     return None, count
+
+
+def users_pool(workers: Any, timeout: float = math.inf, parallel: int = 1) -> Pool:
+    """`parallel` is a guess at the size of an executor that does not tell."""
+    if is_client(workers):
+        return DaskPool(workers, timeout, parallel)
+    if hasattr(workers, "submit"):
+        return executor_pool(workers, timeout, parallel)
+    return MapPool(workers)
 
 
 def _check_can_be_sent(problem: Problem) -> None:

@@ -5,6 +5,7 @@ import functools
 import math
 import time
 from collections import deque
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numba
@@ -13,14 +14,23 @@ from numba.extending import is_jitted
 
 from .._numbering import call_as
 from .._problem.model import Model
+from .._problem.outputs import MissingOutputError
 from ..kernels.engine.link import CRASHED, LATE, PENDING, RAW_REASON, RAW_SECONDS
 from .base import Evaluator, Failures
-from .pools import LateError, MapPool, Pool, WorkerDiedError
+from .interrupts import holding_interrupts
+from .maps import MapPool
+from .pools import SHORT_WAIT_SECONDS, InlinePool, LateError, Pool, WorkerDiedError
 from .serial import SerialEvaluator
 from .shipping import Raised, Task, raise_if_failed
 from .vectorized import VectorizedEvaluator
+from .window import Window
 
 _CHUNK_SECONDS = 0.02  # quicker evaluations travel together
+_LEAST_WAIT_SECONDS = 2.0  # for evaluations that are under way when a run stops
+_CLOCKS_DIFFER_SECONDS = 1.0  # a worker that refuses a task with more time left has a wrong clock
+
+#: Enters a result of the pool, which comes with its key.
+Take = Callable[[Any, Any], None]
 
 
 def local_evaluator(model: Model, failures: Failures) -> Evaluator:
@@ -43,22 +53,46 @@ def _compile(functions: list[tuple[Any, tuple[Any, ...]]]) -> None:
                 function.compile((numba.float64[::1], *map(numba.typeof, args)))
 
 
-def _evaluate_chunk(model: Model, on_error: str, item: tuple[Any, ...]) -> tuple[Any, ...]:
-    """In a worker. It returns early, with the rest `PENDING`, after a slow evaluation."""
-    designs, numbers, seconds_left = item
+def _evaluate_chunk(model: Model, on_error: str, item: tuple[Any, ...]) -> tuple[Any, ...] | None:
+    """In a worker. It returns early, with the rest `PENDING`, after a slow evaluation; and None if
+    it is too late to begin."""
+    designs, numbers, window = item
+    if not window.is_open:
+        return None
     raw = np.zeros((len(designs), model.limits.n_raw - RAW_SECONDS))
     outcome = np.full(len(designs), PENDING)
     failures, raised = Failures(on_error), None
     evaluator = local_evaluator(model, failures)
-    evaluator.numbers = numbers
-    evaluator.deadline = time.monotonic() + seconds_left
-    evaluator.tick = lambda: model.vectorized
+    evaluator.numbers, evaluator.deadline = numbers, window.deadline
+    evaluator.tick = lambda: model.vectorized and window.is_open
     try:
         evaluator.evaluate(np.array(designs), raw, outcome)
-    except Exception as error:
+    except BaseException as error:
         raised = Raised(error)
+        if not isinstance(error, MissingOutputError):  # only the run can tell if that ends it
+            window.close()
     skipped = None if failures.first is None else Raised(failures.first)
     return raw, outcome, failures.reasons, model.outputs.seen(), skipped, raised
+
+
+def _pass_on(results: Iterable[tuple[Any, Any]], take: Take) -> list[BaseException]:
+    """Returns what `take` raised: what arrives with an exception must still count."""
+    errors = []
+    for key, result in results:
+        try:
+            take(key, result)
+        except BaseException as error:
+            errors.append(error)
+    return errors
+
+
+def _without_failures(result: Any) -> Any:
+    """A terminal sends Ctrl-C to workers and their programs too. If they fail then, it is not the
+    design's fault, and a resumed run should try it again."""
+    if not isinstance(result, tuple):
+        return None
+    raw, outcome, reasons, seen, *_ = result
+    return raw, np.where(outcome >= CRASHED, PENDING, outcome), reasons, seen, None, None
 
 
 class PooledEvaluator(Evaluator):
@@ -69,49 +103,123 @@ class PooledEvaluator(Evaluator):
         prepare = functools.partial(_compile, functions) if pool.timeout < math.inf else None
         on_error = "skip" if failures.may_skip else "raise"
         self._task = Task(functools.partial(_evaluate_chunk, model, on_error), prepare)
-        self._seconds_each = math.inf
+        self._seconds_each, self._longest = math.inf, 0.0
+        self._window = Window()
+
+    def _item(self, designs: np.ndarray, numbers: list[int]) -> tuple[Any, ...]:
+        self.numbering.unused = max(self.numbering.unused, numbers[-1] + 1)
+        self._window.deadline = self.deadline
+        return designs, numbers, self._window
 
     def submit(self, designs: np.ndarray, numbers: list[int], key: Any) -> None:
-        self.numbering.unused = max(self.numbering.unused, numbers[-1] + 1)
-        self.pool.submit(self._task, (designs, numbers, self.deadline - time.monotonic()), key)
+        self.pool.submit(self._task, self._item(designs, numbers), key)
 
     def evaluate(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> None:
-        pool, everything = self.pool, np.arange(len(designs))
-        numbers = np.asarray(self.numbers)
+        pool, numbers = self.pool, np.asarray(self.numbers)
         if isinstance(pool, MapPool):
-            items = [(x[None].copy(), [n], math.inf) for x, n in zip(designs, numbers.tolist())]
-            for i, result in pool.run(self._task, items):
-                self.store(result, everything[i : i + 1], designs, raw, outcome)
-                if not self.tick():
-                    return
+            while self._map(numbers, designs, raw, outcome) and PENDING in outcome:
+                pass
             return
         size = math.ceil(len(designs) / pool.size) if pool.knows_size else 1
         if not self.model.vectorized:
             size = max(1, int(min(size, _CHUNK_SECONDS / self._seconds_each)))
         is_last_try_fatal = self.failures.may_skip and not self.failures.skips
         size = 1 if pool.timeout < math.inf or is_last_try_fatal else size
+        everything = np.arange(len(designs))
         waiting = deque(everything[i : i + size] for i in range(0, len(designs), size))
-        # A task that waits in a queue could begin too late, or be timed from too early.
-        may_queue = pool.timeout == self.deadline == math.inf
         out: dict[object, np.ndarray] = {}
-        while waiting or out:
-            while waiting and (may_queue or pool.room > 0) and time.monotonic() < self.deadline:
+
+        def send() -> None:
+            while (
+                waiting and (pool.may_queue or pool.room > 0) and time.monotonic() < self.deadline
+            ):
                 out[key := object()] = rows = waiting.popleft()
                 self.submit(designs[rows], numbers[rows].tolist(), key)
-            errors = []
-            for key, result in pool.collect():
-                if key not in out:  # of a batch that was given up, to leave time for repeats
-                    continue
-                rows = out.pop(key)
-                try:
-                    self.store(result, rows, designs, raw, outcome)
-                except BaseException as error:  # what arrived with it must still count
-                    errors.append(error)
-                waiting.extend(rows[outcome[rows] == PENDING, None])
-            if errors:
-                raise errors[0]
-            if not self.tick():
-                return
+
+        def take(key: object, result: Any) -> None:
+            self.store(result, rows := out.pop(key), designs, raw, outcome)
+            waiting.extend(rows[outcome[rows] == PENDING, None])
+
+        try:
+            while waiting or out:
+                self.exchange(send, take)
+                if not self.tick():
+                    self.wind_down(take)
+                    return
+        except BaseException as error:
+            self.wind_down(take, error)
+            raise
+
+    def _map(
+        self, numbers: np.ndarray, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray
+    ) -> bool:
+        """One call of a map, which is always heard to its end. Says whether to go on."""
+        rows, self._window = np.flatnonzero(outcome == PENDING)[:, None], self._next_window()
+        items = [self._item(designs[row], numbers[row].tolist()) for row in rows]
+        errors: list[BaseException] = []
+        goes_on = True
+
+        def take(i: int, result: Any) -> None:
+            self.store(result, rows[i], designs, raw, outcome)
+
+        for i, result in self.pool.run(self._task, items):
+            if i >= 0:
+                errors += _pass_on([(i, result)], take)
+            elif not self.tick() or errors:
+                goes_on = False
+                self._window.close()
+        if errors:
+            raise errors[0]
+        return goes_on
+
+    def exchange(self, send: Callable[[], None], take: Take) -> None:
+        """`send` some tasks, and `take` the results that come within a short wait."""
+        self.pool.load(self._task)
+        if errors := self._exchange(send, take):
+            raise errors[0]
+
+    def _exchange(
+        self, send: Callable[[], None], take: Take, is_interrupted: bool = False
+    ) -> list[BaseException]:
+        is_inline = isinstance(self.pool, InlinePool)  # there Ctrl-C must reach the function
+        with contextlib.nullcontext(()) if is_inline else holding_interrupts() as held:
+            send()
+            results = self.pool.collect()
+            if is_interrupted or held:
+                results = [(key, _without_failures(result)) for key, result in results]
+            return _pass_on(results, take)
+
+    def withdraw(self, take: Take) -> None:
+        """Keep the tasks that still wait from beginning."""
+        window, self._window = self._window, self._next_window()
+        window.close()
+        for key in self.pool.withdraw(window):
+            take(key, None)
+
+    def _next_window(self) -> Window:
+        window = Window(deadline=-math.inf)
+        window.trusts_clocks = self._window.trusts_clocks
+        return window
+
+    def wind_down(self, take: Take, error: BaseException | None = None) -> None:
+        """The run stops, because of `error` or of the time. Take what is under way, as it is paid
+        for, but give up what takes much longer than evaluations have so far."""
+        pool, errors = self.pool, []
+        is_interrupted = not isinstance(error, Exception | None)
+        is_urgent = is_interrupted or (error is None and pool.can_kill)
+        patience = max(_LEAST_WAIT_SECONDS, 2 * self._longest) + pool.latency
+        limit = time.perf_counter() + (SHORT_WAIT_SECONDS if is_urgent else patience)
+        try:
+            self.withdraw(take)
+            while pool.out and time.perf_counter() < limit:
+                errors += self._exchange(lambda: None, take, is_interrupted)
+                self.tick()
+        except Exception as failure:  # of the pool, which must not hide why the run stops
+            errors.append(failure)
+        finally:
+            pool.give_up()
+        if errors and error is None:
+            raise errors[0]
 
     def store(
         self,
@@ -123,9 +231,10 @@ class PooledEvaluator(Evaluator):
     ) -> None:
         """Enter what the pool gave for these `rows`. Those left `PENDING` must be sent again."""
         first, timeout = rows[0], self.pool.timeout
-        if isinstance(result, tuple) and result[0][0, RAW_SECONDS] > timeout:
-            result = LateError(timeout)  # it ended before that was noticed
-        if isinstance(result, LateError):
+        if result is None:  # it has not begun
+            if self._window.is_open and self.deadline - time.monotonic() > _CLOCKS_DIFFER_SECONDS:
+                self._window.trusts_clocks = False
+        elif isinstance(result, LateError):
             self.failures.note(result, designs[first], raw[first])
             raw[first, RAW_SECONDS], outcome[first] = timeout, LATE
         elif isinstance(result, WorkerDiedError):
@@ -141,8 +250,9 @@ class PooledEvaluator(Evaluator):
                 codes = np.array([self.failures.code(reason) for reason in reasons])
                 values[:, RAW_REASON] = codes[values[:, RAW_REASON].astype(int)]
             raw[rows], outcome[rows] = values, reached
-            seconds = values[:, RAW_SECONDS].sum()
-            self._seconds_each = max(1e-9, seconds / max(1, np.count_nonzero(reached)))
+            self.pool.task_seconds = seconds = max(1e-9, values[:, RAW_SECONDS].sum())
+            self._longest = max(self._longest, seconds)
+            self._seconds_each = seconds / max(1, int(np.count_nonzero(reached)))
             if skipped is not None:
                 self.failures.report_skipped(skipped.error, designs[first])
             if raised is not None and self.failures.lacks_known_output(raised.error):

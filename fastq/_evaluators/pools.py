@@ -1,14 +1,17 @@
 """The kinds of `workers`, behind one interface."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 from .._checks import shown, whole_number
 from .shipping import Task
+from .timing import Timed
+from .window import Window
 
 MOST_WORKERS = 4096
 TICK_SECONDS = 0.05
+SHORT_WAIT_SECONDS = 1.0  # for what is under way, when a run must end without delay
 
 
 class WorkerDiedError(RuntimeError):
@@ -17,6 +20,11 @@ class WorkerDiedError(RuntimeError):
 
 class LateError(TimeoutError):
     """A task took longer than `timeout`."""
+
+    HINT = (
+        ". Starting a worker and compiling by numba are not timed, but whatever else fun does on "
+        "its first call in a process is, such as importing or loading a model"
+    )
 
     def __init__(self, timeout: float) -> None:
         super().__init__(f"no result within timeout={timeout:g} s")
@@ -29,11 +37,27 @@ class Pool:
     size = 1  # how many tasks can run at once, as far as is known
     knows_size = True
     timeout = math.inf  # for each task
+    can_kill = False  # whether `give_up` ends tasks
+    latency = 0.0  # seconds that a task may spend outside its function
+    task_seconds = math.inf  # of the latest, as the caller has found
 
     @property
     def room(self) -> int:
-        """How many more tasks would begin at once."""
+        """How many more tasks it should be given now."""
         raise NotImplementedError
+
+    @property
+    def out(self) -> int:
+        """How many tasks `collect` has yet to return."""
+        raise NotImplementedError
+
+    @property
+    def may_queue(self) -> bool:
+        """Whether it is better given a whole batch at once, whatever its `room`."""
+        return False
+
+    def load(self, task: Task) -> None:
+        """Before `submit`: whatever may take long."""
 
     def submit(self, task: Task, item: Any, key: Hashable) -> None:
         raise NotImplementedError
@@ -45,8 +69,20 @@ class Pool:
         """
         raise NotImplementedError
 
+    def judged(self, timed: Timed) -> Any:
+        """A task can end late before that is noticed."""
+        return LateError(self.timeout) if timed.seconds > self.timeout else timed.result
+
+    def withdraw(self, window: Window) -> list[Hashable]:
+        """`window` has closed. Take back the tasks that have not begun, and return their keys."""
+        return []
+
+    def give_up(self) -> None:
+        """Expect nothing more of the tasks that are out."""
+
     def run(self, task: Task, items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
         """Yield `(index, task(items[index]))` as each is done, and now and then `(-1, None)`."""
+        self.load(task)
         for index, item in enumerate(items):
             self.submit(task, item, index)
         left = len(items)
@@ -60,23 +96,6 @@ class Pool:
         """Stop whatever is still running."""
 
 
-class MapPool(Pool):
-    """It can only `run`."""
-
-    def __init__(self, mapper: Callable[..., Any]) -> None:
-        self.mapper = mapper
-
-    def run(self, task: Task, items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
-        count = 0
-        for count, result in enumerate(self.mapper(task, items), 1):
-            yield count - 1, result
-        if count != len(items):
-            raise ValueError(
-                f"workers must return one result for each of its {len(items)} items, as map does; "
-                f"got {count}"
-            )
-
-
 class InlinePool(Pool):
     """One worker, which is the caller's own thread."""
 
@@ -86,6 +105,10 @@ class InlinePool(Pool):
     @property
     def room(self) -> int:
         return 1 - len(self._jobs)
+
+    @property
+    def out(self) -> int:
+        return len(self._jobs)
 
     def submit(self, task: Task, item: Any, key: Hashable) -> None:
         self._jobs.append((task, item, key))

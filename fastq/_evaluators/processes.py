@@ -13,7 +13,9 @@ from typing import Any, NamedTuple
 
 from .pools import TICK_SECONDS, LateError, Pool, WorkerDiedError
 from .shipping import Task
-from .worker import LOAD, LOADED, READY, REST, REST_SECONDS, RUN, WAKE, Worker
+from .timing import Timed
+from .window import Window
+from .worker import CLOCK, LOAD, LOADED, READY, REST, REST_SECONDS, RUN, WAKE, Worker
 
 _MOST_HANDLES = 60 if sys.platform == "win32" else 2**20  # that one call can wait for
 
@@ -58,6 +60,8 @@ class ProcessPool(Pool):
     """Starting a process takes a second, so they wait a little for the next run, provided that
     its directory, environment and modules are the same."""
 
+    can_kill = True
+
     def __init__(self, size: int, timeout: float = math.inf) -> None:
         import joblib  # noqa: F401  (it adds to the environment)
 
@@ -70,7 +74,11 @@ class ProcessPool(Pool):
 
     @property
     def room(self) -> int:
-        return self.size - len(self._queue) - sum(w.job is not None for w in self._workers)
+        return self.size - self.out
+
+    @property
+    def out(self) -> int:
+        return len(self._queue) + sum(w.job is not None for w in self._workers)
 
     def submit(self, task: Task, item: Any, key: Hashable) -> None:
         task.pickled  # noqa: B018  (fails here, with its reason, if it is going to)
@@ -130,10 +138,14 @@ class ProcessPool(Pool):
                     worker.is_ready = True
                 elif message[0] == LOADED:
                     _begin(worker)
+                elif message[0] == CLOCK:
+                    worker.began = now - message[1]
                 elif job is not None:
-                    worker.task = worker.task if worker.began < math.inf else None
+                    is_timed = isinstance(result := message[1], Timed)
+                    has_loaded = is_timed or worker.began < math.inf
+                    worker.task = worker.task if has_loaded else None
                     worker.job, worker.began = None, math.inf
-                    results.append((job[1], message[1]))
+                    results.append((job[1], self.judged(result) if is_timed else result))
             elif job and now - worker.began > self.timeout:
                 self._workers.remove(worker)
                 worker.end()
@@ -156,6 +168,16 @@ class ProcessPool(Pool):
         return WorkerDiedError(
             f"a worker process died while it evaluated the function; its exit code was {code}"
         )
+
+    def withdraw(self, window: Window) -> list[Hashable]:
+        keys = [key for _, _, key in self._queue]
+        self._queue.clear()
+        return keys
+
+    def give_up(self) -> None:
+        for worker in [worker for worker in self._workers if worker.job]:
+            self._workers.remove(worker)
+            worker.end()
 
     def close(self) -> None:
         workers, self._workers = self._workers, []

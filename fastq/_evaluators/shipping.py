@@ -4,17 +4,17 @@ Nothing is pickled unless it really leaves the process, so threads share the ori
 """
 
 import functools
-import hashlib
 import pickle
 import traceback
+import uuid
 from collections.abc import Callable
 from typing import Any
 
 _LARGE_BYTES = 2**16  # a larger task is sent to each worker once, and from then on only named
 _MOST_KEPT = 4
 
-#: In a worker: the latest tasks by digest, so that an @njit function compiles once.
-_received: dict[bytes, "Task"] = {}
+#: In a worker: the latest tasks by name, so that each is unpacked once.
+_received: dict[str, "Task"] = {}
 
 
 class Task:
@@ -48,23 +48,24 @@ class Task:
             ) from error
 
     @functools.cached_property
-    def digest(self) -> bytes:
-        return hashlib.sha256(self.pickled).digest()
+    def name(self) -> str:
+        """Not a digest: a function is pickled by its name, and may be edited between two runs."""
+        return uuid.uuid4().hex
 
     def __reduce__(self) -> Any:
-        return _unpack_task, (self.digest, self.pickled)
+        return _unpack_task, (self.name, self.pickled)
 
 
-def _unpack_task(digest: bytes, pickled: bytes) -> Task:
-    task = _received.get(digest)
+def _unpack_task(name: str, pickled: bytes) -> Task:
+    task = _received.get(name)
     if task is None:
         task = Task(*pickle.loads(pickled))
-        task.digest, task.pickled = digest, pickled
+        task.name, task.pickled = name, pickled
         if task.prepare is not None:
             task.prepare()
         for old in list(_received)[: 1 - _MOST_KEPT]:
             _received.pop(old, None)
-        _received[digest] = task
+        _received[name] = task
     return task
 
 
@@ -81,15 +82,15 @@ class Named:
     def __reduce__(self) -> Any:
         if len(self.task.pickled) < _LARGE_BYTES:
             return self.task.__reduce__()
-        return functools.partial, (_call_received, self.task.digest)
+        return functools.partial, (_call_received, self.task.name)
 
 
 class NotReceived:
     """The result of a `Named` task that must be sent again, whole."""
 
 
-def _call_received(digest: bytes, item: Any) -> Any:
-    task = _received.get(digest)
+def _call_received(name: str, item: Any) -> Any:
+    task = _received.get(name)
     return NotReceived() if task is None else task(item)
 
 

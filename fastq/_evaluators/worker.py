@@ -5,32 +5,31 @@ import math
 import multiprocessing
 import os
 import pickle
-import signal
 import sys
 import threading
-import time
 from collections.abc import Hashable
 from typing import Any
 
+from .family import HAS_GUARDS, be_guarded, kill_family
 from .shipping import Raised, Task
+from .timing import timed
 
 #: To the worker: `LOAD` a task, `RUN` it on an item, `REST` between runs and `WAKE` for the next.
-#: From it: `READY` once it has started, `LOADED`, and the `RESULT` of a run or of a failed load.
-LOAD, RUN, REST, WAKE, READY, LOADED, RESULT = range(7)
+#: From it: `READY` once it has started, `LOADED`, a report of its `CLOCK`, and the `RESULT` of a
+#: run or of a failed load.
+LOAD, RUN, REST, WAKE, READY, LOADED, CLOCK, RESULT = range(8)
 REST_SECONDS = 30.0
-_WATCH_SECONDS = 0.25
 _starting = threading.Lock()
 
 
 class Worker:
-    def __init__(self, own_session: bool) -> None:
-        """In its `own_session`, even programs that have lost their parent can be found."""
+    def __init__(self, is_timed: bool) -> None:
         from joblib.externals.loky.backend import get_context
 
         context = get_context("loky")  # unlike "spawn", it does not run the user's script again
         self.connection, theirs = context.Pipe()
         self.process = context.Process(
-            target=_serve, args=(theirs, os.getpid(), own_session), daemon=True
+            target=_serve, args=(theirs, os.getpid(), is_timed), daemon=True
         )
         # A daemon may not have children for fear of orphans, but ours end with their parent.
         with _starting:
@@ -64,52 +63,25 @@ class Worker:
 
     def end(self) -> None:
         """Kill it and the programs that it started."""
-        _kill_family(self.process.pid)
-        self.process.terminate()  # in case the system would not list its processes
+        if not HAS_GUARDS:
+            kill_family(self.process.pid)
+        self.process.terminate()
         self.connection.close()
         self.process.join()
 
 
-def _kill_family(pid: int) -> None:
-    import psutil
-
-    family = []
-    with contextlib.suppress(psutil.Error):
-        head = psutil.Process(pid)
-        if os.getpid() == pid:
-            family = [*head.children(recursive=True)]
-        elif os.getpid() in (parent.pid for parent in head.parents()):  # not a reused number
-            head.suspend()  # so that it starts no more
-            family = [*head.children(recursive=True), head]
-    for member in family:
-        with contextlib.suppress(psutil.Error):
-            member.kill()
-    if sys.platform != "win32":
-        with contextlib.suppress(OSError):  # there is no such group unless it has its own session
-            os.killpg(pid, signal.SIGKILL)
-
-
-def end_with(parent_pid: int) -> None:
-    """End with the parent, even if that is killed in the middle of an evaluation."""
-    import psutil
-
-    with contextlib.suppress(psutil.NoSuchProcess):
-        parent = psutil.Process(parent_pid)
-        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(_WATCH_SECONDS)
-    _kill_family(os.getpid())
-    os._exit(1)
-
-
-def _serve(connection: Any, parent_pid: int, own_session: bool) -> None:
+def _serve(connection: Any, parent_pid: int, is_timed: bool) -> None:
     import cloudpickle
+
+    def report(used: float) -> None:
+        connection.send_bytes(pickle.dumps((CLOCK, used)))
 
     if sys.platform != "win32":
         os.set_inheritable(connection.fileno(), False)
-        if own_session:
+        if is_timed and not HAS_GUARDS:  # then even programs that lose their parent can be found
             os.setsid()
     multiprocessing.current_process().daemon = False  # the function may have workers of its own
-    threading.Thread(target=end_with, args=(parent_pid,), daemon=True).start()
+    be_guarded(parent_pid)
     task: Any = None
     with contextlib.suppress(EOFError, OSError, KeyboardInterrupt):
         connection.send_bytes(pickle.dumps((READY, None)))
@@ -124,7 +96,9 @@ def _serve(connection: Any, parent_pid: int, own_session: bool) -> None:
                 if kind == LOAD:
                     task, answer = pickle.loads(content), pickle.dumps((LOADED, None))
                 else:
-                    answer = cloudpickle.dumps((RESULT, task(pickle.loads(content))))
+                    item = pickle.loads(content)
+                    result = timed(task, report, item) if is_timed else task(item)
+                    answer = cloudpickle.dumps((RESULT, result))
             except BaseException as error:
                 answer = pickle.dumps((RESULT, Raised(error)))
             for stream in (sys.stdout, sys.stderr):  # a worker that is killed cannot do it later

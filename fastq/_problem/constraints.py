@@ -7,7 +7,7 @@ import numpy as np
 from numba.extending import is_jitted
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from .._checks import MAX_CONSTRAINTS, one_of, shown, unpacked_args
+from .._checks import MAX_CONSTRAINTS, not_async, one_of, shown, unpacked_args
 from .._tables.arrays import real_array
 from ..kernels.compiler.struct import allocate
 from ..kernels.engine.limits import Limits, reserve_limits
@@ -98,6 +98,7 @@ def _constraint(name: str, given: Any, n: int) -> Constraint:
         raise TypeError(f"{name} must be {_FORMS}; got {shown(given)}{hint}")
     if not callable(constraint.fun):
         raise TypeError(f"{name} must have a callable fun; got {shown(constraint.fun)}")
+    not_async(name, constraint.fun)
     if not (is_jitted(constraint.fun) or isinstance(constraint.fun, PointFunction)):
         watched = Watched(constraint.fun, name, constraint.lower, constraint.upper)
         constraint = constraint._replace(fun=watched)

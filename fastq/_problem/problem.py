@@ -10,6 +10,7 @@ from .._checks import (
     MAX_CONSTRAINTS,
     as_args,
     flag,
+    not_async,
     optional_callable,
     real_number,
     shown,
@@ -82,6 +83,7 @@ class Problem:
         self._fun = as_point_function(fun, self._n_ineq, self._n_eq, self._n_obj) or fun
         if not callable(self._fun):
             raise TypeError(f"fun must be callable or a fastq.Problem; got {shown(fun)}")
+        not_async("fun", fun)
         self._bounds = bounds
         self._domain = domain_of(bounds, integrality, names)
         self._args = as_args(args)

@@ -213,9 +213,11 @@ def drive(
                 if gate.nit > done and _wants_to_stop(callback, search) and search.running:
                     gate.stop = CALLBACK
     except BaseException as error:
-        search.gate.stop = ABORTED
-        _attach(error, search.result())
-        raise
+        with _leaving_result(search):  # after a second Ctrl-C too
+            search.gate.stop = ABORTED
+            if search.on_abort is not None:
+                search.on_abort(error)
+            raise
     finally:
         try:
             if saver is not None:

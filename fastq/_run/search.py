@@ -13,6 +13,7 @@ from .._checks import MAX_STATE_BYTES, warn
 from .._compile.notices import watching
 from .._compile.parts import Parts
 from .._evaluators.base import Evaluator, summary
+from .._evaluators.pools import LateError
 from .._methods import get_method
 from .._numbering import Numbering
 from .._problem.comparisons import COMPARISON
@@ -88,6 +89,8 @@ class Search:
         self.on_beat: list[Callable[[], None]] = []
         self.on_log: Callable[[np.ndarray, np.ndarray], None] | None = None
         self.on_tick: Callable[[], None] | None = None  # evaluations may just have ended
+        #: An exception ends the run, and its result is about to be made.
+        self.on_abort: Callable[[BaseException], None] | None = None
         self.error: BaseException | None = None  # the kernels put an exception here
         self._deadline, self._is_quiet = math.inf, False
         self._time_held = 0.0
@@ -359,7 +362,8 @@ class Search:
             warn(COMPARISON)
         elif failures.first is not None and not (self._is_quiet or failures.has_warned):
             failures.has_warned = True
-            warn(f"the first evaluation failed, and was skipped: {summary(failures.first)}")
+            hint = LateError.HINT if isinstance(failures.first, LateError) else ""
+            warn(f"the first evaluation failed, and was skipped: {summary(failures.first)}{hint}")
 
     def shows_other_sizes(self) -> bool:
         """Whether a limited output, taken for a number until one was seen, is an array."""

@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
+from .._evaluators.choice import users_pool
 from .._evaluators.compiled import CompiledEvaluator
-from .._evaluators.executors import users_pool
 from .._evaluators.pools import worker_count
 from .._evaluators.processes import ProcessPool
 from .._evaluators.shipping import Task, raise_if_failed

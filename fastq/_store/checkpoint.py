@@ -9,7 +9,7 @@ import numpy as np
 
 from .._run.search import Search
 from ..kernels.engine import gate as stops
-from ..kernels.engine.records import NUMBER, REASON
+from ..kernels.engine.records import NUMBER
 from .digests import Digests
 from .keeper import Keeper
 from .replay import Replay
@@ -128,9 +128,7 @@ class Checkpoint:
             self._save_rows(is_last)  # the file is still ahead of the gate
             return
         self.keeper.add(self.journal.take_new(), self.replay.first)
-        reasons = self.journal.failures.reasons
-        raised = [row for entries in self.journal.raised for row in self.replay.rows(entries)]
-        header = {"raised": [(row.tolist(), reasons[int(row[REASON])]) for row in raised]}
+        header = {"raised": self.replay.raised(self.journal.raised)}
         self.keeper.snapshot(header, {}, self.replay.first, is_last)
 
     def close(self) -> None:

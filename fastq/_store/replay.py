@@ -11,7 +11,7 @@ from .._run.search import Search
 from .._tables.keys import design_of
 from ..kernels.engine.gate import RUNNING
 from ..kernels.engine.penalty import C
-from ..kernels.engine.records import NUMBER
+from ..kernels.engine.records import NUMBER, REASON
 from .digests import Digests
 from .identity import describe, plain_label
 from .journal import Entries, Journal, NotKnownError
@@ -99,6 +99,11 @@ class Replay:
 
     def entries(self, rows: np.ndarray) -> Entries:
         return Entries.from_rows(rows, self.search.columns, self.search.gate.limits)
+
+    def raised(self, ended_run: list[Entries]) -> list[tuple[list[float], str]]:
+        """For the header: the row and the reason of each evaluation that ended the run."""
+        rows = [row for entries in ended_run for row in self.rows(entries)]
+        return [(row.tolist(), self.journal.failures.reasons[int(row[REASON])]) for row in rows]
 
     def news(self) -> dict[str, Any]:
         """The part of the header that changes during a run."""

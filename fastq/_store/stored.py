@@ -180,7 +180,8 @@ def result_of(stored: Stored, is_live: bool = False) -> Result:
     first_error = header["first_error"] or next(filter(None, texts), None)
     gate, front = latest_gate(stored, columns), None
     if header.get("was_interrupted"):
-        gate.stop = ABORTED
+        raised = len(header.get("raised", ()))  # an asynchronous run saves no gate after them
+        gate.stop, gate.nfev, gate.nfailed = ABORTED, gate.nfev + raised, gate.nfailed + raised
     if is_live:  # it may have been resumed, and have written nothing yet
         gate.stop = RUNNING
     elif gate.stop in (RUNNING, RESIZED) and "optimizer" not in header:

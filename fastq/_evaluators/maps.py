@@ -1,0 +1,70 @@
+"""A map-like callable of the user's."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from .pools import SHORT_WAIT_SECONDS, TICK_SECONDS, Pool
+from .shipping import Task
+
+
+class MapPool(Pool):
+    """It can only `run`."""
+
+    def __init__(self, mapper: Callable[..., Any]) -> None:
+        self.mapper = mapper
+
+    def run(self, task: Task, items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        """If the map is interrupted, what its threads have finished is still yielded."""
+        watched, count = _Watched(task), 0
+        try:
+            results = self.mapper(watched, items)
+            for count, result in enumerate(results, 1):
+                if count <= len(items):
+                    yield count - 1, result
+                if count == len(items) or not isinstance(results, list):
+                    yield -1, None
+        except GeneratorExit:
+            watched.is_stopped = True
+            raise
+        except BaseException:
+            ended = watched.stop()
+            yield from (
+                (i, ended[id(item)])
+                for i, item in enumerate(items)
+                if i >= count and id(item) in ended
+            )
+            raise
+        if count != len(items):
+            raise ValueError(
+                f"workers must return one result for each of its {len(items)} items, as map does; "
+                f"got {count}"
+            )
+
+
+class _Watched:
+    """A task that keeps its results, as long as it stays in this process."""
+
+    def __init__(self, task: Task) -> None:
+        self.task, self.is_stopped = task, False
+        self._running: list[None] = []
+        self._ended: dict[int, Any] = {}  # by the id of the item
+
+    def __call__(self, item: Any) -> Any:
+        self._running.append(None)
+        try:
+            if not self.is_stopped:
+                self._ended[id(item)] = result = self.task(item)
+                return result
+            return None
+        finally:
+            self._running.pop()
+
+    def stop(self) -> dict[int, Any]:
+        self.is_stopped, limit = True, time.monotonic() + SHORT_WAIT_SECONDS
+        while self._running and time.monotonic() < limit:
+            time.sleep(TICK_SECONDS)
+        return dict(self._ended)
+
+    def __reduce__(self) -> Any:
+        return self.task.__reduce__()
