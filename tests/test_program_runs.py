@@ -66,10 +66,14 @@ def test_a_checkpoint_is_held_to_the_contents_of_the_files_and_not_to_their_plac
 
 
 @pytest.mark.slow
-def test_a_late_program_is_a_failed_point():
-    program = Program("test {{a}} = 3.5 && sleep 600; echo f = {{a}}")
-    errors = run(program, timeout=5, maxfev=3).evaluations["error"]
-    assert [bool(error) for error in errors] == [False, True, False]
+@pytest.mark.parametrize("keywords", [{}, {"asynchronous": True, "workers": 2}])
+def test_a_late_program_is_a_failed_point_with_its_folder_and_log(keywords):
+    program = Program("echo meshing; test {{a}} = 3.5 && sleep 600; echo f = {{a}}")
+    Path("runs/0001").mkdir(parents=True)
+    table = run(program, timeout=3, maxfev=3, **keywords).evaluations
+    (error,) = filter(None, table["error"])
+    assert error.startswith("TimeoutError")
+    assert error.endswith("0001-2 the program had not ended. Its log ends: meshing")
 
 
 @pytest.mark.parametrize(

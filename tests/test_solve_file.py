@@ -97,6 +97,15 @@ def test_evaluations_that_may_not_hold_are_neither_used_nor_lost(
     assert (tmp_path / "arm.fastq").read_bytes() == saved
 
 
+def test_a_checkpoint_that_has_served_a_queue_is_held_to_the_deck_too(solve, tmp_path, capsys):
+    (tmp_path / "arm.toml").write_text(FILE)
+    assert main(["ask", str(tmp_path / "arm.toml")]) == 0
+    capsys.readouterr()
+    solve()
+    (tmp_path / "deck").write_text(DECK.replace("10", "11"))
+    assert "job changed" in solve(status=2)[1]
+
+
 def test_a_mended_deck_starts_anew_if_nothing_had_worked(solve, tmp_path):
     (tmp_path / "deck").write_text(DECK.replace("> 9", ">= 0"))
     solve(status=1)

@@ -38,6 +38,10 @@ class EarlierRuns:
                 found[path] = result
         return found
 
+    def has_program_changed(self) -> bool:
+        described = storage.read(self._checkpoint).header["problem"]
+        return bool(changed_parts(described.get("program"), self._program))
+
     def retire_checkpoint(self) -> Path:
         """Give it the next number, unless that would leave good evaluations unused."""
         path = self._checkpoint

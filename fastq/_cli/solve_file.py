@@ -52,7 +52,7 @@ def solve_file(file: ProblemFile, flags: dict[str, Any]) -> Result:
     with plain_messages("solve"):
         with contextlib.suppress(OtherProblemError):
             return attempt()
-        if follow_edits(file._replace(checkpoint=checkpoint)):
+        if not earlier.has_program_changed() and follow_edits(file._replace(checkpoint=checkpoint)):
             with contextlib.suppress(OtherProblemError):
                 return attempt()
         retired = earlier.retire_checkpoint()

@@ -15,6 +15,7 @@ from numba.extending import is_jitted
 from .._numbering import call_as
 from .._problem.model import Model
 from .._problem.outputs import MissingOutputError
+from .._program.program import Program
 from ..kernels.engine.link import CRASHED, LATE, PENDING, RAW_REASON, RAW_SECONDS
 from .base import Evaluator, Failures
 from .interrupts import holding_interrupts
@@ -235,6 +236,7 @@ class PooledEvaluator(Evaluator):
             if self._window.is_open and self.deadline - time.monotonic() > _CLOCKS_DIFFER_SECONDS:
                 self._window.trusts_clocks = False
         elif isinstance(result, LateError):
+            self._name_folder(result, first, designs[first])
             self.failures.note(result, designs[first], raw[first])
             raw[first, RAW_SECONDS], outcome[first] = timeout, LATE
         elif isinstance(result, WorkerDiedError):
@@ -259,6 +261,12 @@ class PooledEvaluator(Evaluator):
                 self.failures.report_skipped(raised.error, designs[first])  # a worker cannot tell
             elif raised is not None:
                 raise raised.error
+
+    def _name_folder(self, error: LateError, row: int, design: np.ndarray) -> None:
+        if isinstance(program := self.model.fun, Program):
+            params = self.model.domain.params(design)
+            if reason := program._late_reason(int(self.numbers[row]), params):
+                error.args = (f"{error}; {reason}",)
 
     def close(self) -> None:
         self.pool.close()

@@ -1,7 +1,7 @@
 """`fastq.Program`."""
 
 import contextlib
-import itertools
+import json
 import os
 import shutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -17,6 +17,7 @@ from .._text.spelling import listed
 from .._text.strict_json import to_json
 from .command import Command, ending, is_among
 from .errors import ProgramError, SetupError
+from .folders import folders_of, new_folder
 from .inputs import RECORD, Inputs
 from .placeholders import Filler
 from .reading import Source, log_end, read_assignments, read_sources
@@ -96,7 +97,7 @@ class Program(TakesAnyKeywords):
         filler = Filler(design, self._digits)
         filled, command = self._inputs.filled(filler), self._command.filled(filler)
         self._command.check()
-        folder = _new_folder(self._folder)
+        folder = new_folder(self._folder, number_or_none())
         self._inputs.write(folder, filled)
         record = {"variables": design, "command": command}
         (folder / RECORD).write_text(to_json(record), "utf-8")
@@ -134,6 +135,16 @@ class Program(TakesAnyKeywords):
             reason += f" If it needs {listed(lacking)}, put that in files."
         end = log_end(folder)
         return f"{reason} Its log ends: {end}" if end else f"{reason} It printed nothing."
+
+    def _late_reason(self, number: int, design: Mapping[str, Any]) -> str | None:
+        """For the caller of a worker that was ended. Another run's folder may have that number."""
+        expected = json.loads(to_json(design))
+        for folder in reversed(folders_of(self._folder, number)):
+            with contextlib.suppress(OSError, ValueError):
+                record = json.loads((folder / RECORD).read_bytes())
+                if record["variables"] == expected:
+                    return self._reason("had not ended", folder)
+        return None
 
     def _check_keywords(self, design: Mapping[str, Any], varying: Sequence[str]) -> None:
         filler = Filler(design, self._digits)
@@ -177,19 +188,3 @@ def _checked_codes(given: Any) -> list[int] | None:
     if not codes:
         raise ValueError("exit_codes must have at least one code, or be None for any")
     return codes
-
-
-def _new_folder(parent: Path) -> Path:
-    """Making a folder fails if it exists, so no two callers get one, on whichever machines."""
-    try:
-        parent.mkdir(parents=True, exist_ok=True)
-        number = number_or_none()
-        name = f"call-{len(os.listdir(parent)):04}" if number is None else f"{number:04}"
-        for attempt in itertools.count(1):
-            folder = parent / (name if attempt == 1 else f"{name}-{attempt}")
-            with contextlib.suppress(FileExistsError):
-                folder.mkdir()
-                break
-    except OSError as error:
-        raise SetupError(f"folder: cannot make one in {parent}: {error.strerror}") from None
-    return folder
