@@ -18,6 +18,7 @@ from executors import Scheduler, dask_client
 
 import fastq
 from fastq._evaluators import maps, pooled, window
+from fastq._store.keeper import Keeper
 
 SPAWN = multiprocessing.get_context("spawn")
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -184,6 +185,27 @@ def test_a_program_that_ctrl_c_ends_does_not_fail_its_design(tmp_path):
         fastq.minimize(fun, [(0, 1)], method="qpso", workers=pool, **same)
     saved = fastq.load(tmp_path / "run")
     assert (saved.nfev, saved.nfailed) == (3, 0)
+
+
+def test_ctrl_c_while_a_map_is_being_saved(tmp_path, monkeypatch):
+    def add(self, entries, *more):
+        if entries.numbers.tolist() == [1]:
+            assert ahead.wait(60)
+            signal.raise_signal(signal.SIGINT)
+        really_add(self, entries, *more)
+
+    def fun(x):
+        time.sleep(0.011)
+        calls.append(x)
+        if len(calls) > 3:
+            ahead.set()
+        return x[0]
+
+    calls, ahead, really_add = [], threading.Event(), Keeper.add
+    monkeypatch.setattr(Keeper, "add", add)
+    with ThreadPoolExecutor(2) as pool, pytest.raises(KeyboardInterrupt):
+        fastq.minimize(fun, [(0, 1)], method="qpso", workers=pool.map, checkpoint=tmp_path / "run")
+    assert len(fastq.load(tmp_path / "run").evaluations) == len(calls)
 
 
 def test_a_window_closes_on_the_way_to_another_process(monkeypatch):

@@ -1,4 +1,4 @@
-"""Ctrl-C, kept from falling between the arrival of a result and its entry in the run."""
+"""Ctrl-C, kept from falling between the arrival of a result and its entry in a run or a file."""
 
 import contextlib
 import signal

@@ -118,7 +118,7 @@ class PooledEvaluator(Evaluator):
     def evaluate(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> None:
         pool, numbers = self.pool, np.asarray(self.numbers)
         if isinstance(pool, MapPool):
-            while self._map(numbers, designs, raw, outcome) and PENDING in outcome:
+            while self._map(pool, numbers, designs, raw, outcome) and PENDING in outcome:
                 pass
             return
         size = math.ceil(len(designs) / pool.size) if pool.knows_size else 1
@@ -152,7 +152,12 @@ class PooledEvaluator(Evaluator):
             raise
 
     def _map(
-        self, numbers: np.ndarray, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray
+        self,
+        pool: MapPool,
+        numbers: np.ndarray,
+        designs: np.ndarray,
+        raw: np.ndarray,
+        outcome: np.ndarray,
     ) -> bool:
         """One call of a map, which is always heard to its end. Says whether to go on."""
         rows, self._window = np.flatnonzero(outcome == PENDING)[:, None], self._next_window()
@@ -163,12 +168,20 @@ class PooledEvaluator(Evaluator):
         def take(i: int, result: Any) -> None:
             self.store(result, rows[i], designs, raw, outcome)
 
-        for i, result in self.pool.run(self._task, items):
-            if i >= 0:
-                errors += _pass_on([(i, result)], take)
-            elif not self.tick() or errors:
-                goes_on = False
-                self._window.close()
+        try:
+            for i, result in pool.run(self._task, items):
+                if i >= 0:
+                    errors += _pass_on([(i, result)], take)
+                elif not self.tick() or errors:
+                    goes_on = False
+                    self._window.close()
+        except BaseException:
+            self._window.close()
+            rescued = [
+                (i, result) for i, result in pool.rescue(items) if outcome[rows[i]] == PENDING
+            ]
+            _pass_on([(i, _without_failures(result)) for i, result in rescued], take)
+            raise
         if errors:
             raise errors[0]
         return goes_on

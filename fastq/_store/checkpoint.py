@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .._evaluators.interrupts import holding_interrupts
 from .._run.search import Search
 from ..kernels.engine import gate as stops
 from ..kernels.engine.records import NUMBER
@@ -115,6 +116,7 @@ class Checkpoint:
                 self._save_rows()
             self.search.link.pause = True
 
+    @holding_interrupts()  # between the journal and the writer, rows are in neither
     def _save_rows(self, is_last: bool = False) -> None:
         new = self.journal.take_new()
         if len(new.numbers) or is_last:
@@ -123,6 +125,7 @@ class Checkpoint:
                 self.keeper.add_residuals()
             self.keeper.writer.flush(is_last)
 
+    @holding_interrupts()
     def _save(self, is_last: bool) -> None:
         if max(self.journal.known, default=-1) >= self.search.gate.npoints:
             self._save_rows(is_last)  # the file is still ahead of the gate
