@@ -1,5 +1,8 @@
 """Giving a search what is `known`, after the evaluation that checks it."""
 
+from contextlib import AbstractContextManager
+from typing import Any
+
 import numpy as np
 
 from .._tables.keys import keys_of
@@ -14,12 +17,16 @@ from .verdict import agrees, judge
 Call = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
-def take_known(search: Search, checks: bool) -> None:
-    """Lay a search that has not begun out anew, with its settings' `known`."""
+def take_known(search: Search, checking: AbstractContextManager[Any] | None) -> None:
+    """Lay a search that has not begun out anew, with its settings' `known`. That is checked in the
+    context `checking`, if there is one."""
     settings, model, calls = search.settings, search.evaluator.model, list[Call]()
     known, outputs = read_known(settings.known, model, search.columns, settings.maximizes)
-    if checks and len(known.values) and known.values[0, F] < np.inf:
-        fresh = evaluate_best(search, known, calls)
+    if checking is not None and len(known.values) and known.values[0, F] < np.inf:
+        evaluator = search.evaluator
+        with checking:
+            fresh = evaluate_best(search, known, calls)
+        search.evaluator = evaluator  # without a journal of the gate that is about to go
         known, designs = judge(known, fresh, search.columns, search.budget)
         starts = zip(search.domain.nearest_point(designs), designs)
         settings = settings.with_starts([*settings.starts, *starts])

@@ -60,7 +60,8 @@ def open_search(
 ) -> Search:
     """Unless it `checks_known`, there is no function yet to hold earlier evaluations to.
 
-    `open_saver` keeps what a fit evaluates before it knows the number of its residuals.
+    `open_saver` keeps what is evaluated before the run is laid out for good: the check of
+    `known`, and a fit's calls until it knows the number of its residuals.
     """
     if problem.n_obj > 1 and settings.method != "pareto":
         raise ValueError(f"this problem has {problem.n_obj} objectives, so it is for fastq.pareto")
@@ -79,16 +80,11 @@ def open_search(
 
         search = Search(evaluator(problem), settings, seed, log)
         if settings.known is not None:
-            with _leaving_result(search):
-                take_known(search, checks_known)
+            take_known(search, _prelude(search, open_saver) if checks_known else None)
         if (residuals := problem._residuals) is None or residuals.size:
             return search
-        saver = None if open_saver is None else open_saver(search)
-        with (
-            contextlib.closing(saver) if saver else contextlib.nullcontext(),
-            _leaving_result(search),
-        ):
-            size = run_until_counted(search, (saver or search).advance)
+        with _prelude(search, open_saver) as runner:
+            size = run_until_counted(search, runner.advance)
         if not size:
             return search
         problem = problem._as_fit(residuals._replace(size=size))
@@ -130,14 +126,20 @@ def _evaluator(model: Model, failures: Failures, pool: Pool | None, threads: int
 
 
 @contextlib.contextmanager
-def _leaving_result(search: Search) -> Iterator[None]:
-    """An exception leaves with the best so far."""
+def _prelude(
+    search: Search, open_saver: Callable[[Search], Saver] | None
+) -> Iterator[Search | Saver]:
+    """Gives what advances the search. An exception leaves with the best so far."""
+    saver = None if open_saver is None else open_saver(search)
     try:
-        yield
+        yield saver or search
     except BaseException as error:
         search.gate.stop = ABORTED
         _attach(error, search.result())
         raise
+    finally:
+        if saver is not None:
+            saver.close()
 
 
 def _measure(
