@@ -22,11 +22,10 @@ class Setbacks:
         self._gate, self._out = search.gate, out
         self._tries, search.link.retries = search.evaluator.failures.tries, 0
         self._tries.restore(saved.get("tries", ()))
-        self._trial = saved.get("trial") and key_of(np.array(saved["trial"]))
+        self._trial = key_of(np.array(saved["trial"])) if saved.get("trial") else b""
 
     def saved(self) -> dict[str, Any]:
-        trial = self._trial and design_of(self._trial).tolist()
-        return {"tries": self._tries.saved(), "trial": trial}
+        return {"tries": self._tries.saved(), "trial": design_of(self._trial).tolist()}
 
     @property
     def are_possible(self) -> bool:
@@ -43,13 +42,13 @@ class Setbacks:
             withheld[i] = self._send(points[i], designs[i])
         keys = keys_of(designs)
         if self._trial in keys and not withheld[i := keys.index(self._trial)]:
-            withheld[i], self._trial = True, None
+            withheld[i], self._trial = True, b""
             if failed[i] and gate.streak > 1 and gate.stop in (RUNNING, MAXFEV):
                 gate.stop = OUTAGE
         is_waiting = self._trial in self._out.points
         if gate.streak and not is_waiting and suspects_outage(gate):
             point, design = gate.best_point.copy(), gate.best_design.copy()
-            self._trial = key_of(design) if self._send(point, design) else None
+            self._trial = key_of(design) if self._send(point, design) else b""
         return withheld
 
     def _send(self, point: np.ndarray, design: np.ndarray) -> bool:

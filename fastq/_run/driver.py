@@ -129,17 +129,21 @@ def _evaluator(model: Model, failures: Failures, pool: Pool | None, threads: int
 def _prelude(
     search: Search, open_saver: Callable[[Search], Saver] | None
 ) -> Iterator[Search | Saver]:
-    """Gives what advances the search. An exception leaves with the best so far."""
+    """Gives what advances the search."""
     saver = None if open_saver is None else open_saver(search)
-    try:
+    with contextlib.closing(saver) if saver else contextlib.nullcontext(), _leaving_result(search):
         yield saver or search
+
+
+@contextlib.contextmanager
+def _leaving_result(search: Search) -> Iterator[None]:
+    """An exception leaves with the best so far."""
+    try:
+        yield
     except BaseException as error:
         search.gate.stop = ABORTED
         _attach(error, search.result())
         raise
-    finally:
-        if saver is not None:
-            saver.close()
 
 
 def _measure(
