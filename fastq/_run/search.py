@@ -49,6 +49,7 @@ from .settings import Settings
 _TIME_FOR_REPEATS = 0.05  # of maxtime, kept for fresh values of a noisy answer
 _BEAT_SECONDS = 0.03
 _BATCH_WORDS = 2**21  # a larger batch is evaluated in pieces, so that memory stays bounded
+_COPY_WORDS = 2**16
 _LEAST_FIT_BATCH = 16  # so that workers share a Jacobian, however many residuals it has
 # Screened and known designs cost nothing, up to so many for each of the budget and so many more.
 # A run in which every design is one of those must still end.
@@ -254,7 +255,7 @@ class Search:
 
     def snapshot(self) -> tuple[np.ndarray, np.ndarray]:
         """A copy of the run, between steps, for `restore` on this same object."""
-        return self.gate.block.copy(), self.state.block.copy()
+        return _copy(self.gate.block), _copy(self.state.block)
 
     def restore(self, snapshot: tuple[np.ndarray, np.ndarray]) -> None:
         self.gate.block[:], self.state.block[:] = snapshot
@@ -405,6 +406,17 @@ class Search:
         except Exception as error:
             derivatives[:] = np.nan
             self.evaluator.failures.report(error, x)
+
+
+def _copy(block: np.ndarray) -> np.ndarray:
+    """Zeros take no memory until they are written to, and much of a large state is never used."""
+    if len(block) <= _BATCH_WORDS:
+        return block.copy()
+    copy = np.zeros(len(block), block.dtype)
+    for first in range(0, len(block), _COPY_WORDS):
+        if (part := block[first : first + _COPY_WORDS]).view(np.uint64).max():
+            copy[first : first + _COPY_WORDS] = part
+    return copy
 
 
 def _tick(reference: "weakref.ref[Search]") -> bool:

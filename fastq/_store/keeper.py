@@ -88,7 +88,7 @@ class Keeper:
             return False
         to_come = (gate.maxfev - gate.npoints) * gate.limits.n_residuals
         size = self.replay.search.state.block.size
-        return words > 2 * size or to_come <= size / 3 < words
+        return words > (2 * size if to_come > size else size / 3)
 
     def snapshot(
         self, header: dict[str, Any], arrays: dict[str, np.ndarray], first: int, is_last: bool
