@@ -131,10 +131,15 @@ def _takes(fun: Any, count: int) -> bool:
     return True
 
 
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """With the home folder for `~`, which not even a shell expands in `--csv=~/table.csv`."""
+    return Path(os.path.expanduser(path))
+
+
 def as_path(name: str, path: Any) -> Path:
     if not isinstance(path, (str, os.PathLike)) or not os.fspath(path):
         raise TypeError(f"{name} must be the path of a file; got {shown(path)}")
-    return Path(os.path.expanduser(path)).resolve()  # the function may change the directory
+    return expanded(path).resolve()  # the function may change the directory
 
 
 def seed_from(rng: Any) -> int:

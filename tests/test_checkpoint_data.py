@@ -6,6 +6,7 @@ import datetime
 import enum
 import functools
 import logging
+import sys
 import threading
 import tracemalloc
 import types
@@ -19,6 +20,7 @@ from processes import python
 from scipy.interpolate import CubicSpline, interp1d, make_interp_spline
 
 import fastq
+from fastq._cli import main
 from fastq._store import digests, storage
 
 pytestmark = pytest.mark.filterwarnings("error:an object in args")
@@ -183,4 +185,9 @@ def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
     fastq.minimize(lambda x: x[0], [(0, 1)], maxfev=3, checkpoint="~/r")
     fastq.Optimizer([(0, 1)]).save("~/o")
     assert fastq.load("~/r").nfev == 3 and not fastq.Optimizer.load("~/o").done
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["o", "r"]
+    assert main(["show", "~/r", "--csv=~/t.csv"]) == 0
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["o", "r", "t.csv"]
+    (tmp_path / "m.py").write_text("import fastq\np = fastq.Problem(lambda x: x[0], [(0, 1)])")
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    assert main(["solve", "~/m.py:p", "--maxfev=5", "--known=~/t.csv", "--checkpoint=~/s"]) == 0
+    assert fastq.load(tmp_path / "s").nfev == 5

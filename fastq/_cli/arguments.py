@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from .. import problems
-from .._checks import shown
+from .._checks import expanded, shown
 from .._problem.outputs import OutputError
 from .._problem.problem import Problem
 
@@ -70,7 +70,7 @@ def find_problem(text: str) -> Problem:
     file, _, name = text.rpartition(":")
     if not file:
         raise UsageError(f"say which problem in the file: {text}:name")
-    if not Path(file).is_file():
+    if not Path(file := str(expanded(file))).is_file():
         raise UsageError(f"there is no file {file}")
     sys.path.insert(0, str(Path(file).resolve().parent))  # as when Python runs it
     with contextlib.redirect_stdout(sys.stderr):

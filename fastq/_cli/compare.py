@@ -2,10 +2,10 @@
 
 import argparse
 import sys
-from pathlib import Path
 from typing import Any
 
 from .. import study
+from .._checks import expanded
 from .arguments import PROBLEM_HELP, UsageError, add_limits, find_problem, limits, usage_errors
 
 
@@ -18,9 +18,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--rtol", type=float, default=1e-6, help="success is within this share of the optimum")
     add("--atol", type=float, default=0.0, help="and this much more")
     add("--workers", type=int, default=-1, help="default: all cores")
-    add("--csv", type=Path, metavar="FILE", help="write the summary there")
-    add("--json", type=Path, metavar="FILE", help="write the summary, tests and runs there")
-    add("--plot", type=Path, metavar="FILE", help="draw the convergence there")
+    add("--csv", type=expanded, metavar="FILE", help="write the summary there")
+    add("--json", type=expanded, metavar="FILE", help="write the summary, tests and runs there")
+    add("--plot", type=expanded, metavar="FILE", help="draw the convergence there")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from .._api.load import load
+from .._checks import expanded
 from .._problem.problem import Problem
 from .._problem.variables import Categorical
 from .._tables.csv_file import read_csv
@@ -13,7 +14,7 @@ _WORKBOOKS = (".xlsx", ".xlsm", ".ods")  # zip archives, as the oldest checkpoin
 
 
 def read_known_file(path: str | os.PathLike[str], problem: Problem) -> Any:
-    if _is_checkpoint(Path(path)):
+    if _is_checkpoint(expanded(path)):
         return load(path)
     domain, roles = problem._domain, problem._roles
     variables = dict(zip(domain.columns, domain.variables))

@@ -2,9 +2,9 @@
 
 import argparse
 from importlib import import_module
-from pathlib import Path
 
 from .._api.load import load
+from .._checks import expanded
 from .._files.problem_file import read_problem_file
 from .._result.summary import is_front
 from .._tables.spreadsheet import write_csv
@@ -15,10 +15,10 @@ _ROWS_AT_ONCE = 10_000
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", type=Path, help="or the problem file beside it; its run may still be going on")
-    add("--csv", type=Path, metavar="OUT", help="write the table of evaluations there")
-    add("--plot", type=Path, metavar="OUT", help="draw the run, or its front, there")
-    add("--html", type=Path, metavar="OUT", help="write one page with the review and the plots")
+    add("file", type=expanded, help="or the problem file beside it; its run may still be going on")
+    add("--csv", type=expanded, metavar="OUT", help="write the table of evaluations there")
+    add("--plot", type=expanded, metavar="OUT", help="draw the run, or its front, there")
+    add("--html", type=expanded, metavar="OUT", help="write one page with the review and the plots")
 
 
 def run(arguments: argparse.Namespace) -> int:

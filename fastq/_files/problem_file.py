@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._checks import flag, one_of, real_number, shown, whole_number
+from .._checks import expanded, flag, one_of, real_number, shown, whole_number
 from .._methods import method_name
 from .._problem.variables import Variable
 from .._program.program import Program
@@ -61,7 +61,7 @@ class ProblemFile(NamedTuple):
 
 
 def read_problem_file(path: str | os.PathLike[str]) -> ProblemFile:
-    root, path = read_toml(path), Path(os.path.abspath(path))
+    root, path = read_toml(path), Path(os.path.abspath(expanded(path)))
     _check_placement(root)
     top = root.fields(_TOP)
     if "variables" not in top:

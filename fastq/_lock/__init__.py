@@ -5,5 +5,15 @@ system. They are one of the ways to tell that a holder was killed (`holder.py`).
 """
 
 from .ownership import InUseError, Ownership, can_lock, confirm, has_live_run, sole_use, turn
+from .system import patiently
 
-__all__ = ["InUseError", "Ownership", "can_lock", "confirm", "has_live_run", "sole_use", "turn"]
+__all__ = [
+    "InUseError",
+    "Ownership",
+    "can_lock",
+    "confirm",
+    "has_live_run",
+    "patiently",
+    "sole_use",
+    "turn",
+]

@@ -43,7 +43,7 @@ class Claim:
             self.close()
         if is_in_place:
             with contextlib.suppress(OSError):
-                self.name.unlink()
+                system.patiently(self.name.unlink)
         self.close()
 
     def close(self) -> None:
@@ -57,7 +57,7 @@ def try_claim(name: Path, is_run: bool) -> Claim | Sighting:
     """The file, or who has it. Raises `OSError` where it cannot be made."""
     while True:
         with contextlib.suppress(FileExistsError):
-            if (claim := _new_claim(name, is_run)).is_in_place():
+            if (claim := system.patiently(lambda: Claim(name, is_run))).is_in_place():
                 return claim
             claim.close()  # this process stalled so long that it was taken for dead
         try:
@@ -69,14 +69,6 @@ def try_claim(name: Path, is_run: bool) -> Claim | Sighting:
         except OSError as error:
             if error.errno not in (errno.ENOENT, errno.ESTALE) or name.is_symlink():
                 raise
-
-
-def _new_claim(name: Path, is_run: bool) -> Claim:
-    for _ in range(20 if os.name == "nt" else 0):
-        with contextlib.suppress(PermissionError):  # Windows' word for a file that is being removed
-            return Claim(name, is_run)
-        time.sleep(0.01)
-    return Claim(name, is_run)
 
 
 def _remove_if_dead(name: Path) -> bool:

@@ -1,11 +1,15 @@
 """What the operating system can tell of a lock's holder: file locks, and processes."""
 
+import contextlib
 import errno
 import os
 import socket
 import struct
 import sys
+import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 if sys.platform == "win32":
     import msvcrt
@@ -14,6 +18,7 @@ else:
 
 #: Far beyond the content, which Windows would keep from readers. Older releases lock it too.
 _BYTE = 2**30
+_T = TypeVar("_T")
 
 
 def lock(file: int) -> bool:
@@ -70,6 +75,15 @@ if sys.platform == "win32":
         os.lseek(file, _BYTE, os.SEEK_SET)
         msvcrt.locking(file, mode, 1)
         os.lseek(file, 0, os.SEEK_SET)
+
+
+def patiently(action: Callable[[], _T]) -> _T:
+    """Windows refuses to remove, replace or make again a file while a reader has it open."""
+    for _ in range(200 if os.name == "nt" else 0):
+        with contextlib.suppress(PermissionError):
+            return action()
+        time.sleep(0.01)
+    return action()
 
 
 def machine() -> str:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._lock import patiently
 from .._result.table import are_calls
 from ..kernels.engine.records import NUMBER, REASON
 from . import format1
@@ -152,7 +153,7 @@ def write_parts(
             temporary.chmod(stat.S_IMODE(old.st_mode))
         # A crash may have left one, which SQLite would play back into the new file.
         Path(f"{path}-journal").unlink(missing_ok=True)
-        os.replace(temporary, path)
+        patiently(lambda: os.replace(temporary, path))
     except sqlite3.Error as error:
         raise OSError(f"{path}: {error}") from error
     finally:

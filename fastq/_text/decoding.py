@@ -5,6 +5,8 @@ import locale
 import os
 import sys
 
+from .._checks import expanded
+
 _MARKS = {  # UTF-32's begins with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -44,7 +46,7 @@ def decoded(content: bytes, errors: str = "strict") -> str:
 def read_text(path: str | os.PathLike[str], most_mib: int) -> str:
     """Of a file that a person has saved. Whatever is wrong with it is a ValueError."""
     try:
-        with open(path, "rb") as file:
+        with open(expanded(path), "rb") as file:
             content = file.read(most_mib * 2**20 + 1)
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
