@@ -228,7 +228,7 @@ int fcntl64(int file, int command, void *argument) {
 int fcntl(int file, int command, void *argument) { return fcntl64(file, command, argument); }
 """
 WITHOUT_LOCKS = """
-import os, sys, threading, time, warnings
+import os, sqlite3, threading, time
 import fastq, pytest
 
 def fun(x):
@@ -248,6 +248,12 @@ calls, kill_at = [], 10
 if (child := os.fork()) == 0:
     run()
 assert os.waitpid(child, 0)[1] == 9
+if (child := os.fork()) == 0:  # a write that is cut off
+    database = sqlite3.connect("file:run?vfs=unix-none", uri=True)
+    database.execute("PRAGMA cache_size = 1")
+    database.execute("UPDATE header SET value = zeroblob(100000)")
+    os.kill(os.getpid(), 9)
+assert os.waitpid(child, 0)[1] == 9 and os.path.exists("run-journal")
 assert (fastq.load("run").nfev, "cut off" in str(fastq.load("run"))) == (9, True)
 
 kill_at, seen = None, []

@@ -18,6 +18,7 @@ from .holder import BEAT_SECONDS, Holder, allows_locks, look
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.002, 0.2  # seconds between two tries
 _NAMELESS_SECONDS = 10.0  # a live holder that gives no name for so long counts as a run
 _PATIENCE_SECONDS = 120.0  # behind one holder, before a warning names it
+#: A file in a read-only folder can still be read, and one on a full disk be written later.
 _UNWRITABLE = errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOSPC, errno.EDQUOT
 
 _owned: dict[tuple[int, Path], "Ownership"] = {}  # by process, since a forked one owns nothing
@@ -135,9 +136,8 @@ class Ownership:
 
 
 def _wait_for(path: Path, is_run: bool, seconds: float = math.inf) -> Claim | None:
-    """None where no lock file can be made, as in a read-only folder."""
+    """For `seconds` behind any one holder. None where no lock file can be made."""
     pause, last, since = _FIRST_PAUSE, None, time.monotonic()
-    deadline = since + seconds
     while True:
         try:
             found = try_claim(_lock_file(path), is_run)
@@ -147,13 +147,13 @@ def _wait_for(path: Path, is_run: bool, seconds: float = math.inf) -> Claim | No
             raise
         if isinstance(found, Claim):
             return found
-        if time.monotonic() > deadline:
-            raise TimeoutError(f"it is busy{_described(found.holder)}")
         if found != last:
             last, since = found, time.monotonic()
         holder, waited = found.holder, time.monotonic() - since
         if found.is_alive and (holder.is_run if holder else waited > _NAMELESS_SECONDS):
             raise _in_use(path, holder)
+        if waited > seconds:
+            raise TimeoutError(f"it is busy{_described(holder)}")
         if waited > _PATIENCE_SECONDS:
             warn(f"still waiting for another writer of {path}{_described(holder)}")
             since = time.monotonic()

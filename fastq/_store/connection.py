@@ -1,6 +1,7 @@
 """Opening a run's file, on a file system with locks or without."""
 
 import contextlib
+import os
 import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,6 +9,8 @@ from pathlib import Path
 from .._lock import can_lock, has_live_run, turn
 
 PATIENCE_SECONDS = 10.0  # for a reader or a writer to finish, where there is no other way
+#: With SQLite's `nolock=1`, undoing a write that was cut off would still ask for a lock.
+NO_LOCKS = "vfs=win32-none" if os.name == "nt" else "vfs=unix-none"
 
 
 def connect(path: Path, seconds: float = 0.0, option: str = "") -> sqlite3.Connection:
@@ -30,7 +33,7 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
         if not can_lock(path):
             stack.enter_context(turn(path, PATIENCE_SECONDS))
             # A writer that has locks takes no turns. SQLite would undo its write, as if crashed.
-            option = "immutable=1" if has_live_run(path, with_locks=True) else "nolock=1"
+            option = "immutable=1" if has_live_run(path, with_locks=True) else NO_LOCKS
         yield stack.enter_context(contextlib.closing(connect(path, PATIENCE_SECONDS, option)))
 
 

@@ -17,7 +17,7 @@ from .._lock import patiently
 from .._result.table import are_calls
 from ..kernels.engine.records import NUMBER, REASON
 from . import format1
-from .connection import code_of, connect, reading
+from .connection import NO_LOCKS, code_of, connect, reading
 from .notes import Notes, from_text, to_text
 from .stored import FORMAT, READABLE, Stored, in_order
 
@@ -26,6 +26,7 @@ _PART_WORDS = 2**22  # in one blob, well within SQLite's limit
 _ARRAY_PART_WORDS = 2**17  # any power of two can be read; this stays in the processor's cache
 _MOST_COMPRESSED = 2**15  # words in use; so many are floats, which take long and hardly shrink
 _PAGE, _LARGE_PAGE = 2**12, 2**16  # bytes; large arrays are written faster in large pages
+_READ_TRIES = 5
 _PASSING = sqlite3.SQLITE_BUSY, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN
 _ROW_TABLES = ("evaluations", "journal")
 _SCHEMA = f"""
@@ -133,7 +134,7 @@ def write_parts(
     old = path.stat() if path.exists() else None
     try:
         os.close(os.open(temporary, os.O_CREAT | os.O_EXCL, 0o666 if old is None else 0o600))
-        with contextlib.closing(connect(temporary, option="nolock=1")) as database:
+        with contextlib.closing(connect(temporary, option=NO_LOCKS)) as database:
             database.execute(f"PRAGMA page_size = {_LARGE_PAGE if is_large else _PAGE}")
             database.executescript(f"PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;{_SCHEMA}")
             database.execute("BEGIN")
@@ -162,14 +163,15 @@ def write_parts(
 
 
 def read(path: Path) -> Stored:
-    """Across machines, a file that is replaced meanwhile is taken from under its reader."""
-    while True:
+    """Across machines a file can be replaced, or written to, under its reader."""
+    for _ in range(_READ_TRIES - 1):
         before = path.stat()
         try:
             return _read(path)
         except (OSError, ValueError):
-            if os.path.samestat(before, path.stat()):
+            if ((now := path.stat()).st_ino, now.st_mtime) == (before.st_ino, before.st_mtime):
                 raise
+    return _read(path)
 
 
 def _read(path: Path) -> Stored:

@@ -13,7 +13,7 @@ import numpy as np
 from .._checks import warn
 from .._lock import can_lock, confirm, turn
 from . import storage
-from .connection import PATIENCE_SECONDS, code_of, connect
+from .connection import NO_LOCKS, PATIENCE_SECONDS, code_of, connect
 from .mirror import Mirror
 from .residuals import PREFIX, residuals_among
 from .stored import Stored
@@ -59,7 +59,7 @@ class Writer:
         self._syncs: bool | None = None
         try:
             self._status = os.stat(self.path)
-            option = "" if self._has_locks else "nolock=1"
+            option = "" if self._has_locks else NO_LOCKS
             self._database = database = connect(self.path, _READER_SECONDS, option)
             database.execute("PRAGMA secure_delete = OFF")  # some builds wipe what is deleted
             self._version = database.execute("PRAGMA data_version").fetchall()
