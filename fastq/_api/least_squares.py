@@ -9,6 +9,7 @@ from .._checks import flag, one_of, real_number, shown, warn, whole_number
 from .._problem.arguments import as_problem
 from .._problem.foreign import as_point_function
 from .._problem.problem import Problem
+from .._problem.residual_form import ResidualForm
 from .._problem.residuals import Residuals
 from .._problem.variables import Real
 from .._result.result import Result
@@ -91,7 +92,8 @@ def least_squares(
             f"intervals must be a level between 0 and 1, such as 0.95; got {intervals}"
         )
     code = LOSSES.index(one_of("loss", loss, LOSSES))
-    residuals = Residuals(size, code, float(f_scale), flag("absolute_sigma", absolute_sigma))
+    is_absolute, skips = flag("absolute_sigma", absolute_sigma), same.get("on_error") == "skip"
+    residuals = Residuals(ResidualForm(), code, float(f_scale), is_absolute, size, skips)
     if not isinstance(fun, Problem):
         table = as_table(x0)
         if table is not None and table.form is Form.SERIES and table.has_text_names:

@@ -12,9 +12,11 @@ from .._checks import as_path, flag, optional_callable, seed_from
 from .._compile import parts
 from .._compile.notices import watching
 from .._evaluators.clusters import is_client, with_data
+from .._fitting.growth import start_over
 from .._fitting.run import WithIntervals, leaving_room
 from .._lock import sole_use
 from .._problem.problem import Problem
+from .._problem.residual_form import ResidualForm
 from .._result.result import Result
 from .._run import recycling
 from .._run.driver import Saver, drive, open_search
@@ -58,9 +60,12 @@ def solve(
             if _counts_residuals(problem, stored):  # then the search has taken it over already
                 stored = None
             open_saver = _saver(search, problem, path, stored, data)
-            if search.settings.level is not None and search.gate.limits.n_residuals:
-                open_saver = partial(WithIntervals, open_saver=open_saver, stored=stored)
             result = drive(search, callback, progress, open_saver)
+            while search.evaluator.model.is_outgrown:
+                search = start_over(problem, search, workers)
+                result = drive(
+                    search, callback, progress, _saver(search, problem, path, None, data)
+                )
             if search.gate.stop != RESIZED:
                 break
             stored = as_stored(search, problem.name)
@@ -110,9 +115,12 @@ def _saver(
 ) -> Callable[[Search], Saver] | None:
     if problem._residuals is not None and not search.gate.limits.n_residuals:
         return None  # it has ended, and every point failed
+    open_saver = _saver_in_step(problem, path, stored, data)
     if search.settings.asynchronous:
-        return partial(Asynchronous, path=path, stored=stored, name=problem.name, data=data)
-    return _saver_in_step(problem, path, stored, data)
+        open_saver = partial(Asynchronous, path=path, stored=stored, name=problem.name, data=data)
+    if search.settings.level is None:
+        return open_saver
+    return partial(WithIntervals, open_saver=open_saver, stored=stored)
 
 
 def _saver_in_step(
@@ -126,7 +134,7 @@ def _saver_in_step(
 def _counts_residuals(problem: Problem, stored: Stored | None) -> bool:
     """Whether this is a fit that has yet to see how many there are."""
     is_in_file = stored is not None and stored.header["problem"].get("n_residuals")
-    return problem._residuals is not None and not (problem._residuals.size or is_in_file)
+    return problem._residuals is not None and not is_in_file
 
 
 def problem_as_stored(problem: Problem, stored: Stored) -> Problem:
@@ -138,6 +146,9 @@ def problem_as_stored(problem: Problem, stored: Stored) -> Problem:
             then.sized_by(stored.reasons)._replace(objectives=given.objectives)
         )
     problem._domain = problem._domain.as_described(described["bounds"])
-    if problem._residuals is None or problem._residuals.size:
+    if (residuals := problem._residuals) is None:
         return problem
-    return problem._as_fit(problem._residuals._replace(size=described.get("n_residuals", 0)))
+    form = ResidualForm.described(described)
+    if form.size and residuals.stated not in (0, form.returned):
+        form = ResidualForm(residuals.stated)  # so that the file is refused
+    return problem._as_fit(residuals._replace(form=form))

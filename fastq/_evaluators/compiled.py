@@ -15,7 +15,7 @@ from .._problem.outputs import OutputError
 from ..kernels.compiler.decorator import c_address
 from ..kernels.compiler.struct_types import address_of_buffer
 from ..kernels.compiler.threads import launch, others_have_parallel_code
-from ..kernels.engine.link import CRASHED, EvaluatorLink, run_compiled
+from ..kernels.engine.link import CRASHED, DONE, EvaluatorLink, run_compiled
 from ..kernels.engine.summing import Summed, call_and_sum
 from .base import Evaluator, Failures
 
@@ -59,7 +59,7 @@ class CompiledEvaluator(Evaluator):
         sizes = model.limits.n_residuals or model.n_obj, model.n_ineq, model.n_eq
         self._pointers = [self._connect("args", model.fun, model.args, *sizes)]
         if model.residuals is not None:
-            fields = dict(zip(Summed.FIELDS, (*self._pointers[0], *model.residuals[:3])))
+            fields = dict(zip(Summed.FIELDS, (*self._pointers[0], *model.residuals.for_kernels)))
             self._alive.append(summed := Summed(**fields))
             self._pointers[0] = summing_caller(), summed.address
         self.matrix_rows = [0]
@@ -147,7 +147,13 @@ class CompiledEvaluator(Evaluator):
         for first in (own, *(columns.start for _, columns in self.model.constraints)):
             error = self._keeper.errors.pop(row + 8 * first, error)
         if isinstance(error, WrongOutputError):  # Python can say what is wrong with it
-            error = self.model.evaluate(design, np.empty(len(raw)))[1]
+            again = raw.copy()
+            error = self.model.evaluate(design, again)[1]
+            if error is None and self.model.residuals is not None:  # a lone NaN, or a fuller form
+                link = self._link
+                raw[:] = again
+                link.outcome[(row - address_of_buffer(link.raw)) // link.raw.strides[0]] = DONE
+                return
             error = error or OutputError("a compiled function returned the wrong kind of value")
         self.failures.report(error or RuntimeError("fun returned an error code"), design, raw)
 

@@ -1,1 +1,1 @@
-"""What a fit does around its search: it works out profile intervals."""
+"""What a fit does around its search: it starts over for more residuals, and works out intervals."""

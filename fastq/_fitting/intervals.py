@@ -193,7 +193,7 @@ class Profiler:
                 search.raise_error()
                 residuals = search.link.residuals[: len(part)].copy()
                 self._take_best(part, values, residuals)
-                if not search.running:
+                if not search.running or search.evaluator.model.is_outgrown:
                     raise _StoppedError(search.gate.stop)
             found += map(Point, search.domain.designs(part)[:, self._free], values, residuals)
         return found

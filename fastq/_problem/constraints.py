@@ -132,7 +132,7 @@ def build_limits(
     inequalities: list[tuple[float, ...]] = []
     equalities: list[tuple[float, ...]] = []
     n_ineq += n_obj - 1
-    n_residuals, loss, loss_scale = residuals[:3] if residuals else (0, 0, 0.0)
+    n_residuals, loss, loss_scale = residuals.for_kernels if residuals else (0, 0, 0.0)
     source = 1 + n_residuals + n_ineq + n_eq
     for constraint in constraints:
         given = constraint.jac is not None or constraint.matrix is not None

@@ -1,6 +1,7 @@
 """The user's functions, called from Python. A `Model` can be sent to another process."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from types import FunctionType
 from typing import Any
 
@@ -79,6 +80,11 @@ class Model:
         if self.domain.by_keyword and not (is_jitted(fun) or isinstance(fun, PointFunction)):
             return ByKeyword(fun, args, self.domain)
         return (lambda x: fun(x, *args)) if args else fun
+
+    @property
+    def is_outgrown(self) -> bool:
+        """Whether this is a fit that has taken too few residuals for all."""
+        return isinstance(self.outputs, FitOutputs) and self.outputs.fullest.has_grown
 
     def with_args(self, args: tuple[Any, ...]) -> "Model":
         changed = object.__new__(Model)
@@ -171,8 +177,9 @@ class Model:
     def linearise(self, x: np.ndarray, derivatives: np.ndarray) -> None:
         """Fill the rows of a fit's residuals."""
         value = self._slopes.parts(self._jac(x.copy(), *self.args))[0]
-        value = by_variable(self.domain, "jac", value)
-        store_matrix("the value of jac", value, derivatives[1 : 1 + self.limits.n_residuals])
+        assert isinstance(self.outputs, FitOutputs)
+        rows = derivatives[1 : 1 + self.limits.n_residuals]
+        self.outputs.store_slopes(value, partial(by_variable, self.domain, "jac"), rows)
 
 
 def with_keywords(constraint: Constraint, domain: Domain) -> Constraint:

@@ -106,8 +106,6 @@ class Outputs:
         self.presumed: set[str] = set()
         #: Whether the first `g` held True or False; None before that.
         self.compares: bool | None = None
-        #: The f and the residuals that tell a fit how many it has.
-        self.first: tuple[float, np.ndarray] | None = None
 
     def store(self, value: Any, raw: np.ndarray) -> None:
         """Put what `fun` returned for one design into `raw`."""
@@ -220,18 +218,13 @@ class Outputs:
             )
         return names
 
-    def offer_first(self, found: tuple[float, np.ndarray] | None) -> None:
-        if found is not None and found[0] < (np.inf if self.first is None else self.first[0]):
-            self.first = found
-
     def seen(self) -> tuple[Any, ...]:
-        return dict(self.names), self.compares, self.first
+        return dict(self.names), self.compares
 
     def merge(self, seen: tuple[Any, ...], raw: np.ndarray) -> None:
         """Take over what a copy in a worker has seen, and put its rows `raw` in our order."""
-        names, compares, first = seen
+        names, compares = seen
         self.compares = self.compares or compares
-        self.offer_first(first)
         for kind, theirs in names.items():
             if (ours := self.agreed(kind, theirs)) != theirs:
                 columns = raw[:, self.columns[kind]]

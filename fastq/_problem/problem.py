@@ -263,7 +263,7 @@ class Problem:
 
     def _as_fit(self, residuals: Residuals) -> Self:
         """The problem whose `fun` returns these in place of f."""
-        is_other = isinstance(self._fun, PointFunction) and self._fun.n_obj != residuals.size
+        is_other = isinstance(self._fun, PointFunction) and self._fun.n_obj != residuals.stated
         if self._n_obj > 1 or is_other:
             raise ValueError(f"a fit needs a function that returns residuals; got {self}")
         changed = self._with()

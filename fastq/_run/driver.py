@@ -84,10 +84,12 @@ def open_search(
         if (residuals := problem._residuals) is None or residuals.size:
             return search
         with _prelude(search, open_saver) as runner:
-            size = run_until_counted(search, runner.advance)
-        if not size:
+            form = run_until_counted(search, runner.advance)
+        if search.evaluator.model.is_outgrown:
+            search.stop(RESIZED)
+        if not form.size or search.evaluator.model.is_outgrown:
             return search
-        problem = problem._as_fit(residuals._replace(size=size))
+        problem = problem._as_fit(residuals._replace(form=form))
         counted = Search(evaluator(problem), search.settings, seed, log)
         take_over(counted, search)
         return counted
@@ -117,7 +119,8 @@ def _with_named_outputs(
 def _evaluator(model: Model, failures: Failures, pool: Pool | None, threads: int) -> Evaluator:
     if pool is not None:
         return PooledEvaluator(model, failures, pool)
-    if not model.is_compiled or (model.residuals is not None and not model.residuals.size):
+    form = model.residuals and model.residuals.form
+    if not model.is_compiled or (form and (form.is_complex or not form.size)):
         return local_evaluator(model, failures)
     evaluator = CompiledEvaluator(model, failures, threads)
     if model.n_ineq or model.n_eq:

@@ -17,6 +17,7 @@ from .._evaluators.pools import LateError
 from .._methods import get_method
 from .._numbering import Numbering
 from .._problem.comparisons import COMPARISON
+from .._problem.residuals import FitOutputs
 from .._result.fit import show_fit
 from .._result.front import Candidates
 from .._result.intervals import Intervals
@@ -86,6 +87,8 @@ class Search:
         self.records |= model.roles is not None  # the table is where named outputs are kept
         #: Of those known designs that may be the answer without having been evaluated.
         self.known_outputs: dict[bytes, dict[str, Any]] = {}
+        self._may_grow = isinstance(model.outputs, FitOutputs) and model.outputs.may_grow
+        self.remark = ""  # for the end of a fit's message
         self._is_unsized = model.roles is not None and model.roles.shapes is None
         self.on_beat: list[Callable[[], None]] = []
         self.on_log: Callable[[np.ndarray, np.ndarray], None] | None = None
@@ -245,6 +248,8 @@ class Search:
         self.link.next_beat = min(time.monotonic() + _BEAT_SECONDS, self.deadline)
         self.method.advance(self.state, self.gate, steps, until)
         self.raise_error()
+        if self._may_grow and self.evaluator.model.is_outgrown:
+            self.gate.stop = RESIZED
 
     def raise_error(self) -> None:
         """After a kernel has returned: raise what its requests to Python raised."""
@@ -289,6 +294,7 @@ class Search:
         )
         if (residuals := self.evaluator.model.residuals) is not None:
             show_fit(result, self.gate, self.gate.fit, self.columns, residuals, self.intervals)
+            result["message"] += self.remark
         return result
 
     def __call__(self, request: int, count: int) -> None:
@@ -300,7 +306,7 @@ class Search:
             evaluate(self._designs[:count], self._raw[:count], outcome)
             if self.link.retries:
                 self._count_tries(slice(count))
-            if self._is_unsized or not self._is_quiet:
+            if self._is_unsized or self._may_grow or not self._is_quiet:
                 self.warn_early(outcome)
         elif request == requests.HEARTBEAT:
             self.beat()
@@ -354,6 +360,10 @@ class Search:
         """Say, once, what the run's first evaluations show to be amiss."""
         if self._is_unsized and self.shows_other_sizes():
             self.gate.stop = RESIZED
+        if self._may_grow and self.evaluator.model.is_outgrown:
+            self.link.pause = True  # a whole step, however its batches are cut up
+            if self.settings.asynchronous:
+                self.gate.stop = RESIZED
         if self._is_quiet:
             return
         failures, compares = self.evaluator.failures, self.evaluator.model.outputs.compares

@@ -101,6 +101,7 @@ class Checkpoint:
             yield
         finally:
             self.replay.mark()  # no step would ask for these evaluations again
+        self.keeper.add(self.journal.take_new(), self.replay.first)
         if time.monotonic() >= self.keeper.due:
             self._save(False)
 

@@ -40,6 +40,8 @@ def describe(search: Search, name: str | None, data: Digests | None) -> dict[str
         "method": search.settings.method,
         "options": search.settings.options,
     }
+    if model.residuals is not None:
+        description |= model.residuals.form.description()
     if isinstance(model.fun, Program):
         description["program"] = model.fun._identity()
     description |= data._asdict() if data else {}

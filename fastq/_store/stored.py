@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._problem.domain import Domain
+from .._problem.residual_form import ResidualForm
 from .._problem.residuals import Residuals
 from .._problem.roles import Roles
 from .._result.fit import show_fit
@@ -196,6 +197,8 @@ def result_of(stored: Stored, is_live: bool = False) -> Result:
     if loss := header["problem"].get("loss"):
         fit = SimpleNamespace(**{name: getattr(gate, FIT + name) for name in Fit.FIELDS})
         is_absolute = header.get("absolute_sigma", False)
-        residuals = Residuals(len(fit.residuals), LOSSES.index(loss[0]), loss[1], is_absolute)
+        residuals = Residuals(
+            ResidualForm.described(header["problem"]), LOSSES.index(loss[0]), loss[1], is_absolute
+        )
         show_fit(result, gate, fit, columns, residuals, Intervals.from_header(header))
     return result
