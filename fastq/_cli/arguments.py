@@ -1,8 +1,10 @@
 """Arguments that several commands share."""
 
 import argparse
+import atexit
 import contextlib
 import functools
+import gc
 import runpy
 import sys
 import warnings
@@ -45,6 +47,12 @@ def plain_messages(command: str) -> Iterator[None]:
             yield
         except OutputError as error:
             raise UsageError(error) from error
+
+
+def end_quickly() -> None:
+    """Python ends with a search for garbage in all of numba and SciPy, which takes up to a second.
+    Only a user's Python needs it, to close what that has left open."""
+    atexit.register(gc.freeze)
 
 
 def add_limits(parser: argparse.ArgumentParser, maxfev: int | None) -> None:

@@ -12,7 +12,7 @@ from .._files.problem_file import ProblemFile, read_problem_file
 from .._store import storage
 from .._store.stored import columns_of
 from .._tables.spreadsheet import write_csv
-from .arguments import plain_messages, say, usage_errors
+from .arguments import end_quickly, plain_messages, say, usage_errors
 from .queue import held_queue, problem_of
 
 
@@ -24,6 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    end_quickly()
     with usage_errors(), plain_messages("ask"):
         file = read_problem_file(arguments.problem)
         count = whole_number("-n", 1 if arguments.n is None else arguments.n, 0, MOST_ASKED)

@@ -1,8 +1,6 @@
 """The search behind `fastq ask` and `fastq tell`: a problem file, and the checkpoint beside it."""
 
-import atexit
 import contextlib
-import gc
 from collections.abc import Iterator
 from typing import Any
 
@@ -102,7 +100,6 @@ class Queue:
 @contextlib.contextmanager
 def held_queue(file: ProblemFile) -> Iterator[Queue]:
     """Other jobs wait meanwhile. It is saved at the end, unless there was an error."""
-    atexit.register(gc.freeze)  # or Python ends with a long search for garbage in numba and SciPy
     with sole_use(file.checkpoint, waits=True):
         yield (queue := Queue(file))
         queue.save()

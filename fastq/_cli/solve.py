@@ -2,9 +2,7 @@
 
 import argparse
 import ast
-import atexit
 import contextlib
-import gc
 import sys
 import time
 from functools import partial
@@ -26,7 +24,15 @@ from .._result.summary import (
     is_front,
 )
 from .._text.strict_json import to_json
-from .arguments import PROBLEM_HELP, add_limits, find_problem, limits, names_a_file, usage_errors
+from .arguments import (
+    PROBLEM_HELP,
+    add_limits,
+    end_quickly,
+    find_problem,
+    limits,
+    names_a_file,
+    usage_errors,
+)
 from .known import read_known_file
 from .solve_file import solve_file
 
@@ -106,9 +112,7 @@ def run(arguments: argparse.Namespace) -> int:
         solve_it, method = partial(_solve_problem, problem), flags.get("method", "auto")
         best = None if arguments.maximizes else problem.best_f
     if not is_users:
-        # Python ends with a search for garbage in all of numba and SciPy, which takes up to a
-        # second. Only a user's Python needs it, to close what that has left open.
-        atexit.register(gc.freeze)
+        end_quickly()
     began, compiling = time.perf_counter(), list[float]()
     with (
         usage_errors(),

@@ -22,7 +22,7 @@ from .._tables.labels import lenient_indices
 from .._text.spelling import listed, respelt
 from ..kernels.engine.gate import OUTAGE
 from ..kernels.engine.link import DONE, RAW_REASON
-from .arguments import UsageError, plain_messages, say, usage_errors
+from .arguments import UsageError, end_quickly, plain_messages, say, usage_errors
 from .queue import Queue, held_queue, problem_of
 
 
@@ -139,6 +139,7 @@ def _tell(queue: Queue, row: _Row) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    end_quickly()
     with usage_errors(), plain_messages("tell"):
         file = read_problem_file(arguments.problem)
         rows = _read(arguments, problem_of(file))
