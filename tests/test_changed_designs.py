@@ -17,6 +17,8 @@ def bowl(x):
 
 
 def printed(form):
+    if form == "float32":
+        return lambda x: x.astype(form).astype(float)
     return np.vectorize(lambda value: float(form % value))
 
 
@@ -63,11 +65,12 @@ def test_the_answer_is_as_near_as_the_rounding_allows(step, n):
 
 
 @pytest.mark.parametrize("method", ["auto", "qpso"])
-@pytest.mark.parametrize("form", ["%.6g", "%.2f"])
+@pytest.mark.parametrize("form", ["%.6g", "%.2f", "float32"])
 @pytest.mark.parametrize(
     "variable",
     [
         (1 / 3, 5),
+        (0.7, 5),
         fastq.Real(1e-9, 1, log=True),
         fastq.Stepped(0, 10, 1 / 3),
         fastq.Discrete([1 / 3, 2 / 3, 1]),
@@ -138,3 +141,22 @@ def test_a_design_that_was_wrongly_thought_to_have_come_back_can_still_be_told()
     assert optimizer.pending["id"].tolist() == [2]
     optimizer.tell(3, id=1)
     assert optimizer.result().evaluations[["x0", "fun"]].tolist() == [(1, 5), (0, 3)]
+
+
+def test_a_design_of_the_callers_next_to_one_that_is_out_does_not_use_up_its_id():
+    optimizer = fastq.Optimizer(BOX, x0=[[1 / 3, 0], [2, 1 / 7]], maxfev=100, rng=0)
+    optimizer.ask(2)
+    optimizer.tell([5, 6], x=[[1 / 3 + 1e-8, 0], [2, 0.143]])
+    assert not len(optimizer.pending)
+    optimizer.tell(3, id=1)
+    with pytest.raises(ValueError, match="told already"):
+        optimizer.tell(3, id=2)
+
+
+def test_a_noisy_run_is_done_when_the_callers_designs_have_spent_its_repeats():
+    optimizer = fastq.Optimizer(BOX, method="qpso", maxfev=60, noisy=True, rng=0)
+    optimizer.tell([1], x=optimizer.ask(1))
+    assert not optimizer.done
+    designs = np.random.default_rng(0).uniform(-5, 5, (60, 2))
+    optimizer.tell(bowl(designs), x=designs)
+    assert optimizer.done

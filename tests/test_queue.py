@@ -246,7 +246,7 @@ def test_an_edit_that_cannot_be_followed_is_refused(old, new, text, project):
 def test_a_limit_on_an_array(project):
     project.edit("hz = { min = 30 }", "s = { max = 9 }")
     project.ask("-n", 3)
-    Path("results.csv").write_text("id,kg,s[0],s[1],error\n3,,,,lost\n1,1,5,10,\n2,2,5,8,\n")
+    Path("results.csv").write_text("id,kg,S[0],S[1],error\n3,,,,lost\n1,1,5,10,\n2,2,5,8,\n")
     project.call("tell", "results.csv")
     assert (project.result.fun, project.result.g.tolist()) == (2, [-4, -1])
 
@@ -301,3 +301,15 @@ def test_a_target_ends_the_search_until_it_is_moved(project):
     assert fastq.Optimizer.load(project.run).done
     project.edit("f_target = 7", "f_target = 9")
     assert len(project.ask()) == 1 and not fastq.Optimizer.load(project.run).done
+
+
+def test_the_designs_that_an_outage_made_fail_go_out_anew(project):
+    project.edit("maxfev = 24", "maxfev = 200")
+    project.tell([row | {"width": 4} for row in project.ask("-n", 3)], ["id", "width"])
+    failed = []
+    while "outage" not in project.err:
+        [row] = project.ask()
+        project.call("tell", "--id", row.pop("id"), "--failed", "no licence")
+        failed.append(row)
+    again = [{name: row[name] for name in failed[0]} for row in project.ask("-n", 40)]
+    assert len(failed) < 40 and all(row in again for row in failed[:-1])

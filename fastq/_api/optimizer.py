@@ -22,7 +22,6 @@ from .._store.identity import plain_label
 from .._store.replay import Replay
 from .._tables.indexes import aligned
 from ..kernels.engine.limits import EQ_TOL
-from ..kernels.engine.link import DONE
 
 
 class Optimizer:
@@ -131,7 +130,7 @@ class Optimizer:
             None if x is None else read_designs(search.domain, x),
         )
         raw = read_values(search.evaluator, len(designs), f, g, h)
-        desk.tell(ids, designs, raw, np.array([DONE] * len(designs), np.int64))
+        desk.tell(ids, designs, raw, had_ids=id is not None)
         if x is None and id is None:
             desk.asked = None
         self._desk = resized_if_due(desk)

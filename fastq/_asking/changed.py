@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._problem.domain import Domain
+from .._tables.rounding import are_roundings
 
 _SAME = 0.002  # three decimals give less than this, in any range of a quarter or more
 _CLOSE, _BY_CHANCE = 0.05, 1e-3
 NEAR = 0.25  # half a step of a grid with three values
+_SINGLE_PRECISION = 2.0**-23
 _FEW_LEVELS = 1000  # with more, a neighbouring value may be a rounded one
 
 
@@ -53,19 +55,31 @@ def sure_pairs(domain: Domain, told: np.ndarray, out: np.ndarray) -> list[Pair]:
 
 def admitted(domain: Domain, designs: np.ndarray, out: np.ndarray) -> np.ndarray:
     """The told designs, with an error for a value that is not in the domain, unless rounding has
-    made it of one that is `out`. Such a value stays as it was evaluated, but for a whole number."""
+    made it. Such a value stays as it was evaluated, but for a whole number.
+
+    Fewer than three digits are believed to be rounding only of a design that is `out`.
+    """
     snapped, is_allowed = domain.snapped(designs)
+    if is_allowed.all():
+        return snapped
+    nearest, (steps, has_decimals) = (
+        domain.designs(domain.nearest_point(designs)),
+        domain.axes.spacings,
+    )
+    is_fine = are_roundings(designs, nearest) | np.isclose(designs, nearest, _SINGLE_PRECISION, 0)
     for row, i in zip(*np.nonzero(~is_allowed)):
-        value, (steps, has_decimals) = designs[row, i], domain.axes.spacings
-        is_whole = steps[i] and not has_decimals[i]
-        is_rounded = np.isfinite(value) and (abs(out[:, i] - value) <= _last_digit(value)).any()
+        value, is_whole = designs[row, i], steps[i] and not has_decimals[i]
+        is_rounded = is_fine[row, i] or (abs(out[:, i] - value) <= _last_digit(value)).any()
         if not is_rounded or (is_whole and value % 1):
             raise domain.refusal("x", i, value)
         snapped[row, i] = snapped[row, i] if is_whole else value
     return snapped
 
 
+def is_rounding(told: np.ndarray, asked: np.ndarray) -> bool:
+    return all(abs(t - a) <= _last_digit(t) for t, a in zip(told.tolist(), asked.tolist()))
+
+
 def _last_digit(value: float) -> float:
-    """The most by which a number is changed if it is cut to these digits, or to six."""
-    decimals = len(np.format_float_positional(value).partition(".")[2])
-    return max(0.999 * 10.0**-decimals, 1e-5 * abs(value))
+    """The most by which a number is changed if it is cut to these decimals."""
+    return 0.999 * 10.0 ** -len(np.format_float_positional(value).partition(".")[2])

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +14,13 @@ from .._store.resume import Resumption
 from .._store.stored import Stored
 from .._tables.keys import are_among, design_of, key_of
 from ..kernels.engine.gate import RUNNING, halt
-from ..kernels.engine.link import RAW_SECONDS
-from .changed import NEAR, admitted, nearest_pairs, sure_pairs
+from ..kernels.engine.link import DONE, RAW_SECONDS
+from .changed import NEAR, admitted, is_rounding, nearest_pairs, sure_pairs
 from .dispatcher import Dispatcher
 from .tickets import Tickets
 
 MOST_ASKED = 1_000_000
+_LATEST_LAPSED = 256  # are recognised by their designs; all are by their ids
 _STRAYS = tuple(f"stray_{name}" for name in ("last_ids", *Entries._fields))
 
 
@@ -129,7 +131,7 @@ class Desk:
             return ids, self.designs(ids)
         if all(ids := self.tickets.find(designs)):
             return ids, designs
-        lapsed = self.designs(list(self.tickets.lapsed))
+        lapsed = self.designs(list(islice(reversed(self.tickets.lapsed), _LATEST_LAPSED)))
         tellable = np.vstack([self.designs(list(self.tickets.out)), lapsed])
         ids = self.tickets.find(designs := admitted(self._domain, designs, tellable))
         rows = np.flatnonzero(np.equal(ids, 0) & ~are_among(designs, lapsed))
@@ -138,17 +140,18 @@ class Desk:
             ids[rows[pair.told]] = out[pair.out]
         return ids, designs
 
-    def tell(
-        self, ids: list[int], designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray
-    ) -> None:
+    def tell(self, ids: list[int], designs: np.ndarray, raw: np.ndarray, had_ids: bool) -> None:
         """Take what `identify` returned, with raw rows whose seconds are yet to be filled in."""
-        now = time.time()
+        now, outcome = time.time(), np.array([DONE] * len(ids), np.int64)
         raw[:, RAW_SECONDS] = [now - self.tickets[id_].asked_at if id_ else np.nan for id_ in ids]
         numbers = self._tell_batch(ids, designs, raw, outcome)
         if numbers is None:
             numbers = self.tell_singly(ids, designs, raw, outcome)
-        for id_, number in zip(ids, numbers.tolist()):
-            self.tickets.close(id_, number)
+        for i, (id_, number) in enumerate(zip(ids, numbers.tolist())):
+            ticket = self.tickets.close(id_, number)
+            is_guess = ticket is not None and not had_ids and ticket.key != key_of(designs[i])
+            if ticket and is_guess and not is_rounding(designs[i], design_of(ticket.key)):
+                self.tickets.lapsed[id_] = ticket  # its own values may yet come
 
     def _tell_batch(
         self, ids: list[int], designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray

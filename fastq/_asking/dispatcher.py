@@ -65,9 +65,11 @@ class Dispatcher:
 
     @property
     def done(self) -> bool:
+        gate = self.gate
+        if gate.stop != RUNNING and not self._repeats_due:
+            self.out.cancel_queued()
         if not self.out.count:  # only asking shows whether the method has more
             self.out.queue(self.ask(1))
-        gate = self.gate
         is_over = gate.stop != RUNNING and not self._repeats_due
         return is_over and not (gate.held_back and gate.stop in _ORDERLY)
 

@@ -120,11 +120,11 @@ class Tickets:
     def lapse(self, id_: int) -> None:
         self.lapsed[id_] = self._take(id_)
 
-    def close(self, id_: int, number: int, mark: int | None = None) -> None:
-        """Note an evaluation. One without a ticket has the id 0."""
-        if id_:
-            mark = (self._take(id_) if id_ in self.out else self.lapsed.pop(id_)).mark
-        self._told.extend((mark or _unasked_mark(), number))
+    def close(self, id_: int, number: int, mark: int | None = None) -> Ticket | None:
+        """Note an evaluation, and return its ticket. One that has none has the id 0."""
+        ticket = self._take(id_) if id_ in self.out else self.lapsed.pop(id_, None)
+        self._told.extend((ticket.mark if ticket else mark or _unasked_mark(), number))
+        return ticket
 
     def told(self) -> np.ndarray:
         """A row for each evaluation: its mark and its number."""

@@ -16,12 +16,13 @@ from .._checks import shown
 from .._files.problem_file import read_problem_file
 from .._problem.problem import Problem
 from .._problem.variables import Categorical
+from .._run.search import Search
 from .._tables.csv_file import read_cell, read_csv
 from .._tables.elements import as_rows
 from .._tables.labels import lenient_indices
 from .._text.spelling import listed, respelt
 from ..kernels.engine.gate import OUTAGE
-from ..kernels.engine.link import DONE, RAW_REASON
+from ..kernels.engine.link import RAW_REASON
 from .arguments import UsageError, end_quickly, plain_messages, say, usage_errors
 from .queue import Queue, held_queue, problem_of
 
@@ -120,6 +121,14 @@ def _read(arguments: argparse.Namespace, problem: Problem) -> list[_Row]:
     return [row for path in files for row in reader.of_file(path)]
 
 
+def _spelt(row: _Row, search: Search) -> dict[str, Any]:
+    """Its outputs, in the letter case of the problem file and of those that were told last."""
+    assert search.columns.roles is not None
+    notes = reversed(search.evaluator.failures.reasons)
+    names = [*search.columns.roles.limits, *next((n for n in notes if isinstance(n, dict)), ())]
+    return dict(zip(respelt(list(row.outputs), names), row.outputs.values()))
+
+
 def _tell(queue: Queue, row: _Row) -> None:
     desk, search = queue.desk, queue.desk.replay.search
     if row.id is None:
@@ -131,10 +140,12 @@ def _tell(queue: Queue, row: _Row) -> None:
         design = desk.identify([row.id], None)[1][0]
     design[list(row.design)] = list(row.design.values())
     ids, designs = desk.identify(None if row.id is None else [row.id], design[None])
-    raw = read_values(search.evaluator, 1, [None if row.reason else row.outputs], None, None)
+    raw = read_values(
+        search.evaluator, 1, [None if row.reason else _spelt(row, search)], None, None
+    )
     if row.reason:
         raw[0, RAW_REASON] = search.evaluator.failures.code(row.reason)
-    desk.tell(ids, designs, raw, np.full(1, DONE))
+    desk.tell(ids, designs, raw, had_ids=row.id is not None)
     queue.desk = resized_if_due(desk)
 
 
