@@ -4,6 +4,7 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import cloudpickle
 import numba
 import numpy as np
 import pytest
@@ -72,8 +73,6 @@ def run(request, threads, tmp_path):
 
 
 def _on_copies(function, items):
-    import cloudpickle
-
     return [pickle.loads(cloudpickle.dumps(function))(item) for item in items]
 
 
@@ -116,6 +115,7 @@ def test_zero_weights_in_compiled_code():
     assert_as_curve_fit(fit(numba.njit(lambda p: (p[0] * np.exp(-p[1] * T) - Y) * KEPT)), KEPT)
 
 
+@pytest.mark.filterwarnings("ignore:x0 rests on a bound")
 def test_a_datum_that_is_met_exactly_still_counts():
     result = fastq.least_squares(
         lambda p: [p[0] - 1, p[1] - 2, p[1] - 3], [(0, 1), (0, 5)], x0=[1, 0], rng=0
