@@ -90,8 +90,9 @@ def one_of(name: str, value: Any, choices: Any) -> str:
 
 
 def not_async(name: str, function: Any) -> None:
-    if inspect.iscoroutinefunction(function) or inspect.iscoroutinefunction(
-        type(function).__call__
+    is_object = not inspect.isfunction(function)
+    if inspect.iscoroutinefunction(function) or (
+        is_object and inspect.iscoroutinefunction(type(function).__call__)
     ):
         raise TypeError(
             f"{name} must return its values, but is an async function. Give a plain one that "

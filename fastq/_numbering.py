@@ -46,6 +46,11 @@ def call_as(number: int, function: Callable[..., Any], *args: Any) -> Any:
         finder.reset(token)
 
 
+def given(numbers: Any) -> Callable[[int], Any]:
+    """For `Evaluator.numbers`, where they have been found already."""
+    return lambda _: numbers
+
+
 class Numbering:
     """A run's evaluations are numbered by its count of points, so that a replay gives the same
     numbers. Workers can get ahead of that count, and their numbers must not come again."""

@@ -38,6 +38,16 @@ def test_it_is_the_row(way):
     assert numbers(run(**way)) == list(range(90))
 
 
+def test_the_halves_of_a_vectorised_call_keep_their_numbers():
+    def fun(x):
+        if 50 in evaluation_number():
+            raise ArithmeticError
+        return x[0], -evaluation_number()
+
+    found = -run(fun, vectorized=True, on_error="skip").evaluations["g0"]
+    assert np.flatnonzero(found != np.arange(90)).tolist() == [50]
+
+
 @pytest.mark.parametrize("method", ["auto", "qpso"])
 def test_it_is_the_row_without_constraints_too(method, threads):
     for workers in 1, threads:

@@ -106,9 +106,8 @@ class Asynchronous:
         assert self._dispatcher is not None
         design, outcome = self._sent.pop(number), np.full(1, PENDING)
         raw = np.zeros((1, self.search.gate.limits.n_raw - RAW_SECONDS))
-        self._evaluator.numbers = [number]
         try:
-            self._evaluator.store(result, _FIRST, design, raw, outcome)
+            self._evaluator.store(result, _FIRST, np.array([number]), design, raw, outcome)
         except BaseException:
             if outcome[0] != PENDING:
                 self._raised.append((design, raw, outcome))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import one_of
-from .._numbering import Numbering
+from .._numbering import Numbering, given
 from .._problem.model import Model
 from .._problem.outputs import MissingOutputError, OutputError, note_design
 from ..kernels.engine.link import PENDING, RAW_REASON, EvaluatorLink
@@ -110,13 +110,13 @@ class Evaluator:
     matrix_rows: Sequence[int] = ()
     #: No evaluation begins after this moment of `time.monotonic`.
     deadline = math.inf
-    #: The `evaluation_number` of each design of the next batch.
-    numbers: Sequence[int] | np.ndarray = ()
 
     def __init__(self, model: Model, failures: Failures) -> None:
         self.model = model
         self.failures = failures
         self.numbering = Numbering()
+        #: The `evaluation_number` of each design of a batch of this length, found only if wanted.
+        self.numbers: Callable[[int], np.ndarray] = np.arange
         #: To be called after a slow evaluation and during waits. It says whether to go on.
         self.tick: Callable[[], bool] = lambda: True
 
@@ -138,19 +138,20 @@ class Evaluator:
         watch: Callable[..., None] | None = None,
     ) -> None:
         """Evaluate the rows that are `PENDING`. `watch` gets their indices and live arrays."""
-        numbers = np.asarray(self.numbers)
+        of_batch, numbers = self.numbers, self.numbers(len(designs))
         while len(rows := (outcome == PENDING).nonzero()[0]):
             if self.matrix_rows:  # compiled functions work on the link's own rows
                 rows = rows[rows - rows[0] == np.arange(len(rows))]
             in_place = rows[-1] - rows[0] < len(rows)
             index: Any = slice(rows[0], rows[-1] + 1) if in_place else rows
             part = designs[index], raw[index], outcome[index]
-            self.numbers = numbers[index]
             if watch is not None:
                 watch(rows, *part)
             try:
+                self.numbers = given(numbers[index])
                 self.evaluate(*part)
             finally:
+                self.numbers = of_batch
                 if not in_place:
                     raw[index], outcome[index] = part[1:]
             if not self.tick():

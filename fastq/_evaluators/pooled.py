@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from numba.extending import is_jitted
 
-from .._numbering import call_as
+from .._numbering import call_as, given
 from .._problem.model import Model
 from .._problem.outputs import MissingOutputError
 from .._program.program import Program
@@ -64,7 +64,7 @@ def _evaluate_chunk(model: Model, on_error: str, item: tuple[Any, ...]) -> tuple
     outcome = np.full(len(designs), PENDING)
     failures, raised = Failures(on_error), None
     evaluator = local_evaluator(model, failures)
-    evaluator.numbers, evaluator.deadline = numbers, window.deadline
+    evaluator.numbers, evaluator.deadline = given(np.array(numbers)), window.deadline
     evaluator.tick = lambda: model.vectorized and window.is_open
     try:
         evaluator.evaluate(np.array(designs), raw, outcome)
@@ -116,7 +116,7 @@ class PooledEvaluator(Evaluator):
         self.pool.submit(self._task, self._item(designs, numbers), key)
 
     def evaluate(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> None:
-        pool, numbers = self.pool, np.asarray(self.numbers)
+        pool, numbers = self.pool, self.numbers(len(designs))
         if isinstance(pool, MapPool):
             while self._map(pool, numbers, designs, raw, outcome) and PENDING in outcome:
                 pass
@@ -138,7 +138,7 @@ class PooledEvaluator(Evaluator):
                 self.submit(designs[rows], numbers[rows].tolist(), key)
 
         def take(key: object, result: Any) -> None:
-            self.store(result, rows := out.pop(key), designs, raw, outcome)
+            self.store(result, rows := out.pop(key), numbers, designs, raw, outcome)
             waiting.extend(rows[outcome[rows] == PENDING, None])
 
         try:
@@ -166,7 +166,7 @@ class PooledEvaluator(Evaluator):
         goes_on = True
 
         def take(i: int, result: Any) -> None:
-            self.store(result, rows[i], designs, raw, outcome)
+            self.store(result, rows[i], numbers, designs, raw, outcome)
 
         try:
             for i, result in pool.run(self._task, items):
@@ -239,6 +239,7 @@ class PooledEvaluator(Evaluator):
         self,
         result: Any,
         rows: np.ndarray,
+        numbers: np.ndarray,
         designs: np.ndarray,
         raw: np.ndarray,
         outcome: np.ndarray,
@@ -249,7 +250,7 @@ class PooledEvaluator(Evaluator):
             if self._window.is_open and self.deadline - time.monotonic() > _CLOCKS_DIFFER_SECONDS:
                 self._window.trusts_clocks = False
         elif isinstance(result, LateError):
-            self._name_folder(result, first, designs[first])
+            self._name_folder(result, int(numbers[first]), designs[first])
             self.failures.note(result, designs[first], raw[first])
             raw[first, RAW_SECONDS], outcome[first] = timeout, LATE
         elif isinstance(result, WorkerDiedError):
@@ -275,10 +276,10 @@ class PooledEvaluator(Evaluator):
             elif raised is not None:
                 raise raised.error
 
-    def _name_folder(self, error: LateError, row: int, design: np.ndarray) -> None:
+    def _name_folder(self, error: LateError, number: int, design: np.ndarray) -> None:
         if isinstance(program := self.model.fun, Program):
             params = self.model.domain.params(design)
-            if reason := program._late_reason(int(self.numbers[row]), params):
+            if reason := program._late_reason(number, params):
                 error.args = (f"{error}; {reason}",)
 
     def close(self) -> None:

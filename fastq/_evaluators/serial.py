@@ -16,7 +16,7 @@ class SerialEvaluator(Evaluator):
         link.divisible = True
 
     def evaluate(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> None:
-        token = finder.set(lambda: int(self.numbers[(outcome == PENDING).argmax()]))
+        token = finder.set(lambda: int(self.numbers(len(outcome))[(outcome == PENDING).argmax()]))
         try:
             if self.model.is_plain:
                 self._evaluate_objective(designs, raw, outcome)

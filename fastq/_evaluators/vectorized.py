@@ -1,7 +1,6 @@
 """Functions that take a whole batch, as an array of shape (n, S)."""
 
 import time
-from typing import Any
 
 import numpy as np
 
@@ -12,26 +11,24 @@ from .base import Evaluator
 
 
 class VectorizedEvaluator(Evaluator):
-    def evaluate(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> None:
-        self._evaluate(self.numbers, designs, raw, outcome)
-
-    def _evaluate(
-        self, numbers: Any, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray
+    def evaluate(
+        self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray, first: int = 0
     ) -> None:
         """With `on_error="skip"`, a call that raises is repeated on halves of its batch, so that
         only the designs at fault fail. Each design still counts once, and has an equal share of
-        its call's time."""
+        its call's time. `first` is the place of such a half in the batch."""
         reached, began = np.full(len(designs), CRASHED_EARLY), time.perf_counter()
-        token = finder.set(lambda: np.asarray(numbers)[reached != SCREENED])
+        last = first + len(designs)
+        token = finder.set(lambda: self.numbers(last)[first:last][reached != SCREENED])
         try:
             self.model.evaluate_batch(designs, raw, reached, self.failures.code)
         except Exception as error:
             raw[:, RAW_SECONDS] = (time.perf_counter() - began) / len(designs)
             half = len(designs) // 2
             if self.failures.may_skip and half and not isinstance(error, OutputError):
-                self._evaluate(numbers[:half], designs[:half], raw[:half], outcome[:half])
+                self.evaluate(designs[:half], raw[:half], outcome[:half], first)
                 if self.tick():
-                    self._evaluate(numbers[half:], designs[half:], raw[half:], outcome[half:])
+                    self.evaluate(designs[half:], raw[half:], outcome[half:], first + half)
                 return
             outcome[:] = reached
             self.failures.report(error, designs if half else designs[0], raw)

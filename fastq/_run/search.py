@@ -101,6 +101,8 @@ class Search:
         self.intervals: Intervals | None = None  # of a fit, once they have been worked out
         self._functions = evaluator  # a journal may come to stand before it
         evaluator.tick = functools.partial(_tick, weakref.ref(self))
+        itself: Any = weakref.proxy(self)  # as in `_tick`
+        evaluator.numbers = functools.partial(Search._numbers, itself)
         known = settings.known if isinstance(settings.known, Known) else None
         starts = settings.starts
         self.memory: recycling.Memory | None = None
@@ -271,6 +273,7 @@ class Search:
         """Become a new search of the same shape, from a snapshot taken before the first step."""
         self.restore(fresh)
         seed_gate(self.gate, seed)
+        evaluator.numbers = self._functions.numbers
         self.evaluator = self._functions = evaluator
         evaluator.configure(self.link)
         self._open_table()
@@ -302,7 +305,6 @@ class Search:
         if request == requests.EVALUATE:
             evaluator, outcome = self.evaluator, self._outcome[:count]
             evaluate = evaluator.evaluate_pending if self._recalls else evaluator.evaluate
-            self._number(outcome)
             evaluate(self._designs[:count], self._raw[:count], outcome)
             if self.link.retries:
                 self._count_tries(slice(count))
@@ -335,16 +337,13 @@ class Search:
         gate = self.gate
         return gate.npoints if gate.limits.screens else gate.npoints - gate.excused
 
-    def _number(self, outcome: np.ndarray) -> None:
-        """Give the evaluator the `evaluation_number` of each of the link's rows."""
-        evaluator, recalls = self._functions, self._recalls
-        first = (self._numbered() if recalls else self.gate.npoints) + evaluator.numbering.shift
-        if first < evaluator.numbering.unused:  # some of the last batch were given up
-            first = evaluator.numbering.unused
-        if recalls and not self.gate.limits.screens:
-            evaluator.numbers = first - 1 + np.cumsum(outcome != requests.RECALLED)
-        else:
-            evaluator.numbers = range(first, first + len(outcome))
+    def _numbers(self, count: int) -> np.ndarray:
+        """The `evaluation_number` of each of the link's first rows."""
+        numbering, takes_one = self.numbering, np.ones(count, bool)
+        if self._recalls and not self.gate.limits.screens:
+            takes_one = self._outcome[:count] != requests.RECALLED
+        # Numbers beyond the count are in use if some of the last batch were given up.
+        return max(self._numbered() + numbering.shift, numbering.unused) - 1 + takes_one.cumsum()
 
     def skip_used_numbers(self) -> None:
         self.numbering.skip_used(self._numbered())
