@@ -90,7 +90,7 @@ class Driver(BaseDriver):
         self.fastq_result, self.iter_count = None, 0
         self._check_for_missing_objective()
         self._check_for_invalid_desvar_values()
-        given = {
+        given: dict[str, Any] = {
             n: self.options[n] for n, usual in _DEFAULTS.items() if self.options[n] is not usual
         }
         for name in _IN_OTHER_PROCESSES:
