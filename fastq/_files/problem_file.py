@@ -68,8 +68,9 @@ def read_problem_file(path: str | os.PathLike[str]) -> ProblemFile:
         raise root.error("needs a table [variables], with lines such as width = [8, 60]")
     bounds, x0 = read_variables(top["variables"])
     outputs = _outputs(top["outputs"]) if "outputs" in top else None
-    objective = _objective(root, top, outputs)
-    limits = _limits(top["limits"], outputs) if "limits" in top else {}
+    possible = outputs if "command" in top else None  # any output can be told
+    objective = _objective(root, top, possible)
+    limits = _limits(top["limits"], possible) if "limits" in top else {}
     run = top["run"].fields([*_RUN, *_ALSO_IN_RUN]) if "run" in top else {}
     checkpoint = path.with_suffix(".fastq")
     if "checkpoint" in run:
