@@ -12,7 +12,7 @@ from .._store.replay import Replay
 from .._store.resizing import refitted
 from .._store.resume import Resumption
 from .._store.stored import Stored
-from .._tables.keys import are_among, design_of, key_of
+from .._tables.keys import are_among, design_of, key_of, keys_of
 from ..kernels.engine.gate import RUNNING, halt
 from ..kernels.engine.link import DONE, RAW_SECONDS
 from .changed import NEAR, admitted, is_rounding, nearest_pairs, sure_pairs
@@ -143,14 +143,17 @@ class Desk:
     def tell(self, ids: list[int], designs: np.ndarray, raw: np.ndarray, had_ids: bool) -> None:
         """Take what `identify` returned, with raw rows whose seconds are yet to be filled in."""
         now, outcome = time.time(), np.array([DONE] * len(ids), np.int64)
-        raw[:, RAW_SECONDS] = [now - self.tickets[id_].asked_at if id_ else np.nan for id_ in ids]
+        for i, id_ in enumerate(ids):
+            raw[i, RAW_SECONDS] = now - self.tickets[id_].asked_at if id_ else np.nan
         numbers = self._tell_batch(ids, designs, raw, outcome)
         if numbers is None:
             numbers = self.tell_singly(ids, designs, raw, outcome)
+        keys = keys_of(designs)
         for i, (id_, number) in enumerate(zip(ids, numbers.tolist())):
             ticket = self.tickets.close(id_, number)
-            is_guess = ticket is not None and not had_ids and ticket.key != key_of(designs[i])
-            if ticket and is_guess and not is_rounding(designs[i], design_of(ticket.key)):
+            if had_ids or ticket is None or ticket.key == keys[i]:
+                continue
+            if not is_rounding(designs[i], design_of(ticket.key)):
                 self.tickets.lapsed[id_] = ticket  # its own values may yet come
 
     def _tell_batch(

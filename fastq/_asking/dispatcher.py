@@ -134,7 +134,7 @@ class Dispatcher:
         gate, room = self.gate, len(self._values)
         points, asked = np.empty((len(designs), gate.n)), designs if asked is None else asked
         for i in range(len(designs)):
-            points[i] = self._take_back(asked[i], designs[i])
+            points[i] = self._take_back(designs[i], None if asked is designs else asked[i])
         number = gate.npoints
         told = Entries(np.arange(number, number + len(designs)), designs, raw, outcome)
         if len(designs) <= room:
@@ -151,17 +151,17 @@ class Dispatcher:
             halt(gate, stops.MAXITER)
         return told
 
-    def _take_back(self, asked: np.ndarray, design: np.ndarray) -> np.ndarray:
+    def _take_back(self, design: np.ndarray, asked: np.ndarray | None) -> np.ndarray:
         """The point for which `design` was evaluated."""
-        if (point := self.out.remove(asked)) is None:
+        if (point := self.out.remove(design if asked is None else asked)) is None:
             return self.search.domain.nearest_point(design)
-        if key_of(asked) != key_of(design):
+        if asked is not None and key_of(asked) != key_of(design):
             self._changed.setdefault(key_of(asked), design.copy())
         return point
 
     def stand_in(self, asked: np.ndarray, told: Entries) -> None:
         """Give the method, for a design that is out, the values of one that is counted already."""
-        point = self._take_back(asked, told.designs[0])
+        point = self._take_back(told.designs[0], asked)
         values = value_rows(self.search.columns, self.replay.rows(told), self.gate.maximizes)
         self._pass_on(point[None], told._replace(designs=asked[None]), values)
 

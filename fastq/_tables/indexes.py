@@ -3,7 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from .._checks import shown
+
+_UNLABELLED = frozenset({np.ndarray, list, float, int, np.float64, type(None)})
 
 
 def aligned(**arguments: Any) -> list[Any]:
@@ -11,6 +15,8 @@ def aligned(**arguments: Any) -> list[Any]:
 
     Labels that are not those of the first say nothing, if they are row numbers or none is shared.
     """
+    if _UNLABELLED.issuperset(map(type, arguments.values())):
+        return list(arguments.values())
     reference: tuple[str, list[Any]] | None = None
 
     def align(name: str, value: Any) -> Any:
