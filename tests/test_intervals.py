@@ -99,6 +99,27 @@ def test_they_are_open_where_the_data_set_no_limit(start):
     assert any("no limit to" in str(each.message) for each in caught)
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("bend", [0.02, -0.02])
+@pytest.mark.parametrize(
+    "start", [{"bounds": [(0, 300), (0, 30)]}, {"bounds": (0, None), "x0": [10, 1]}]
+)
+def test_data_that_do_not_saturate_set_no_top(bend, start):
+    y = 2 * DAYS - bend * DAYS**2 + 0.3 * np.array([1, -1, -1, 1, 1, -1])
+    result = fit(lambda p: -p[0] * np.expm1(-p[1] * DAYS) - y, **start)
+    low, high = result.intervals[0]
+    assert high == np.inf and result.intervals[1, 0] < 0.01 < result.intervals[1, 1] < 1
+    found = optimize.least_squares(lambda k: -low * np.expm1(-k * DAYS) - y, [0.1])
+    assert 2 * found.cost - result.fun == pytest.approx(rise(result), rel=0.01)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_an_exact_fit_may_leave_a_product_free():
+    result = fit(lambda p: p[0] + p[1] * p[2] * T - (1 + 2 * T), [(0, 9), (0.5, 4), (0.5, 4)])
+    assert result.intervals[0] == pytest.approx([1, 1])
+    assert np.all(result.intervals[1:, 0] <= 0.501) and np.all(result.intervals[1:, 1] >= 3.99)
+
+
 @pytest.mark.filterwarnings("ignore:The data", "ignore:A constraint, or")
 def test_only_a_product_is_determined():
     result = fit(lambda p: line([p[0], p[1] * p[2]]), None, x0=[1, 1, 1])

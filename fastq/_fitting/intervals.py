@@ -122,6 +122,8 @@ class Profiler:
         variance = 1.0 if self._residuals.is_absolute else result["fun"] / result["dof"]
         widths = np.asarray(result["stderr"])[self._free] * np.sqrt(descents.rise / (variance or 1))
         is_exact = descents.rise**0.5 < _RESOLVED * descents.rounding(fit)
+        if is_exact:  # for the parameters that it leaves free
+            descents.rise = (_RESOLVED**2 * descents.rounding(fit)) ** 2
         if noise > _ROUGH * descents.rise:
             self._doubts.append("Noise in the model makes the intervals rough.")
         doubt = _SLIGHT_GAIN * descents.rise + 2 * SURE * noise
@@ -132,10 +134,8 @@ class Profiler:
                     end = np.clip(x[j] + sign * widths[j], axes.lower[i], axes.upper[i])
                     self._ends[j, sign] = End(end, Cause.DATA)
                     continue
-                first = widths[j] if widths[j] < axes.upper[i] - axes.lower[i] else sizes[j] / 8
-                profile = Profile(
-                    descents, fit, result["fun"], doubt, j, sign, first, np.isinf(bound)
-                )
+                side = j, sign, widths[j], np.isinf(bound)
+                profile = Profile(descents, fit, result["fun"], doubt, *side)
                 tasks.append(self._keep_end(profile))
         self._no_gain = _NO_GAIN
         try:

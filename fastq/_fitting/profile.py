@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from .descent import Descents, Linear, Task
 
-_ACCURACY = 1e-3  # of the distance to the end
+_ACCURACY = 1e-3  # of the distance to the end, or of the end itself if that is smaller
+_RESOLUTION = 1e-12  # of the distance; a smaller end is as good as 0
 _LOSS_ACCURACY = 1e-4  # of the rise
 _MOST_TRIES = 80
 _GROWTH, _FLAT_GROWTH = 3.0, 10.0  # of the distance from one try to the next
@@ -54,55 +55,87 @@ class Profile(NamedTuple):
     doubt: float  # a smaller gain on that is none
     parameter: int
     sign: int
-    first: float  # the distance to try first
+    width: float  # the distance to the end, were the model linear
     is_open: bool  # it has no bound on this side
 
+    @property
+    def centre(self) -> float:
+        return float(self.fit.point.x[self.parameter])
+
+    @property
+    def bound(self) -> float:
+        return float(
+            (self.descents.upper if self.sign > 0 else self.descents.lower)[self.parameter]
+        )
+
     def end(self) -> Task[End]:
-        j, descents = self.parameter, self.descents
-        centre = self.fit.point.x[j]
-        bound = (descents.upper if self.sign > 0 else descents.lower)[j]
-        room = abs(bound - centre)
-        if room <= _ACCURACY**2 * self.first:
-            return End(bound, Cause.BOUND)
+        j, descents, room = self.parameter, self.descents, abs(self.bound - self.centre)
+        is_usable = self.width < descents.upper[j] - descents.lower[j]
+        first = self.width if is_usable else descents.sizes(self.fit.point.x)[j] / 8
+        if room <= _ACCURACY**2 * first:  # the fit rests there
+            return self._at_bound(levels_off=self.width > abs(self.centre))
         # Each try starts from the farthest point inside, so that the profile keeps to one valley.
-        model, inner, outer, latest = self.fit, _Try(0.0, 0.0), None, _Try(0.0, 0.0)
-        distance, is_check = min(self.first, room), False
+        model, inside, outer = self.fit, [_Try(0.0, 0.0)], None
+        latest, distance, is_check = inside[0], first if first < room else room / 2, False
         for _ in range(_MOST_TRIES):
-            value = bound if distance == room else centre + self.sign * distance
+            value = self.bound if distance == room else self.centre + self.sign * distance
             reached, height = yield from self._height(model, value)
-            before, latest = latest, _Try(distance, height)
+            before, latest = inside[-1] if is_check else latest, _Try(distance, height)
             if height >= 1 and is_check:
-                if distance == room:
-                    return End(bound, Cause.BOUND)
-                cause = Cause.WALL if height - inner.height > _JUMP else Cause.DATA
-                return End(centre + self.sign * inner.distance, cause)
+                return self._at_edge(before, latest, room)
             crossing = _crossing(before, latest)
-            if abs(height - 1) < _JUMP and abs(crossing - distance) <= _ACCURACY * distance:
-                return End(centre + self.sign * min(crossing, room), Cause.DATA)
+            size = min(distance, max(abs(value), _RESOLUTION * distance))
+            enough = _ACCURACY * (distance if abs(height - 1) < _LOSS_ACCURACY else size)
+            if abs(height - 1) < _JUMP and abs(crossing - distance) <= enough:
+                return End(self.centre + self.sign * min(crossing, room), Cause.DATA)
             if height >= 1:
                 outer = latest
             else:
-                crossing = _crossing(inner, latest) if is_check else crossing
                 model = yield from descents.differentiate(reached, [j])
-                inner, outer = latest, None if is_check else outer
-            is_flat, is_check = not distance < crossing < _FLAT * distance, False
-            if outer is None:
-                is_far = self.is_open and distance > _FAR * max(abs(centre), self.first)
-                if is_flat and (is_far or distance == room):
-                    return End(self.sign * math.inf, Cause.NOTHING)
-                if distance == room:
-                    return End(bound, Cause.BOUND)
-                farther = _FLAT_GROWTH * distance if is_flat else min(crossing, _GROWTH * distance)
-                distance = min(farther, room)
-            elif outer.distance - inner.distance <= _ACCURACY * max(
-                outer.distance, _ACCURACY * self.first
-            ):
-                distance, is_check = outer.distance, True  # it may have been tried from too far
-            else:
-                distance = _between(
-                    inner, outer, crossing, abs(height - 1) < abs(before.height - 1) / 2
+                inside, outer = [*inside, latest], None if is_check else outer
+            if outer is not None:
+                gap = outer.distance - inside[-1].distance
+                # Once the bracket is narrow, try its outer end again: it was tried from afar.
+                is_check = gap <= _ACCURACY * (
+                    size if distance > _ACCURACY * first else _ACCURACY * first
                 )
+                is_converging = abs(height - 1) < abs(before.height - 1) / 2
+                between = self._between(inside[-1], outer, crossing, is_converging)
+                distance = outer.distance if is_check else between
+                continue
+            is_flat, is_check = not distance < crossing < _FLAT * distance, False
+            is_far = self.is_open and distance > _FAR * max(abs(self.centre), first)
+            if is_flat and (is_far or (distance == room and (self.is_open or not is_usable))):
+                return End(self.sign * math.inf, Cause.NOTHING)
+            if distance == room:
+                return self._at_bound(is_flat or _levels_off(inside))
+            farther = _FLAT_GROWTH * distance if is_flat else min(crossing, _GROWTH * distance)
+            distance = min(farther, room)
         return UNKNOWN
+
+    def _between(self, inner: _Try, outer: _Try, crossing: float, is_converging: bool) -> float:
+        """The secant's choice while that converges, and otherwise one that narrows the bracket:
+        by decades, if the parameter shrinks by many within it."""
+        width = outer.distance - inner.distance
+        near, far = (self.centre + self.sign * each.distance for each in (inner, outer))
+        if not is_converging and near * far >= 0 and abs(far) < abs(near) / 100:
+            return inner.distance + 0.9 * abs(near)
+        if not inner.distance < crossing < outer.distance or outer.height > _FLAT:
+            return inner.distance + width / 2
+        margin = 0.0 if is_converging else width / 4
+        return min(max(crossing, inner.distance + margin), outer.distance - margin)
+
+    def _at_bound(self, levels_off: bool) -> End:
+        """A model tends to a limit as a parameter grows large, but not as it passes through 0."""
+        if levels_off and self.sign * self.bound > 0:
+            return End(self.sign * math.inf, Cause.NOTHING)
+        return End(self.bound, Cause.BOUND)
+
+    def _at_edge(self, inner: _Try, outer: _Try, room: float) -> End:
+        if outer.distance == room:
+            return End(self.bound, Cause.BOUND)
+        cause = Cause.WALL if outer.height - inner.height > _JUMP else Cause.DATA
+        return End(self.centre + self.sign * inner.distance, cause)
 
     def _height(self, model: Linear, value: float) -> Task[tuple[Linear, float]]:
         descents = self.descents
@@ -123,10 +156,11 @@ def _crossing(first: _Try, second: _Try) -> float:
     return second.distance + (1 - second.height) * run / rise
 
 
-def _between(inner: _Try, outer: _Try, crossing: float, is_converging: bool) -> float:
-    """The secant's choice while that converges, and otherwise one that narrows the bracket."""
-    width = outer.distance - inner.distance
-    if not inner.distance < crossing < outer.distance or outer.height > _FLAT:
-        return inner.distance + width / 2
-    margin = 0.0 if is_converging else width / 4
-    return min(max(crossing, inner.distance + margin), outer.distance - margin)
+def _levels_off(tries: list[_Try]) -> bool:
+    """Whether the hyperbola a d / (b + d) through the last and an earlier one stays below 1."""
+    last = tries[-1]
+    earlier = [each for each in tries if each.distance <= 0.75 * last.distance][-1]
+    if not (earlier.height > 0 and last.height > 0):
+        return False
+    growth = last.distance / last.height - earlier.distance / earlier.height
+    return growth > last.distance - earlier.distance

@@ -15,7 +15,7 @@ from ..kernels.engine import gate as stops
 from ..kernels.engine.penalty import F, V
 from .intervals import Profiler
 
-# Both ends of n intervals take about 10 n (n + 1) evaluations, and ten times that if they are open.
+# Both ends of n intervals take 5 to 25 times n (n + 1) evaluations, and up to 60 if they are open.
 _CALLS = 100
 _ORDERLY = (
     stops.CONVERGED,

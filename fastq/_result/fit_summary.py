@@ -48,9 +48,9 @@ def _correlations(result: Any, notes: Statistics) -> list[str]:
 
 
 def _intervals(result: Any, notes: Statistics) -> list[str]:
-    if notes.level is None or result.get("intervals") is None:
-        return []
     fitted = np.flatnonzero(vars(result)["_is_fitted"])
+    if notes.level is None or result.get("intervals") is None or not len(fitted):
+        return []
     lines = [f"{100 * notes.level:.6g}% intervals:"]
     for i in fitted[:_MOST_INTERVALS]:
         low, high = result["intervals"][i]
