@@ -102,7 +102,8 @@ class Driver(BaseDriver):
         is_single = len(runs.responses.labels) == 1
         uses_jac = is_single and (has_derivatives(self) if uses_jac is None else uses_jac)
         problem = as_problem(runs.design, runs.responses, runs.fun, runs.jac if uses_jac else None)
-        given = {"x0": runs.design.start, "on_error": "skip"} | given
+        given.setdefault("x0", runs.design.start)
+        given["on_error"] = "skip"
         try:
             self.fastq_result = result = (minimize if is_single else pareto)(problem, **given)
         except _Fatal as fatal:
