@@ -38,7 +38,7 @@ class Setbacks:
         gate = self._gate
         failed = (values[:, F] == np.inf) & (values[:, V] == np.inf) & (outcome != RECALLED)
         withheld = self._tries.note(designs, failed)
-        for i in np.flatnonzero(withheld):
+        for i in np.flatnonzero(withheld).tolist():
             withheld[i] = self._send(points[i], designs[i])
         keys = keys_of(designs)
         if self._trial in keys and not withheld[i := keys.index(self._trial)]:
