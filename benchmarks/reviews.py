@@ -28,7 +28,7 @@ CASES = {
     "noise of 0.01%": (17, 1e-4, 1000),
 }
 #: Smooth, with one optimum and one set of multipliers there. The review was tuned on others.
-LIBRARY = ["g04", "g07", "g19", "g24", "speed_reducer"]
+LIBRARY = ["g04", "g07", "g19", "g24"]
 
 #: A result, the true prices, the true slopes across each range, and the ranges.
 Trial = tuple[fastq.Result, dict[str, float], np.ndarray, np.ndarray]

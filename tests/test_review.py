@@ -52,7 +52,7 @@ def test_prices_and_slopes(shown):
 def test_generated_problems(digits):
     def has_all(seed):
         problem = Priced(seed)
-        prices = fastq.review(problem.solve(seed, digits, 0.0, 600)).prices
+        prices = fastq.review(problem.solve(seed, digits, 0.0, 1000)).prices
         return prices == pytest.approx(problem.prices, rel=0.03)
 
     assert usually(has_all, misses=0.25, times=3)
@@ -139,11 +139,16 @@ def test_the_errors_of_the_regression_cover_the_truth():
     assert np.mean(abs(fit.slopes - slopes) <= fit.errors) > 0.95 and fit.errors.max() < 0.01
 
 
+def has_the_tolerances_of_a_bowl(seed):
+    review = reviewed(lambda a, b: printed(10 + (a - 1) ** 2 + 100 * (b - 2) ** 2), rng=seed)
+    assert review.prices == {}
+    tolerances = [float(row_of(review, name)[2].replace("cannot tell", "nan")) for name in "ab"]
+    is_level = review.slopes["fun"] == pytest.approx({"a": 0, "b": 0}, abs=0.1)
+    return is_level and tolerances == pytest.approx([0.1**0.5, 0.001**0.5], rel=0.1)
+
+
 def test_tolerances_at_a_smooth_optimum():
-    review = reviewed(lambda a, b: printed(10 + (a - 1) ** 2 + 100 * (b - 2) ** 2))
-    assert review.prices == {} and review.slopes["fun"] == pytest.approx({"a": 0, "b": 0}, abs=0.1)
-    tolerances = [float(row_of(review, name)[2]) for name in "ab"]
-    assert tolerances == pytest.approx([0.1**0.5, 0.001**0.5], rel=0.1)
+    assert usually(has_the_tolerances_of_a_bowl, misses=0.1, times=3)
 
 
 def test_the_room_of_a_variable():

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from .._text.spelling import listed
 from .evidence import Evidence
 from .prices import Price
-from .section import Section, cell, listed
+from .section import Section, cell
 
 _TITLE = "What the limits cost"
 _SLIP = 1e-3  # of each variable's value, for which the change in each limit is given

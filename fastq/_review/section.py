@@ -10,7 +10,7 @@ import numpy as np
 from .._text.tables import format_table
 
 CANNOT_TELL = "cannot tell"
-_MOST_PRINTED, _MOST_ON_PAGE, _MOST_NAMES = 30, 200, 6
+_MOST_PRINTED, _MOST_ON_PAGE = 30, 200
 
 
 class Section(NamedTuple):
@@ -54,8 +54,3 @@ def cell(value: Any, digits: int = 3) -> str:
         return CANNOT_TELL
     rounded = float(f"{value + 0.0:.{digits}g}")
     return f"{rounded:.{max(digits, 6)}g}"  # 1230, not 1.23e+03
-
-
-def listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMES:,} more" * (len(names) > _MOST_NAMES)
-    return ", ".join(names[:_MOST_NAMES]) + more

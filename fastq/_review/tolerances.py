@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .._text.spelling import listed
 from .evidence import Evidence
-from .section import CANNOT_TELL, Section, cell, listed
+from .section import CANNOT_TELL, Section, cell
 from .slopes import MOST_VARIABLES, Slopes
 
 _TITLE = "How exact the variables must be"
