@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import fastq
+from fastq._api.solve import solve as api_solve
 from fastq._cli import main
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the solver is awk")
@@ -104,6 +105,27 @@ def test_a_checkpoint_that_has_served_a_queue_is_held_to_the_deck_too(solve, tmp
     solve()
     (tmp_path / "deck").write_text(DECK.replace("10", "11"))
     assert "job changed" in solve(status=2)[1]
+
+
+def test_an_outage_from_the_start_is_not_held_against_the_designs(solve, tmp_path):
+    text = FILE.replace("awk -f job", "test -e ../../licence && awk -f job")
+    solve(text=text, status=1)
+    (tmp_path / "licence").touch()
+    result, said = solve(text=text)
+    assert result["success"] and "arm.fastq is now arm.1.fastq" in said
+
+
+def test_it_says_when_workers_will_be_idle(solve, tmp_path, monkeypatch):
+    def in_this_process(problem, *, workers, **keywords):
+        return api_solve(problem, **keywords)
+
+    monkeypatch.setattr("fastq._cli.solve_file.solve", in_this_process)
+    text = FILE.replace("expensive = false", "workers = 2")
+    assert "asynchronous = true" in solve("--maxfev", 2, text=text)[1]
+    assert "asynchronous = true" in solve("--maxfev", 301, "--maxtime", 0, text=text)[1]
+    for flag in "--asynchronous", "--no-expensive", "--workers=1", "--option=parallel=2":
+        said = solve("--maxfev", 2, flag, "--checkpoint", tmp_path / flag, text=text)[1]
+        assert "workers" not in said
 
 
 def test_a_mended_deck_starts_anew_if_nothing_had_worked(solve, tmp_path):

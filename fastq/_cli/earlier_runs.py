@@ -38,6 +38,14 @@ class EarlierRuns:
                 found[path] = result
         return found
 
+    def has_only_failures(self) -> bool:
+        """As after an outage from the start, which no run can tell from bad designs."""
+        if not self._checkpoint.exists():
+            return False
+        stored = storage.read(self._checkpoint)
+        result = result_of(stored)
+        return result.nfev == result.nfailed > 0 and not Tickets.of(stored).out
+
     def has_program_changed(self) -> bool:
         described = storage.read(self._checkpoint).header["problem"]
         return bool(changed_parts(described.get("program"), self._program))

@@ -1,19 +1,35 @@
 """`fastq solve` with a problem file."""
 
 import contextlib
+import math
 import sys
+from pathlib import Path
 from typing import Any
 
 from .._api.solve import solve
 from .._checks import as_path
 from .._files.problem_file import ProblemFile
+from .._methods import method_name
 from .._problem.problem import Problem
 from .._result.result import Result
+from .._run.settings import SMALL_BUDGET
+from .._store import storage
 from .._store.identity import OtherProblemError
 from .arguments import UsageError, plain_messages, say
 from .earlier_runs import EarlierRuns
 from .known import read_known_file
 from .queue import follow_edits
+
+
+def _leaves_workers_idle(keywords: dict[str, Any], checkpoint: Path) -> bool:
+    is_filled = keywords.get("asynchronous") or keywords["options"].get("parallel", 1) != 1
+    has_model = method_name(keywords.get("method", "auto")) in ("auto", "pareto")
+    if keywords.get("workers", 1) == 1 or is_filled or not has_model:
+        return False
+    expensive = keywords.get("expensive")
+    if expensive is None and checkpoint.exists():
+        expensive = storage.read(checkpoint).header.get("expensive")
+    return keywords.get("maxfev", math.inf) <= SMALL_BUDGET if expensive is None else expensive
 
 
 def solve_file(file: ProblemFile, flags: dict[str, Any]) -> Result:
@@ -50,6 +66,15 @@ def solve_file(file: ProblemFile, flags: dict[str, Any]) -> Result:
         return solve(problem, known=known, n_obj=problem.n_obj, **keywords)
 
     with plain_messages("solve"):
+        if earlier.has_only_failures():
+            retired = earlier.retire_checkpoint()
+            say("solve", f"no evaluation had worked, so {checkpoint.name} is now {retired.name}")
+        if _leaves_workers_idle(keywords, checkpoint):
+            say(
+                "solve",
+                "this run is `expensive`, as any with a small maxfev is, so it mostly proposes one "
+                "design at a time. To keep all workers busy, put asynchronous = true in [run]",
+            )
         with contextlib.suppress(OtherProblemError):
             return attempt()
         if not earlier.has_program_changed() and follow_edits(file._replace(checkpoint=checkpoint)):

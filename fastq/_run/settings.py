@@ -20,7 +20,7 @@ SETTING_KEYS = (
     *("record", "known", "timeout", "expensive", "retries"),
 )
 _MOST_RETRIES = 1000
-_SMALL_BUDGET = 300  # nobody would set so low a limit for a cheap function
+SMALL_BUDGET = 300  # nobody would set so low a limit for a cheap function
 
 
 class Settings(NamedTuple):
@@ -59,7 +59,7 @@ class Settings(NamedTuple):
     def for_function(self, is_compiled: bool) -> "Settings":
         if self.expensive is not None:
             return self
-        return self._replace(expensive=self.maxfev <= _SMALL_BUDGET and not is_compiled)
+        return self._replace(expensive=self.maxfev <= SMALL_BUDGET and not is_compiled)
 
     @property
     def of_layout(self) -> tuple[Any, ...]:
