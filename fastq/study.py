@@ -17,14 +17,12 @@ from typing import Any
 import numpy as np
 
 from . import problems as library
+from ._api.sweep import Runner, sweep
 from ._checks import as_path, flag, real_number, seed_from, shown, whole_number
 from ._evaluators.base import Failures
 from ._problem.problem import Problem
 from ._result.result import Result
-from ._run.driver import open_search
-from ._run.search import Search
 from ._run.settings import SETTING_KEYS, Settings, check_settings
-from ._run.sweep import Runner, sweep
 from ._tables.spreadsheet import write_csv
 from ._text.strict_json import to_json
 from ._text.tables import format_table
@@ -208,9 +206,8 @@ class _Runner(Runner):
     def describe(self, index: int, job: tuple[str, str, int]) -> str:
         return f"of {job[1]} on {job[0]} with seed {job[2]}"
 
-    def open(self, job: tuple[str, str, int]) -> Search:
-        problem, settings = self.settings[job[:2]]
-        return open_search(problem, settings, seed_from(job[2]), 1, self.on_error)
+    def arguments(self, job: tuple[str, str, int]) -> tuple[Problem, Settings, int]:
+        return *self.settings[job[:2]], seed_from(job[2])
 
 
 def _listed(given: Any) -> list[Any]:
@@ -227,6 +224,8 @@ def _problems(given: Any) -> dict[str, Problem]:
         label = str(problem.name or f"problem {len(named) + 1}" if label is None else label)
         if problem.n_obj > 1:
             raise ValueError(f"a study's problems must have one objective; {label} has several")
+        if problem._roles is not None and problem._roles.maximizes:
+            raise ValueError(f"a study ranks the least values first; {label} is to be maximised")
         if label in named:
             raise ValueError(f"problems must differ in name, or be a dict; got {label!r} twice")
         named[label] = problem

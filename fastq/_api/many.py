@@ -11,10 +11,9 @@ from .._evaluators.compiled import CompiledEvaluator
 from .._problem.arguments import PROBLEM_KEYWORDS, as_problem
 from .._problem.problem import Problem
 from .._result.result import Result
-from .._run.driver import open_search
 from .._run.search import Search
 from .._run.settings import SETTING_KEYS, Settings, check_settings
-from .._run.sweep import Runner, sweep
+from .sweep import Runner, sweep
 
 Job = tuple[tuple[Any, ...], int]  # args, seed
 
@@ -75,9 +74,12 @@ class _Runner(Runner):
         search.restart(fresh, CompiledEvaluator(model, failures, 1), seed)
         return search
 
-    def open(self, job: Job) -> Search:
+    def arguments(self, job: Job) -> tuple[Problem, Settings, int]:
         args, seed = job
-        search = open_search(self.problem._with(args), self.settings, seed, 1, self.on_error)
+        return self.problem._with(args), self.settings, seed
+
+    def open(self, job: Job) -> Search:
+        search = super().open(job)
         is_compiled = isinstance(search.evaluator, CompiledEvaluator)
         if self.cancelled is not None and is_compiled and self.settings.known is None:
             self._kept = search, search.snapshot()

@@ -4,6 +4,7 @@ import contextlib
 import copy
 import itertools
 import threading
+import time
 import weakref
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -15,22 +16,31 @@ from .._evaluators.compiled import CompiledEvaluator
 from .._evaluators.pools import worker_count
 from .._evaluators.processes import ProcessPool
 from .._evaluators.shipping import Task, raise_if_failed
+from .._problem.problem import Problem
 from .._result.result import Result
-from ..kernels.engine.gate import CALLBACK
-from .driver import drive
-from .search import Search
+from .._run.driver import Saver, drive, open_search
+from .._run.search import Search
+from .._run.settings import Settings
+from .._store.carried import Carried, as_stored
+from ..kernels.engine.gate import CALLBACK, RESIZED
+from .solve import problem_as_stored
 
 
 class Runner:
     """Turns a job into a run. Each of our threads has its own copy."""
 
+    on_error: str
     callback: Any = None
     cancelled: threading.Event | None = None  # set in those copies only
     turn: Any = contextlib.nullcontext()  # a lock that those copies share
     _verdict: tuple[Any, bool] = (None, False)  # the latest functions, and `must_run_alone`
 
-    def open(self, job: Any) -> Search:
+    def arguments(self, job: Any) -> tuple[Problem, Settings, int]:
+        """The last is the seed."""
         raise NotImplementedError
+
+    def open(self, job: Any) -> Search:
+        return open_search(*self.arguments(job), 1, self.on_error)
 
     def reopen(self, job: Any) -> Search | None:
         """A quicker way to the same search, if there is one. It must not call the user's code."""
@@ -47,7 +57,17 @@ class Runner:
         if self.cancelled is not None and self._must_run_alone(search):
             with self.turn:
                 return self._drive(search)
-        return self._drive(search)
+        result = self._drive(search)
+        return self._go_on(job, search) if search.gate.stop == RESIZED else result
+
+    def _go_on(self, job: Any, earlier: Search) -> Result:
+        """With a constraint for each element of the outputs that have turned out to be arrays."""
+        problem, settings, seed = self.arguments(job)
+        stored = as_stored(earlier, problem.name)
+        problem = problem_as_stored(problem, stored)
+        settings = settings._replace(maxtime=max(0.0, earlier.deadline - time.monotonic()))
+        search = open_search(problem, settings, seed, 1, self.on_error, checks_known=False)
+        return self._drive(search, partial(Carried, stored=stored, name=problem.name))
 
     def _must_run_alone(self, search: Search) -> bool:
         evaluator = search.evaluator
@@ -57,10 +77,10 @@ class Runner:
             self._verdict = evaluator.functions, evaluator.must_run_alone
         return self._verdict[1]
 
-    def _drive(self, search: Search) -> Result:
+    def _drive(self, search: Search, open_saver: Callable[[Search], Saver] | None = None) -> Result:
         if self.cancelled is not None and not search.on_beat:
             search.on_beat.append(partial(_stop_if, self.cancelled, weakref.proxy(search)))
-        return drive(search, self.callback)
+        return drive(search, self.callback, open_saver=open_saver)
 
 
 def _stop_if(cancelled: threading.Event, search: Any) -> None:
