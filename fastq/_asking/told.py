@@ -1,6 +1,5 @@
 """The arguments of `Optimizer.tell`, checked."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from .._problem.model import Model
 from .._problem.outputs import OutputError, is_failure, store_matrix
 from .._tables.arrays import has_masks, real_array
 from .._tables.elements import as_rows
-from .._tables.reading import Form, as_table, has_named_rows
+from .._tables.reading import Form, as_table, has_named_rows, is_column
 from ..kernels.engine.link import RAW_REASON, RAW_SECONDS
 
 _PLAIN = (list, tuple, np.ndarray, float, np.float64)
@@ -52,7 +51,7 @@ def read_values(evaluator: Evaluator, count: int, f: Any, g: Any, h: Any) -> np.
     if model.named is not None:
         if g is not None or h is not None:
             raise TypeError("with objective, tell takes the outputs alone, and no g or h")
-        found = list(map(model.named.store, _output_rows(f, count, model.domain.columns), raw))
+        found = list(map(model.named.store, _output_rows(f, count, model), raw))
         raw[:, RAW_REASON] = [evaluator.failures.code(outputs or "") for outputs in found]
         return raw
     if _store_floats(model, f, g, h, raw):
@@ -84,18 +83,24 @@ def read_values(evaluator: Evaluator, count: int, f: Any, g: Any, h: Any) -> np.
     return raw
 
 
-def _output_rows(given: Any, count: int, variables: Sequence[str]) -> list[Any]:
+def _output_rows(given: Any, count: int, model: Model) -> list[Any]:
     """The named outputs of each design, or NaN. A table may have the designs beside them."""
     table = as_table(given)
     rows: list[Any]
+    if table is not None and table.form is Form.SERIES and not table.has_text_names:
+        table, given = None, list(given)  # a dict in each row, as from `DataFrame.apply`
     if table is None:
         is_list = isinstance(given, (list, tuple, np.ndarray)) and np.iterable(given)
         rows = [np.nan if row is None else row for row in (given if is_list else [given] * count)]
     else:
         columns = {str(name): column for name, column in table.columns().items()}
-        lengths = {len(c) if np.ndim(c) else None for c in columns.values()}
-        if table.has_rows or lengths == {count}:
-            rows = as_rows({k: c for k, c in columns.items() if k not in (*variables, "id")})
+        assert model.roles is not None
+        beside = {*model.domain.columns, "id"} - {*model.roles.objectives, *model.roles.limits}
+        lengths = {name: len(c) for name, c in columns.items() if is_column(c)}
+        has_goals = lengths.keys() & model.roles.objectives.keys()
+        if table.has_rows or (has_goals and set(lengths.values()) == {count}):
+            columns = {k: c if k in lengths else [c] * count for k, c in columns.items()}
+            rows = as_rows({k: c for k, c in columns.items() if k not in beside})
         else:
             rows = as_rows({name: [cell] for name, cell in columns.items()})
     if len(rows) != count:

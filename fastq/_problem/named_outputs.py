@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import shown
+from .._tables.arrays import unmasked
 from .._tables.elements import MOST_ELEMENTS
 from .._tables.reading import Form, as_table
 from .._text.spelling import suggestion
@@ -81,7 +82,7 @@ class NamedOutputs:
         if (given := self._named(value, (count,))) is None:
             out[:] = np.nan
             return [None] * count
-        columns = {name: np.asanyarray(column) for name, column in given.items()}
+        columns = {name: np.asarray(unmasked(column)) for name, column in given.items()}
         for name, column in columns.items():
             if column.shape[-1:] not in ((), (count,)):
                 raise OutputError(
@@ -125,6 +126,8 @@ class NamedOutputs:
                         f"the objective {name!r} must be a single number; got shape {array.shape}"
                     )
                 value = array.item()
+                if array.ndim:
+                    outputs[name] = value  # so that its column has its name
             out[j] = sign * value
 
     def fill_margins(self, outputs: dict[str, Any], out: np.ndarray) -> None:

@@ -124,12 +124,17 @@ def parse_roles(objective: Any, limits: Any) -> Roles | None:
     )
 
 
+def _closed(end: Any, side: float) -> Any:
+    """With `side` for each `None`."""
+    if isinstance(end, (list, tuple)):
+        return [_closed(element, side) for element in end]
+    return side if end is None else end
+
+
 def _ends(name: str, pair: Any) -> tuple[Any, Any]:
     if not (isinstance(pair, (tuple, list, np.ndarray)) and np.iterable(pair) and len(pair) == 2):
         raise TypeError(f"{name} must be (lo, hi), with None for an open side; got {shown(pair)}")
-    lo, hi = (
-        real_array(name, side if end is None else end) for end, side in zip(pair, (-np.inf, np.inf))
-    )
+    lo, hi = (real_array(name, _closed(end, side)) for end, side in zip(pair, (-np.inf, np.inf)))
     if lo.ndim and hi.ndim and lo.shape != hi.shape:
         raise ValueError(f"the ends of {name} must have one shape; got {lo.shape} and {hi.shape}")
     if not np.all((lo <= hi) & (lo < np.inf) & (hi > -np.inf)):

@@ -37,7 +37,8 @@ def _stacked(cells: list[Any]) -> np.ndarray:
         return text_column([given.get(i, "") for i in range(len(cells))])
     shapes = {getattr(cell, "shape", ()) for cell in given.values()}
     shape = tuple(map(max, zip(*shapes)))
-    if len(set(map(len, shapes))) > 1 or math.prod(shape) > MOST_ELEMENTS:
+    are_arrays = all(isinstance(cell, np.ndarray) for cell in given.values())
+    if not are_arrays or len(set(map(len, shapes))) > 1 or math.prod(shape) > MOST_ELEMENTS:
         return np.fromiter(cells, object, len(cells))
     kind = np.result_type(*{cell.dtype for cell in given.values()})
     column = np.full((len(cells), *shape), np.nan, kind)

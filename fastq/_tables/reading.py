@@ -101,6 +101,13 @@ def has_named_rows(value: Any, form: Form | None = None) -> bool:
     return any(row is not None and form in (None, row.form) for row in map(as_table, value))
 
 
+def is_column(value: Any) -> bool:
+    """Of what a dict holds: whether it is several cells, which may differ in shape."""
+    if isinstance(value, (str, bytes)):
+        return False
+    return hasattr(value, "__len__") and getattr(value, "ndim", 1) > 0
+
+
 def stacked(rows: Sequence[Mapping[Any, Any]]) -> dict[Any, list[Any]]:
     """A dict of columns from a dict for each row. What a row lacks is NaN."""
     names = dict.fromkeys(name for row in rows for name in row)
