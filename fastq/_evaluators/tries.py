@@ -10,6 +10,11 @@ class Tries:
         self.retries = retries
         self._failed: dict[bytes, int] = {}
 
+    @property
+    def are_due(self) -> bool:
+        """Whether a design that has failed is yet to be tried again."""
+        return bool(self._failed)
+
     def are_left(self, design: np.ndarray) -> bool:
         """Whether a failure of this design now is not its last."""
         return self._failed.get(key_of(design), 0) < self.retries

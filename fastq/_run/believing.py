@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 
 from .._tables.keys import keys_of
+from ..kernels.engine.gate import OUTAGE
 from ..kernels.engine.link import EVALUATE, PENDING
 from ..kernels.engine.penalty import F
 from .known import Known
-from .known_sources import read_known
+from .known_sources import ranked, read_known
 from .search import Search
-from .verdict import agrees, judge
+from .verdict import agrees, for_checking, judge, spread
+
+# So many designs beside the best that had worked, and now all fail, are an outage.
+_LEAST_OTHERS, _MOST_OTHERS = 4, 9
 
 #: The design, the raw row and the outcome of an evaluation.
 Call = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -21,13 +25,22 @@ def take_known(search: Search, checking: AbstractContextManager[Any] | None) -> 
     """Lay a search that has not begun out anew, with its settings' `known`. That is checked in the
     context `checking`, if there is one."""
     settings, model, calls = search.settings, search.evaluator.model, list[Call]()
+    terms, is_outage = model.limits.terms.copy(), False
     known, outputs = read_known(settings.known, model, search.columns, settings.maximizes)
     if checking is not None and len(known.values) and known.values[0, F] < np.inf:
-        evaluator = search.evaluator
+        evaluator, known = search.evaluator, for_checking(known, model.n_obj)
         with checking:
             fresh = evaluate_best(search, known, calls)
+            others = _evaluate_others(search, known, fresh, calls)
         search.evaluator = evaluator  # without a journal of the gate that is about to go
-        known, designs = judge(known, fresh, search.columns, search.budget)
+        is_outage = len(others.values) >= _LEAST_OTHERS and others.values[0, F] == np.inf
+        if is_outage:
+            known, designs = Known(known.designs[:0], known.values[:0]), known.designs[:0]
+        else:
+            known, designs = judge(known, fresh, search.columns, search.budget)
+        if len(designs):  # its values were not believed, so nothing rests on them
+            outputs, model.limits.terms[:] = {}, terms
+            known = ranked(known.joined(*others), model.limits)
         starts = zip(search.domain.nearest_point(designs), designs)
         settings = settings.with_starts([*settings.starts, *starts])
         if shows_noise(fresh) and settings.noisy is None:
@@ -36,6 +49,8 @@ def take_known(search: Search, checking: AbstractContextManager[Any] | None) -> 
     search.build(settings.starts, known)
     for call in calls:
         search.take_in(*call)
+    if is_outage:
+        search.stop(OUTAGE)
     answers = known.designs[:1] if search.candidates is None else search.candidates.rows().designs
     search.known_outputs = {key: outputs[key] for key in keys_of(answers) if key in outputs}
 
@@ -43,16 +58,10 @@ def take_known(search: Search, checking: AbstractContextManager[Any] | None) -> 
 def evaluate_best(search: Search, known: Known, calls: list[Call]) -> np.ndarray:
     """The value rows of the best known design: one if it agrees, and otherwise a second, which
     shows whether noise is the cause. Each evaluation joins `calls`, also one that raises."""
-    gate, link, settings = search.gate, search.link, search.settings
-    rows, fresh = (link.designs[:1], link.raw[:1], link.outcome[:1]), np.empty((0, gate.width))
+    gate, settings, fresh = search.gate, search.settings, known.values[:0]
     wanted = 1 if settings.noisy is False else 2
     for _ in range(wanted + settings.retries):
-        link.designs[0], link.outcome[0] = known.designs[0], PENDING
-        try:
-            search(EVALUATE, 1)
-        finally:
-            calls.append((rows[0].copy(), rows[1].copy(), rows[2].copy()))
-            fresh = np.vstack([fresh, search.take_in(*calls[-1])])
+        fresh = np.vstack([fresh, _evaluate(search, known.designs[0], calls)])
         good = np.count_nonzero(fresh[:, F] < np.inf)
         is_hopeless = not good and len(fresh) > settings.retries
         if good >= wanted or is_hopeless or gate.npoints >= gate.maxfev:
@@ -60,6 +69,28 @@ def evaluate_best(search: Search, known: Known, calls: list[Call]) -> np.ndarray
         if agrees(known, fresh, search.columns):
             break
     return fresh
+
+
+def _evaluate_others(search: Search, known: Known, fresh: np.ndarray, calls: list[Call]) -> Known:
+    """If the best design has failed: others that had worked, until one does so again."""
+    gate, designs = search.gate, known.designs[known.values[:, F] < np.inf][1:]
+    designs, values = spread(designs, _MOST_OTHERS), fresh[:0]
+    for design in designs:
+        if (np.vstack([fresh, values])[:, F] < np.inf).any() or gate.npoints >= gate.maxfev:
+            break
+        values = np.vstack([values, _evaluate(search, design, calls)])
+    return Known.of(designs[: len(values)], values)
+
+
+def _evaluate(search: Search, design: np.ndarray, calls: list[Call]) -> np.ndarray:
+    link = search.link
+    link.designs[0], link.outcome[0] = design, PENDING
+    try:
+        search(EVALUATE, 1)
+    finally:
+        calls.append((link.designs[:1].copy(), link.raw[:1].copy(), link.outcome[:1].copy()))
+        values = search.take_in(*calls[-1])
+    return values
 
 
 def shows_noise(fresh: np.ndarray) -> bool:

@@ -15,25 +15,25 @@ from .._result.result import Result
 from .._result.table import Columns
 from .._tables.elements import as_rows, split_heading
 from .._tables.keys import are_among, keys_of
-from .._tables.reading import stacked
-from ..kernels.engine.penalty import F, V
+from .._tables.reading import is_column, stacked
+from ..kernels.engine.limits import Limits, tighten
+from ..kernels.engine.penalty import C, F, V
 from ..kernels.engine.records import fill_violations
 from .known import Known
 from .known_table import KnownTable, as_columns
 
 
 def _sources(given: Any) -> list[Any]:
-    if not isinstance(given, (list, tuple)):
-        return [given]
-    return [stacked(given)] if given and all(map(_is_row, given)) else list(given)
+    sources = given if isinstance(given, (list, tuple)) else [given]
+    rows = list(filter(_is_row, sources))
+    return [source for source in sources if not _is_row(source)] + [stacked(rows)] * bool(rows)
 
 
 def _is_row(source: Any) -> bool:
     """Whether it is a dict with one evaluation, and not with a column for each name."""
     if type(source) is not dict:
         return False
-    first = source["fun"] if "fun" in source else next(iter(source.values()), 0)
-    return np.ndim(first) == 0 and not isinstance(first, dict)
+    return not all(map(is_column, [source["fun"]] if "fun" in source else source.values()))
 
 
 def limited_outputs(given: Any, roles: Roles) -> Iterator[dict[str, Any]]:
@@ -68,15 +68,20 @@ def read_known(
     values[:, F] *= -1.0 if maximizes else 1.0
     has_objectives = np.isfinite(outputs[:, : model.n_obj]).all(axis=1)
     values[~has_objectives | np.isnan(outputs).any(axis=1)] = np.inf
-    known = Known.of(designs, _with_violations(model, values))
-    known = Known.of(known.designs, _with_violations(model, known.values))  # those of the means
-    return known, reader.outputs
+    known = ranked(Known(designs, values), model.limits)
+    return ranked(known, model.limits), reader.outputs  # again, for the violations of the means
 
 
-def _with_violations(model: Model, values: np.ndarray) -> np.ndarray:
-    values = np.ascontiguousarray(values)
-    fill_violations(model.limits, values)
-    return values
+def ranked(known: Known, limits: Limits) -> Known:
+    """With their violations. They show the size of each equality, as a run's own values do."""
+    values = np.array(known.values, order="C")
+    if limits.tightens and limits.n_eq:
+        seen = np.nan_to_num(abs(values[:, C + limits.n_ineq :]), posinf=0.0)
+        seen[:, limits.keep_feasible[limits.n_ineq :] > 0] = 0.0
+        limits.terms[:] = np.maximum(limits.terms, seen.max(axis=0, initial=0.0))
+        tighten(limits, limits.terms)
+    fill_violations(limits, values)
+    return Known.of(known.designs, values)
 
 
 class _Reader:

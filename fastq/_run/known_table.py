@@ -18,7 +18,7 @@ from .._result.table import Columns
 from .._tables.arrays import unmasked
 from .._tables.elements import as_rows, split_heading
 from .._tables.labels import lenient_indices
-from .._tables.reading import Form, as_table
+from .._tables.reading import Form, as_table, is_column
 from .._tables.rounding import are_roundings
 from .._tables.spreadsheet import unescaped
 
@@ -34,9 +34,7 @@ def as_columns(given: Any) -> dict[str, Any]:
             f"DataFrame or a dict of columns; got {shown(given)}{hint}"
         )
     found = {unescaped(str(name)): column for name, column in table.columns().items()}
-    found = {
-        k: c if hasattr(c, "__len__") and not isinstance(c, str) else [c] for k, c in found.items()
-    }
+    found = {name: column if is_column(column) else [column] for name, column in found.items()}
     lengths = {name: len(column) for name, column in found.items()}
     if len(set(lengths.values())) > 1:
         raise ValueError(f"the columns of known must have one length; got {lengths}")

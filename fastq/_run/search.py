@@ -371,6 +371,8 @@ class Search:
             self._is_quiet = True
             warn(COMPARISON)
         elif failures.first is not None and not (self._is_quiet or failures.has_warned):
+            if failures.tries.are_due:
+                return
             failures.has_warned = True
             hint = LateError.HINT if isinstance(failures.first, LateError) else ""
             warn(f"the first evaluation failed, and was skipped: {summary(failures.first)}{hint}")

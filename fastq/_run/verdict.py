@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import warn
 from .._result.table import Columns
 from .._tables.keys import key_of
-from ..kernels.engine.penalty import F, V
+from ..kernels.engine.penalty import C, F, V
 from .known import Known
 
 _ROUNDED = 1e-4  # of a value's size: a table that was saved with six digits is sound
@@ -22,6 +22,21 @@ _MOST_STARTS, _BUDGET_PER_START = 10, 10
 class Verdict(NamedTuple):
     known: Known
     starts: np.ndarray  # designs whose values were not believed
+
+
+def for_checking(known: Known, n_obj: int) -> Known:
+    """Of a front, the row to check comes first: the one whose worst rank is best.
+
+    A row that is too good to be true is likely that one. The ends would show less, since they often
+    lie on a bound, with values that neither rounding nor a factor changes.
+    """
+    usable = known.values[(known.values[:, V] == 0) & (known.values[:, F] < np.inf)]
+    if n_obj == 1 or not len(usable):
+        return known
+    ranks = [np.searchsorted(np.sort(f), f) for f in usable[:, [F, *range(C, C + n_obj - 1)]].T]
+    chosen = np.lexsort((np.sum(ranks, axis=0), np.max(ranks, axis=0)))[0]
+    order = np.append(chosen, np.delete(np.arange(len(known.values)), chosen))
+    return Known(known.designs[order], known.values[order])
 
 
 def agrees(known: Known, fresh: np.ndarray, columns: Columns) -> bool:
@@ -53,9 +68,13 @@ def judge(known: Known, fresh: np.ndarray, columns: Columns, budget: int) -> Ver
         f"{_difference(known.values[0], true.values[0], columns)}"
     )
     usable = known.designs[known.values[:, F] < np.inf]
-    count = min(len(usable), _MOST_STARTS, max(1, budget // _BUDGET_PER_START))
-    places = np.linspace(0, len(usable), count, endpoint=False).astype(int)
-    return Verdict(true, usable[places])
+    return Verdict(true, spread(usable, min(_MOST_STARTS, max(1, budget // _BUDGET_PER_START))))
+
+
+def spread(designs: np.ndarray, most: int) -> np.ndarray:
+    """Some of them, evenly from the best to the worst."""
+    count = min(len(designs), most)
+    return designs[np.linspace(0, len(designs), count, endpoint=False).astype(int)]
 
 
 def _difference(then: np.ndarray, now: np.ndarray, columns: Columns) -> str:

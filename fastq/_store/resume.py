@@ -9,7 +9,7 @@ from .._result.table import are_calls
 from .._run.believing import evaluate_best
 from .._run.given import offer_best
 from .._run.known import Known
-from .._run.verdict import judge, values_at
+from .._run.verdict import for_checking, judge, values_at
 from .._tables.keys import are_among
 from ..kernels.compiler.struct import Struct
 from ..kernels.engine import gate as stops
@@ -42,7 +42,7 @@ _FINDINGS = (
     *("npoints", "nfev", "excused", "nfailed", "ncrashed", "nit", "worst_f", "history", "recorded"),
     *("best_point", "best_design", "best_values", "first_values", "n_first"),
     *("noise", "noise_kind", "held_back", "confirmed", "averaged"),
-    *("allowances", "has_allowances"),
+    *("allowances", "has_allowances", "eq_sizes", "streak"),
 )
 
 
@@ -128,8 +128,9 @@ class Resumption:
         if given is None or not self.has_news():
             return
         if given.values[0, F] < np.inf:
+            given = for_checking(given, search.columns.n_obj)
             fresh = values_at(given.designs[0], self._everything())
-            if not len(fresh):
+            if not len(fresh) or self.latest.best_values[F] == np.inf:  # perhaps for an outage
                 fresh = self._evaluate_best(given)
             elif self.latest.noise_kind == stops.RANDOM:
                 fresh = given.values[:1]  # the answer will be a mean of fresh values
