@@ -314,7 +314,8 @@ def test_known_designs_are_returned_and_not_evaluated():
     place = np.linspace(0.05, 0.95, 10)
     known = {"x0": place, "x1": np.full(10, 0.3), "fun0": place, "fun1": 1 - np.sqrt(place)}
     found = solve(convex, [(0, 1)] * 2, maxfev=15, known=known)
-    assert len(found.tried) == 15 and {*place} <= {*found.x[:, 0]} - {*found.tried[:, 0]}
+    assert len(found.tried) == 15 and found.tried[0, 0] == place[4]  # the check, in the middle
+    assert {*place} <= {*found.x[:, 0]} - {*found.tried[1:, 0]}
 
 
 @pytest.mark.parametrize(

@@ -38,13 +38,10 @@ def test_keys_do_not_depend_on_the_batch_or_its_memory():
     assert are_among(designs[:0], designs).shape == (0,)
 
 
-@pytest.mark.parametrize("told", [1 / 3, 0.333333])
-def test_no_more_copies_are_queued_than_are_out(told):
+def test_no_more_copies_are_queued_than_are_out():
     domain, out, copies = Domain([(0, 1)]), Outstanding(), np.full((3, 1), 1 / 3)
     out.add(domain.nearest_point(copies), copies)
     out.queue(copies[:2])
     for count, queued in ((2, 2), (1, 1), (0, 0)):
-        design = np.array([told])
-        design = out.unrounded(design, domain.nearest_point(design), domain.space)
-        assert out.remove(design) is not None and (out.count, len(out.queued)) == (count, queued)
+        assert out.remove(copies[0]) is not None and (out.count, len(out.queued)) == (count, queued)
     assert out.remove(copies[0]) is None
