@@ -99,8 +99,8 @@ def test_a_false_table_does_not():
 def test_known_designs_that_all_fail_are_an_outage(tmp_path):
     known, path = solve(), tmp_path / "run"
     result = solve(down_after(0), known=known, on_error="skip", checkpoint=path)
-    assert (result.status, result.nfev, result.outputs) == (8, 10, {})
-    resumed = solve(known=known, on_error="skip", checkpoint=path, maxfev=12)
+    assert (result.status, result.nfev, result.outputs) == (8, 15, {})
+    resumed = solve(known=known, on_error="skip", checkpoint=path, maxfev=17)
     assert resumed.success and resumed.fun <= known.fun
 
 
@@ -182,3 +182,36 @@ def test_a_masked_row_of_a_vectorised_output_is_not_data():
 
     roles = {"objective": "f", "limits": {"s": (None, 0)}}
     assert fastq.minimize(fun, {"a": (0, 5)}, vectorized=True, **roles | RUN).x[0] <= 2
+
+
+def test_a_small_equality_keeps_its_tolerance_after_an_outage(tmp_path):
+    server = down_after(5)
+
+    def fun(w, h):
+        server(w, h)
+        return w + h, [], [1e-9 * (w - h - 3)]
+
+    same = RUN | {"n_eq": 1, "on_error": "skip", "checkpoint": tmp_path / "run", "maxfev": 150}
+    assert fastq.minimize(fun, BOUNDS, **same).status == 8
+    server = arm
+    w, h = fastq.minimize(fun, BOUNDS, **same).x
+    assert w - h == pytest.approx(3, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_known_designs_that_all_lie_where_the_function_now_fails_are_no_outage(seed):
+    a = np.linspace(2.9, 3.1, 20)
+    known = {"a": a, "fun": (a - 3) ** 2}
+    with pytest.warns(UserWarning, match="has now failed"):
+        result = fastq.minimize(
+            lambda a: (a - 3) ** 2 if a < 2.8 else np.nan,
+            {"a": (0, 3.5)},
+            known=known,
+            **RUN | {"rng": seed},
+        )
+    assert result.success and result.nfev == 40
+
+
+def test_a_flow_limits_an_array():
+    result = fastq.flow(fastq.Problem(arm, BOUNDS, **ROLES), x0=[9, 50], steps=3)
+    assert result.status >= 0 and len(result.trajectory) > 1

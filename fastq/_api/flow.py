@@ -34,6 +34,8 @@ def flow(
         raise ValueError("x0 must be a design to start from; got None")
     described = as_problem(fun, bounds, **problem)._around(x0)
     described = described._with(eq_tol=described.eq_tol)  # one path cannot show an equality's size
+    if (roles := described._roles) is not None:  # an array is limited in its worst element
+        described = described._with_roles(roles._replace(shapes={}))
     options = {"population": 1, "steps": steps, "gamma": gamma}
     settings = check_settings(
         described._domain, "qnso", options, described._domain.vector("x0", x0), record=None

@@ -14,8 +14,8 @@ from .known_sources import ranked, read_known
 from .search import Search
 from .verdict import agrees, for_checking, judge, spread
 
-# So many designs beside the best that had worked, and now all fail, are an outage.
-_LEAST_OTHERS, _MOST_OTHERS = 4, 9
+# It is an outage if the best design fails, so many more that had worked, and so many random ones.
+_OTHERS, _RANDOM = 4, 10
 
 #: The design, the raw row and the outcome of an evaluation.
 Call = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -33,7 +33,7 @@ def take_known(search: Search, checking: AbstractContextManager[Any] | None) -> 
             fresh = evaluate_best(search, known, calls)
             others = _evaluate_others(search, known, fresh, calls)
         search.evaluator = evaluator  # without a journal of the gate that is about to go
-        is_outage = len(others.values) >= _LEAST_OTHERS and others.values[0, F] == np.inf
+        is_outage = bool(len(others.values) == _OTHERS + _RANDOM and others.values[-1, F] == np.inf)
         if is_outage:
             known, designs = Known(known.designs[:0], known.values[:0]), known.designs[:0]
         else:
@@ -72,14 +72,19 @@ def evaluate_best(search: Search, known: Known, calls: list[Call]) -> np.ndarray
 
 
 def _evaluate_others(search: Search, known: Known, fresh: np.ndarray, calls: list[Call]) -> Known:
-    """If the best design has failed: others that had worked, until one does so again."""
+    """If the best design has failed, others until one works. Known ones alone would not do: they
+    crowd together, perhaps where the function has changed."""
     gate, designs = search.gate, known.designs[known.values[:, F] < np.inf][1:]
-    designs, values = spread(designs, _MOST_OTHERS), fresh[:0]
+    values, domain = fresh[:0], search.domain
+    if len(designs) < _OTHERS or (fresh[:, F] < np.inf).any():
+        return Known(designs[:0], values)
+    points = np.random.default_rng(search.seed % 2**64).random((_RANDOM, domain.space.n))
+    designs = np.vstack([spread(designs, _OTHERS), domain.designs(points)])
     for design in designs:
-        if (np.vstack([fresh, values])[:, F] < np.inf).any() or gate.npoints >= gate.maxfev:
+        if (values[:, F] < np.inf).any() or gate.npoints >= gate.maxfev:
             break
         values = np.vstack([values, _evaluate(search, design, calls)])
-    return Known.of(designs[: len(values)], values)
+    return Known(designs[: len(values)], values)
 
 
 def _evaluate(search: Search, design: np.ndarray, calls: list[Call]) -> np.ndarray:
