@@ -17,6 +17,7 @@ _ROUNDED = 1e-4  # of a value's size: a table that was saved with six digits is 
 _EXACT = 1e-9  # on a front, where many known rows are the answer
 _NOISE = 30.0  # differences between two repeats; noise alone exceeds that in one case of fifty
 _MOST_STARTS, _BUDGET_PER_START = 10, 10
+_DIGITS_IF_ROUNDED, _MOST_COMPARED = range(3, 12), 32
 
 
 class Verdict(NamedTuple):
@@ -28,15 +29,23 @@ def for_checking(known: Known, n_obj: int) -> Known:
     """Of a front, the row to check comes first: the one whose worst rank is best.
 
     A row that is too good to be true is likely that one. The ends would show less, since they often
-    lie on a bound, with values that neither rounding nor a factor changes.
+    lie on a bound, with values that neither rounding nor a factor changes. If the table looks
+    rounded, it must be a row that uses all its digits.
     """
     usable = known.values[(known.values[:, V] == 0) & (known.values[:, F] < np.inf)]
     if n_obj == 1 or not len(usable):
         return known
-    ranks = [np.searchsorted(np.sort(f), f) for f in usable[:, [F, *range(C, C + n_obj - 1)]].T]
-    chosen = np.lexsort((np.sum(ranks, axis=0), np.max(ranks, axis=0)))[0]
+    objectives = usable[:, [F, *range(C, C + n_obj - 1)]]
+    ranks = [np.searchsorted(np.sort(f), f) for f in objectives.T]
+    rows = np.lexsort((np.sum(ranks, axis=0), np.max(ranks, axis=0)))[:_MOST_COMPARED]
+    digits = [max(map(_digits, row)) for row in objectives[rows]]
+    chosen = rows[np.argmax(digits) if max(digits) in _DIGITS_IF_ROUNDED else 0]
     order = np.append(chosen, np.delete(np.arange(len(known.values)), chosen))
     return Known(known.designs[order], known.values[order])
+
+
+def _digits(value: float) -> int:
+    return len(f"{abs(value):.14e}".partition("e")[0].replace(".", "").rstrip("0"))
 
 
 def agrees(known: Known, fresh: np.ndarray, columns: Columns) -> bool:
