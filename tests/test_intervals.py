@@ -339,3 +339,12 @@ def test_a_run_that_is_interrupted_among_them_loses_nothing(is_killed, expected,
 def test_a_bad_level(level):
     with pytest.raises((TypeError, ValueError), match="intervals must be"):
         fit(intervals=level)
+
+
+def test_the_summary_does_not_list_a_limit_among_the_intervals():
+    def model(a):
+        return {"misfit": a - np.array([1.0, 2.0, 4.0]), "twice": 2 * a}
+
+    settings = {"objective": "misfit", "limits": {"twice": (None, 90)}, "intervals": 0.9, "rng": 0}
+    text = str(fastq.least_squares(model, {"a": (-9, 9)}, **settings))
+    assert text.index("limit <= 90") < text.index("90% intervals:")

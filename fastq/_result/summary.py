@@ -109,6 +109,7 @@ def findings(result: Any, first: int = 0, best: float | None = None, took: str =
     """The lines that follow the design."""
     state = "feasible" if result["feasible"] else "NOT feasible"
     roles = getattr(result, "__dict__", {}).get("_roles")
+    of_fit: list[str] = []
     if is_front(result):
         count = len(result["fun"])
         lines = [f"{count:,} design{'s' * (count != 1)}, {state}" if count else "no design"]
@@ -118,13 +119,15 @@ def findings(result: Any, first: int = 0, best: float | None = None, took: str =
         error = f" +- {result['fun_error']:.2g}" if result.get("fun_error") else ""
         known = "" if best is None else f" (best known {best:.10g})"
         name = next(iter(roles.objectives)) if roles and "residuals" not in result else "f"
-        lines = [f"{name} = {result['fun']:.10g}{error}{known}, {state}", *fit_lines(result)]
+        lines = [f"{name} = {result['fun']:.10g}{error}{known}, {state}"]
+        of_fit = fit_lines(result)
     constraints = constraint_states(result, first)
     if roles and not is_front(result):
         listed = limit_lines(result, constraints) + other_outputs(result, _shown)
         lines += _shortened(listed, _MOST_LINES, "  and {} more outputs".format)
         own = {side.name for side in roles.sides()}
         constraints = [entry for entry in constraints if entry[0] not in own]
+    lines += of_fit
     if constraints:
         active = [name for name, _, state in constraints if state == "active"]
         active = _shortened(active, _MOST_NAMES, "and {} more".format)
