@@ -124,9 +124,19 @@ def test_large_noise_leaves_the_price_open():
     assert np.isnan(review.slopes["fun"]["a"]) and not review.prices["g0"] > 0
 
 
+@pytest.mark.parametrize("only_other", [(2.4, 1.7), (4, 1 + 1e-8)])
+def test_a_variable_that_was_moved_once_too_far_or_too_little_has_no_slope(only_other):
+    designs = [(4 + step, 1) for step in (0, *np.geomspace(1e-6, 1e-2, 15))] + [only_other]
+    optimizer = fastq.Optimizer([(0, 5), (1, 5)], objective="kg", rng=0)
+    outputs = [{"kg": printed(a + 4 * b), "area": printed(a * b)} for a, b in designs]
+    optimizer.tell(outputs, x=np.array(designs))
+    slopes = fastq.review(optimizer.result()).slopes["area"]
+    assert slopes == close({"x0": 1, "x1": np.nan})
+
+
 def test_points_on_a_line_give_no_slopes():
     offsets = np.outer(np.linspace(0, 1, 50), [1, 2])
-    assert np.isnan(fit_slopes(offsets, offsets[:, :1]).slopes).all()
+    assert np.isnan(fit_slopes(offsets, offsets[:, :1], offsets[:, 0]).slopes).all()
 
 
 def test_the_errors_of_the_regression_cover_the_truth():
@@ -135,7 +145,7 @@ def test_the_errors_of_the_regression_cover_the_truth():
     offsets = offsets[informative_rows(offsets)]
     slopes = rng.normal(size=(40, 3))
     values = np.exp(offsets @ slopes.T) + 1e-5 * rng.normal(size=(len(offsets), 40))
-    fit = fit_slopes(offsets, values)
+    fit = fit_slopes(offsets, values, np.linalg.norm(offsets, axis=1))
     assert np.mean(abs(fit.slopes - slopes) <= fit.errors) > 0.95 and fit.errors.max() < 0.01
 
 

@@ -23,6 +23,7 @@ _NOISES = 10.0 ** np.arange(-17, 3)  # in units of a second-order coefficient
 _LENGTHS = 0.03, 0.3, 3.0  # at which the higher terms are as large as the second
 _REMOTE = 1e4  # points beyond this tell nothing, and their powers may overflow
 _CONFIDENCE = 0.999
+_ALONE = 0.9  # the leverage of a point that no other checks
 
 
 class Fit(NamedTuple):
@@ -64,8 +65,9 @@ def _spread(offsets: np.ndarray, shell: np.ndarray, count: int) -> np.ndarray:
     return shell[np.union1d(spanning, even)]
 
 
-def fit_slopes(offsets: np.ndarray, values: np.ndarray) -> Fit:
-    """At offset 0. The rows are those of `informative_rows`, with a column for each output."""
+def fit_slopes(offsets: np.ndarray, values: np.ndarray, moves: np.ndarray) -> Fit:
+    """At offset 0. The rows are those of `informative_rows`, with a column for each output.
+    `moves` are their distances as shares of the variables' ranges."""
     count, n = offsets.shape
     ladder = np.geomspace(min(count, 2 * (n + _SPARE)), count, _NEIGHBOURHOODS).round()
     sizes = [
@@ -76,7 +78,7 @@ def fit_slopes(offsets: np.ndarray, values: np.ndarray) -> Fit:
     if not sizes:
         return unknown(values.shape[1], n)
     floor = np.array([_rounding(column) for column in values.T])
-    neighbourhoods = [_Neighbourhood(size, n, floor) for size in sizes]
+    neighbourhoods = [_Neighbourhood(offsets[:size], moves[:size], floor) for size in sizes]
     columns = np.column_stack([np.ones(count), offsets, offsets**2, values - values[0]])
     for noise, covariance in _covariances(offsets):
         whitened, scales = _whitened(covariance, columns)
@@ -142,10 +144,12 @@ def _whitened(covariance: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, 
 
 
 class _Neighbourhood:
-    """The nearest `count` points. `fit` is each output's under the likeliest covariance so far."""
+    """The nearest points. `fit` is each output's under the likeliest covariance so far."""
 
-    def __init__(self, count: int, n: int, floor: np.ndarray) -> None:
+    def __init__(self, offsets: np.ndarray, moves: np.ndarray, floor: np.ndarray) -> None:
+        count, n = offsets.shape
         self._count, self._n, self._floor = count, n, floor
+        self._bends = abs(offsets) * moves[:, None]  # times the slopes: what a curvature may add
         self._normals = np.random.default_rng(0).normal(size=(n + 1, DRAWS))
         self._least = np.full(len(floor), np.inf)
         self.fit = unknown(len(floor), n)
@@ -167,8 +171,12 @@ class _Neighbourhood:
         width = special.stdtrit(dof, _CONFIDENCE) * size[wins, None]
         inverse = np.linalg.inv(r)[1:]
         fit.slopes[wins] = (inverse @ along[:, n:][:, wins]).T
-        fit.errors[wins] = width * np.linalg.norm(inverse, axis=1)
-        fit.deviations[wins] = width[..., None] * (inverse @ self._normals)
+        # Where one point alone decides a direction, no residual shows the curvature along it.
+        lone = np.flatnonzero((q**2).sum(axis=1) > _ALONE)
+        bends = abs(fit.slopes[wins]) @ self._bends[lone].T / scales[lone]
+        unit = np.linalg.norm(inverse, axis=1)
+        fit.errors[wins] = np.hypot(width * unit, bends @ abs(q[lone] @ inverse.T))
+        fit.deviations[wins] = (fit.errors[wins] / unit)[..., None] * (inverse @ self._normals)
         fit.curvatures[wins] = residuals[:, wins].T @ squares
         fit.curvature_errors[wins] = width * np.sqrt(np.maximum(1 - (squares**2).sum(axis=0), 0))
         fit.noise[wins] = noise * size[wins]

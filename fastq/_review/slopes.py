@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._result.contents import Variable
 from .evidence import Evidence
 from .regression import Fit, fit_slopes, informative_rows, unknown
 
@@ -50,14 +51,16 @@ def slopes_of(run: Evidence) -> Slopes:
         return nothing
     offsets, x = run.offsets[np.ix_(rows, free)], run.result.x[free]
     is_log = np.array([run.variables[i].log for i in free])
+    reach, widths = abs(offsets).max(axis=0), np.array([_width(run.variables[i]) for i in free])
+    seen = np.where(np.isfinite(widths), reach / widths, 1.0)
 
     def in_units_of(scales: np.ndarray) -> Slopes:
         chosen = informative_rows(offsets / scales)
         values = np.column_stack([run.values(name, rows[chosen]) for name in run.outputs])
-        fit, negligible = _fit(offsets[chosen] / scales, values, run.size)
+        moves = np.linalg.norm(offsets[chosen] / widths, axis=1)
+        fit, negligible = _fit(offsets[chosen] / scales, values, moves, seen, run.size)
         return Slopes(fit, free, scales * np.where(is_log, x, 1.0), negligible)
 
-    reach = abs(offsets).max(axis=0)
     by_range = in_units_of(reach)
     # Where the box dwarfs the design, its values may be the better scale, or for 0 a usual move.
     usual = np.array([np.quantile(abs(moves[moves != 0]), 0.75) for moves in offsets.T])
@@ -70,9 +73,18 @@ def slopes_of(run: Evidence) -> Slopes:
     return by_value if is_better else by_range
 
 
-def _fit(offsets: np.ndarray, values: np.ndarray, size: float) -> tuple[Fit, np.ndarray]:
+def _width(variable: Variable) -> float:
+    """Of its range, in the units of its offsets."""
+    lower, upper = variable.lower, variable.upper
+    return np.log(upper / lower) if variable.log else upper - lower
+
+
+def _fit(
+    offsets: np.ndarray, values: np.ndarray, moves: np.ndarray, seen: np.ndarray, size: float
+) -> tuple[Fit, np.ndarray]:
     """With the negligible slopes. An output that is not finite at the nearest point has none, and
-    points are left out where another is not finite."""
+    points are left out where another is not finite. `seen` is the share of each range that the
+    points cover, and `moves` are those of `fit_slopes`."""
     fit = unknown(values.shape[1], offsets.shape[1])
     is_finite = abs(values) < 1e100  # their squares are summed
     usable = is_finite[0] & (is_finite.mean(axis=0) > 0.5)
@@ -80,11 +92,11 @@ def _fit(offsets: np.ndarray, values: np.ndarray, size: float) -> tuple[Fit, np.
     offsets, values = offsets[rows], values[rows]
     if not (usable[0] and offsets.any()):
         return fit, np.zeros_like(fit.slopes)
-    for field, found in zip(fit, fit_slopes(offsets, values[:, usable])):
+    for field, found in zip(fit, fit_slopes(offsets, values[:, usable], moves[rows])):
         field[usable] = found
     steepest = np.maximum(abs(fit.slopes) - fit.errors, 0).max(axis=1, keepdims=True)
     is_constant = (values == values[0]).all(axis=0)[:, None]
-    negligible = np.where(is_constant, fit.errors, _NEGLIGIBLE * steepest)
+    negligible = np.where(is_constant, fit.errors, _NEGLIGIBLE * steepest * seen / seen.max())
 
     # At a smooth optimum all of the objective's slopes vanish, so its steepest is no measure.
     distances = np.linalg.norm(offsets, axis=1)
