@@ -8,7 +8,7 @@ import numpy as np
 
 from fastq._text.tables import format_table
 from fastq.kernels.pareto import offspring
-from fastq.kernels.pareto.shares import DESCENTS, LINES, MIXED, OFFSPRING
+from fastq.kernels.pareto.shares import ANNEALING, DESCENTS, LINES, MIXED, OFFSPRING
 from workloads import ablated
 
 from .generated_fronts import KINDS, Kind, generate
@@ -26,6 +26,7 @@ PARTS = {
     "SQP": 1 << DESCENTS,
     "mixed-integer SQP": 1 << MIXED,
     "coordinate search": 1 << LINES,
+    "annealing": 1 << ANNEALING,
     "transplant": _operators(offspring.TRANSPLANT),
     "blend, difference": _operators(offspring.BLEND, offspring.DIFFERENCE),
     "crossover, mutation": _operators(offspring.CROSS, offspring.MUTATE),

@@ -19,7 +19,7 @@ from workloads.generated import Instance, Kind, draw_kind
 from workloads.suites import FIRST_SEED
 
 _HELPERS = ("noise", "repeats")
-_ALONE = [search.name for search in SEARCHES if search.name not in (*_HELPERS, "polish")]
+_ALONE = [search.name for search in SEARCHES if search.name not in (*_HELPERS, "polish", "slopes")]
 _MARGIN = np.log10(2)
 
 

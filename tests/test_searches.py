@@ -16,8 +16,8 @@ MIXED = [(-5, 5), (-5, 5), Integer(-9, 9), Integer(0, 3), Categorical(range(3))]
 WHOLE = [Integer(-5, 5)] * 3 + [Integer(0, 3), Categorical(range(3))]
 BEST = np.array([1.3, -2.2, 4, 1, 2])
 SAMPLE = 16  # of five variables
-#: They find out about noise, and leave the searching to others.
-NO_SEARCHING = ("noise", "repeats")
+#: They find out about noise or derivatives, and leave the searching to others.
+NO_SEARCHING = ("noise", "repeats", "slopes")
 
 
 def bowl(x):
@@ -30,6 +30,7 @@ def run(name, fun, seed, n_ineq=0, **settings):
     def alone(state, gate):
         ablated.only(name, *["noise"] * (name in ("repeats", "averaging")))(state, gate)
         state.repeats.table.has_outliers = name == "averaging"
+        state.shared.workspace.stalled = name == "slopes"
         if name == "polish":
             incumbent = state.shared.incumbent
             incumbent.has_offer, incumbent.offer[:] = True, [0.3, 0.6, 13.5 / 19, 1.5 / 4, 2.5 / 3]
@@ -37,9 +38,10 @@ def run(name, fun, seed, n_ineq=0, **settings):
 
     fun = Recorder(fun)
     settings.setdefault("maxiter", 1000)  # alone, a search may run out of new designs
-    problem = fastq.Problem(fun, WHOLE if name == "unseen" else MIXED, n_ineq=n_ineq)
+    jac = (lambda x: 2 * (x - BEST)) if name == "slopes" else None
+    problem = fastq.Problem(fun, WHOLE if name == "unseen" else MIXED, n_ineq=n_ineq, jac=jac)
     settings["expensive"] = name == "surrogate"
-    is_noisy = name in (*NO_SEARCHING, "averaging")
+    is_noisy = name in ("noise", "repeats", "averaging")
     result = ablated.solve(problem, alone, seed, noisy=is_noisy, **settings)
     return result, np.array(fun.points)
 

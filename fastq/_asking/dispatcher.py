@@ -17,6 +17,7 @@ from ..kernels.engine.evaluation import recall
 from ..kernels.engine.gate import RUNNING, halt
 from ..kernels.engine.link import PENDING, RECALLED
 from ..kernels.engine.penalty import F, V
+from ..kernels.engine.repeats import count_admitted
 from ..kernels.engine.told import account_told
 from .generations import Generations
 from .outstanding import Outstanding
@@ -64,6 +65,16 @@ class Dispatcher:
         return self._repeats_due > 0
 
     @property
+    def _awaits_repeat(self) -> bool:
+        """The last repeats go out one at a time, unless the user has said that values are noisy."""
+        is_out = self.out.count > len(self.out.queued)
+        return self.is_confirming and is_out and self.gate.noisy != stops.SAID_NOISY
+
+    @property
+    def _is_best_given_up(self) -> bool:
+        return not count_admitted(self.gate, self.gate.best_point[None])
+
+    @property
     def done(self) -> bool:
         gate = self.gate
         if gate.stop != RUNNING and not self._repeats_due:
@@ -77,7 +88,7 @@ class Dispatcher:
         gate, parts = self.gate, []
         if gate.stop != RUNNING and not self._repeats_due:
             self.out.cancel_queued()
-        while self.out.queued and count:
+        while self.out.queued and count and not self._awaits_repeat:
             parts.append(self.out.queued.popleft()[None])
             count -= 1
         while count and gate.stop == RUNNING:
@@ -204,6 +215,9 @@ class Dispatcher:
             if self._repeats_due and (point == self.gate.best_point).all():
                 self._repeats.append(row.copy())
                 self._repeats_due -= 1
+        if self._is_best_given_up:
+            self.out.cancel_queued()
+            self._repeats_due = min(self._repeats_due, self.out.count)
         if not self._repeats_due:
             self._confirm()
 
@@ -219,7 +233,7 @@ class Dispatcher:
         gate = self.gate
         count = max(0, min(gate.held_back, gate.maxfev - gate.npoints))
         gate.held_back, gate.confirmed, gate.was_pinned = 0, True, gate.pinned
-        if gate.best_values[F] < math.inf:
+        if gate.best_values[F] < math.inf and not self._is_best_given_up:
             gate.pinned, self._repeats, self._repeats_due = True, [], count
             designs = np.tile(gate.best_design, (count, 1))
             self.out.add(np.tile(gate.best_point, (count, 1)), designs)

@@ -93,7 +93,7 @@ class Generations(Source):
         try:
             wanted = replay.catch_up()
             scalars = gate.stop, gate.nit, gate.noise_kind, gate.ends_differ
-            arrays = [gate.noise, gate.ends, *search.method.findings(gate)]
+            arrays = [gate.noise, gate.ends, gate.wrong_slopes, *search.method.findings(gate)]
             is_pinned = _is_pinned(gate)
             has_let_go = was_pinned and not (gate.pinned or gate.confirmed)
             if is_pinned or has_let_go:
@@ -145,7 +145,8 @@ class Generations(Source):
         if chosen or not search.running:
             designs = np.reshape(chosen, (-1, search.domain.size))
             return search.domain.nearest_point(designs), designs
-        used = () if wants_repeats else (out, self._seen)
+        unwanted = (out,) if wants_repeats else (out, self._seen)
+        used = () if search.gate.noisy == SAID_NOISY else unwanted
         return spare_designs(search, count, used, len(out), self._suggested(count, out))
 
     def _suggested(self, count: int, out: Mapping[bytes, list[Any]]) -> np.ndarray | None:

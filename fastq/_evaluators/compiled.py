@@ -1,6 +1,7 @@
 """Compiled functions, which the kernels call without the interpreter."""
 
 import functools
+import os
 import threading
 from typing import Any
 
@@ -21,6 +22,8 @@ from .base import Evaluator, Failures
 
 # numba's fallback threading layer aborts the process if two parallel loops overlap.
 _WORKQUEUE = threading.Lock()
+# GNU OpenMP kills a forked child that uses it after its parent has.
+_has_lost_openmp = False
 
 
 def launcher() -> int:
@@ -37,6 +40,15 @@ def _threading_layer() -> str | None:
         return str(numba.threading_layer())
     except ValueError:  # no parallel code has been compiled
         return None
+
+
+def _note_fork() -> None:
+    global _has_lost_openmp
+    _has_lost_openmp = _threading_layer() == "omp"
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)
 
 
 class _Keeper:
@@ -123,7 +135,7 @@ class CompiledEvaluator(Evaluator):
             part.first = columns.start
             if constraint.matrix is not None:
                 part.matrix[:] = constraint.matrix
-        if self._threads > 1:
+        if self._threads > 1 and not _has_lost_openmp:
             link.team.launcher = launcher()
             if numba.threading_layer() == "workqueue":
                 self._holds_workqueue = not self.must_run_alone and _WORKQUEUE.acquire(False)

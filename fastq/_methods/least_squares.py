@@ -31,7 +31,11 @@ LEAST_SQUARES = Method(
     lambda options, gate: least_squares.State(**options),
     least_squares.reserve,
     least_squares.advance,
-    parts=[*AUTO.parts, partial(part_address, least_squares.explore, least_squares.State)],
+    parts=[
+        *AUTO.parts,
+        partial(part_address, least_squares.explore, least_squares.State),
+        partial(part_address, least_squares.check, least_squares.State),
+    ],
     usual_parts=lambda space, is_short: [len(AUTO.parts), *AUTO.usual_parts(space, False)],
     surrogate=Surrogate(SURROGATE_PART, lambda state: setattr(state.portfolio, "expensive", True)),
     findings=_findings,

@@ -30,6 +30,7 @@ from .known_sources import limited_outputs
 from .progress import progress_bar
 from .search import Search
 from .settings import Settings
+from .slopes import warn_of_wrong_slopes
 
 _SIZING_TRIES = 100
 
@@ -236,6 +237,7 @@ def drive(
             search.evaluator.close()
     if search.method.review and search.gate.stop != RESIZED:
         search.method.review(search.state)
+    warn_of_wrong_slopes(search.gate, search.evaluator.model)
     return search.result()
 
 

@@ -16,8 +16,8 @@ from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Many, Matrix, Struct, Vector, claim, claim_many
 from ..engine.answer import hold_back_repeats
 from ..engine.bounds import release_bounds
-from ..engine.gate import EXHAUSTED, MAXITER, RANDOM, RUNNING, SAID_NOISY, Gate, halt
-from ..engine.memo import key_of, propose_unseen, remember
+from ..engine.gate import EXHAUSTED, MAXITER, RANDOM, RUNNING, SAID_NOISY, Gate, halt, key_of
+from ..engine.memo import propose_unseen, remember
 from ..local import sqp
 from ..local.sqp import Descent
 from ..local.sqp.ahead import guess
@@ -25,7 +25,7 @@ from ..numerics.random import normal, uniform
 from ..numerics.vectors import copy, reflect
 from ..searches.restarts import Lane
 from . import jobs, opening, turns
-from .jobs import Job, Outstanding, hand_out_if_new
+from .jobs import Job, Outstanding, hand_out_again, hand_out_if_new
 from .noise_rules import after_stranger
 from .registry import N_SEARCHES, column
 from .rules import NOISE, POLISH, RESTARTS
@@ -114,7 +114,7 @@ def _tell(scheduler: Scheduler, state: State, gate: Gate, points: Matrix, values
     is_last = gate.pinned and gate.npoints >= gate.maxfev - gate.held_back
     for k in range(N_SEARCHES + scheduler.lanes_used):
         job = scheduler.jobs[k]
-        if job.is_open and (job.next_row == job.count or is_last):
+        if job.is_open and (job.next_row == job.count or job.is_held or is_last):
             search = _search_of(k)
             needs_all = _IS_DESCENT[state.kind, search] or _KEEPS_TURN[state.kind, search]
             is_nearly_in = 4 * job.missing <= job.count and not needs_all
@@ -342,7 +342,7 @@ def _serve_at_once(scheduler: Scheduler, state: State, gate: Gate, search: int, 
 
 @kernel
 def _ask_at_random(scheduler: Scheduler, state: State, gate: Gate, to: Vector) -> bool:
-    """Anywhere, or near the best point; false only if a finite space has no design left."""
+    """Anywhere, or near the best point; false only if a finite space has no design to spare."""
     point, room, memo = scheduler.point, state.batch.points, state.shared.memo
     for attempt in range(_RANDOM_TRIES):
         is_near = state.has_opened and attempt < _RANDOM_TRIES // 2 and uniform(gate.stream) < 0.5
@@ -355,5 +355,6 @@ def _ask_at_random(scheduler: Scheduler, state: State, gate: Gate, to: Vector) -
     while propose_unseen(memo, gate, room[:1]) > 0:
         if hand_out_if_new(scheduler.out, memo, gate, room[0], to):
             return True
-    copy(point, to)
-    return memo.designs == 0 or gate.noise_kind == RANDOM or gate.noisy == SAID_NOISY
+    if memo.designs > 0 and gate.noise_kind != RANDOM and gate.noisy != SAID_NOISY:
+        return False
+    return hand_out_again(scheduler.out, gate, point, to)

@@ -4,9 +4,10 @@ import numpy as np
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
-from ..engine.gate import Gate
+from ..engine.gate import Gate, key_of
 from ..engine.lookup import hash_of
-from ..engine.memo import Memo, key_of, row_of
+from ..engine.memo import Memo, row_of
+from ..engine.repeats import count_admitted, keeps_repeats_apart, refuse
 from ..numerics.vectors import copy, fill
 
 _MOST_OUT = 2**14  # beyond so many, a design that is out is forgotten and counts as never asked
@@ -16,10 +17,11 @@ _NEW, _WAITING, _DONE = range(3)
 class Job(Struct):
     is_open: bool
     repeats: bool  # its designs are wanted afresh, even if they are known or out
+    is_held: bool  # its next row is such a design, and waits for the other copy to come in
     count: int
     next_row: int  # those before it have been handed out, or need not be
     missing: int
-    handed_at: int  # `told` when its last row went out
+    handed_at: int  # `told` when its last row went out, or began to be held
     serial: int  # of the descent that it belongs to
     guessed: int  # points tried ahead of that descent's need
     points: Matrix
@@ -77,6 +79,16 @@ def hand_out_if_new(out: Outstanding, memo: Memo, gate: Gate, point: Vector, to:
 
 
 @kernel
+def hand_out_again(out: Outstanding, gate: Gate, point: Vector, to: Vector) -> bool:
+    """Whether or not it is known; false if it must wait."""
+    key = key_of(gate, point)
+    if keeps_repeats_apart(gate) and _index_of(out.keys[: out.count], key) >= 0:
+        return False
+    _hand_out(out, point, key, to)
+    return True
+
+
+@kernel
 def take_back(out: Outstanding, gate: Gate, point: Vector) -> int:
     """The key of a point that has been told."""
     out.told += 1
@@ -91,7 +103,7 @@ def take_back(out: Outstanding, gate: Gate, point: Vector) -> int:
 @kernel
 def open_job(job: Job, points: Matrix, repeats: bool) -> None:
     job.is_open, job.repeats, job.count, job.missing = True, repeats, len(points), len(points)
-    job.next_row = job.guessed = 0
+    job.next_row, job.guessed, job.is_held = 0, 0, False
     for i in range(len(points)):
         copy(points[i], job.points[i])
         job.status[i] = _NEW
@@ -102,11 +114,19 @@ def next_of(job: Job, out: Outstanding, memo: Memo, gate: Gate, to: Vector) -> b
     """Write the job's next point that is neither known nor out. False if there is none."""
     while job.next_row < job.count:
         i, key = job.next_row, key_of(gate, job.points[job.next_row])
+        is_out = _index_of(out.keys[: out.count], key) >= 0
+        if job.repeats and is_out and keeps_repeats_apart(gate):
+            job.handed_at, job.is_held = job.handed_at if job.is_held else out.told, True
+            return False
+        job.is_held = False
         job.keys[i], job.status[i], job.next_row, job.handed_at = key, _WAITING, i + 1, out.told
         row = -1 if job.repeats else row_of(memo, key)
         if row >= 0:
             _fill_row(job, i, memo.values[row])
-        elif job.repeats or _index_of(out.keys[: out.count], key) < 0:
+        elif count_admitted(gate, job.points[i : i + 1]) == 0:
+            refuse(gate, job.values[i])
+            _fill_row(job, i, job.values[i])
+        elif job.repeats or not is_out:
             _hand_out(out, job.points[i], key, to)
             return True
     return False

@@ -11,8 +11,8 @@ from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, claim, claim_many
 from ..engine.advance import loop_of
 from ..engine.evaluation import evaluate
-from ..engine.gate import CONVERGED, Gate, halt
-from ..engine.memo import key_of, recall_or_evaluate, remember, reserve_memo
+from ..engine.gate import CONVERGED, Gate, halt, key_of
+from ..engine.memo import recall_or_evaluate, remember, reserve_memo
 from ..engine.penalty import C
 from ..local import sqp
 from ..local.models.archive import reserve_archive
@@ -48,7 +48,7 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
     reserve_archive(shared.archive, arena, gate, 0 if state.given_sample else points_needed(gate))
     reserve_incumbent(shared.incumbent, arena, gate)
 
-    gate.batch = size
+    gate.batch, gate.minds_repeats = size, True
     reserve_searches(state, arena, gate)
     gate.batch += lanes * sqp.most_probes(shared.workspace)  # they may join another's batch
     state.batch.points = claim(arena, gate.batch, n)

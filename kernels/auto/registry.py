@@ -36,6 +36,7 @@ from ..searches import (
     repeats,
     restarts,
     scan,
+    slopes,
     unseen,
 )
 
@@ -153,6 +154,7 @@ SEARCHES = (
         least_faded=0.02,
         hears_all=True,
     ),
+    Search("slopes", slopes, 1.0, on_call=True, keeps_turn=True, feeds_archive=False),
 )
 
 N_SEARCHES = len(SEARCHES)

@@ -13,8 +13,8 @@ from ..compiler.decorator import kernel
 from ..engine.bounds import release_bounds
 from ..engine.gate import EXACT, RANDOM, Gate
 from ..engine.penalty import C, F, V, better
-from ..engine.space import CATEGORICAL
-from ..local import sqp
+from ..engine.space import CATEGORICAL, CHARTED
+from ..local import slope_check, sqp
 from ..local.models import trust_region
 from ..local.models.state import MOST_FOR_MODELS, can_afford
 from ..local.scales import SMALL, least_size
@@ -38,7 +38,7 @@ from .state import State
 
 RESTARTS, POLISH, SCAN, COVARIANCE = numbers("restarts", "polish", "scan", "covariance")
 MODELS, REPEATS, NOISE = numbers("models", "repeats", "noise")
-MIXED, AVERAGING = numbers("mixed", "averaging")
+MIXED, AVERAGING, SLOPES = numbers("mixed", "averaging", "slopes")
 
 _ON_RIDGES, _AMONG_SCATTERED = 2.0, 0.6  # shares; see `read_landscape`
 _DEAR_DESCENTS = 0.25  # of their head start: among many minima, under noise, populations do better
@@ -74,6 +74,8 @@ def after_proposal(state: State, gate: Gate, search: int) -> None:
 def follow_up(state: State, gate: Gate, search: int) -> None:
     """After a batch of `search`, give work to those that are on call."""
     accounts, region, table = state.accounts, state.models.region, state.repeats.table
+    if gate.limits.has_derivatives and accounts[SLOPES].share > 0.0:
+        check_slopes(state, gate)
     if accounts[SURROGATE].share > 0.0:
         hand_over(state, gate)
         if state.surrogate.leads:
@@ -154,6 +156,16 @@ def read_landscape(state: State, gate: Gate) -> None:
 
 
 @kernel
+def check_slopes(state: State, gate: Gate) -> None:
+    """Not only after a stall: with a wrong normal, or a missing slope, a descent ends in peace."""
+    check, workspace, so_far = state.slopes, state.shared.workspace, state.restarts
+    has_ended = workspace.stalled or workspace.led or so_far.begun > len(so_far.lanes)
+    if has_ended and slope_check.is_due(check, gate):
+        slope_check.begin(check, gate, state.shared.incumbent.best, slope_check.ASIDE)
+    set_awake(state.accounts, SLOPES, check.is_active)
+
+
+@kernel
 def review_models(state: State, gate: Gate) -> None:
     """A descent on models that has ended is polished, and may show that there is noise."""
     region = state.models.region
@@ -191,7 +203,7 @@ def consider_models(state: State, gate: Gate, search: int) -> None:
     is_noisy, has_sqp = gate.noise_kind != EXACT, state.accounts[RESTARTS].share > 0.0
     is_small = gate.n <= MOST_FOR_MODELS and not state.shared.workspace.exact
     if state.models.region.runs == 0 and is_small and (gate.width == C or not has_sqp):
-        if has_sqp and not (is_noisy or _is_slow(state, search)):
+        if has_sqp and not (is_noisy or _is_slow(state, gate, search)):
             return
         radius = min(0.5, _FIRST_RADIUS * math.sqrt(gate.n))
     elif is_noisy and table.count > 0 and _is_leader_due(state, gate):
@@ -219,7 +231,7 @@ def _is_leader_due(state: State, gate: Gate) -> bool:
 
 
 @kernel
-def _is_slow(state: State, search: int) -> bool:
+def _is_slow(state: State, gate: Gate, search: int) -> bool:
     """Whether the first descent converges slowly, or the first few end in different places."""
     so_far, descent = state.restarts, state.restarts.lanes[0].descent
     if search != RESTARTS:
@@ -229,6 +241,9 @@ def _is_slow(state: State, search: int) -> bool:
     if len(so_far.lanes) > 1:  # workers are better served by gradients
         return False
     state.first_fall = max(state.first_fall, descent.predicted)
+    for j in range(gate.n):  # the models work in the cube, where a chart would bend a quadratic
+        if gate.space.kind[j] == CHARTED and not descent.was_curved:
+            return False
     is_at_step = descent.phase == sqp.GRADIENT and descent.stage == 0 and descent.iteration > 2
     return is_at_step and descent.predicted > state.first_fall * _FAST ** (descent.iteration - 2.0)
 

@@ -5,6 +5,7 @@ from ..compiler.struct import Indices, Many, Matrix, Struct, Vector
 from ..compiler.struct_types import address_of_struct
 from ..engine.gate import Gate, call_part
 from ..local.models.state import Models
+from ..local.slope_check import SlopeCheck
 from ..local.sqp import Descent
 from ..operators.cvt import Tessellation
 from ..searches.averaging import Averaging
@@ -84,6 +85,7 @@ class State(Struct):
     noise: NoiseTest
     averaging: Averaging
     surrogate: Bayesian
+    slopes: SlopeCheck
 
 
 @kernel

@@ -35,7 +35,7 @@ _BUDGET_PER_FURTHER_REPEAT = 64  # beyond `MOST_REPEATS`
 # The margin of a noisy constraint must cover the error of the fresh mean, so more repeats pay.
 _BUDGET_PER_REPEAT_AT_LIMIT = 12
 _MOST_FURTHER_REPEATS = 400
-_TRIAL_REPEATS = 8  # where evaluations fail, no more are made if three in four of these do
+_TRIAL_REPEATS = 8  # in the first batch, since `repeats` cannot give a design up before it fails
 
 
 @kernel
@@ -87,20 +87,19 @@ def confirm_answer(gate: Gate) -> None:
     if not gate.best_values[F] < inf:
         return
     mean, squares, values = gate.spare_values[0], gate.spare_values[1], gate.spare_values[2:]
-    rows = max(1, min(count, len(values), _TRIAL_REPEATS if gate.nfailed else count))
+    rows, done = max(1, min(count, len(values))), 0
     points = stack_matrix(rows, gate.n)
     fill(mean, 0.0)
     fill(squares, 0.0)
     for i in range(rows):
         copy(gate.best_point, points[i])
     gate.pinned, gate.stop, gate.f_target, good = True, RUNNING, -inf, 0
-    for first in range(0, count, rows):
-        size = min(rows, count - first)
+    while done < count:
+        size = min(rows, count - done, rows if done else _TRIAL_REPEATS)
         evaluate(gate, points[:size], values[:size])
         for i in range(size):
             good += add_to_mean(values[i], good, mean, squares)
-        if first + size >= _TRIAL_REPEATS and 4 * good <= first + size:
-            break
+        done += size
     gate.f_target = target
     if gate.stop == RUNNING or (gate.npoints >= gate.maxfev < UNLIMITED):
         gate.stop = stop

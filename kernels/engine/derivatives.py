@@ -21,11 +21,26 @@ from .space import slope
 
 
 @kernel
+def trusts_derivatives(gate: Gate) -> bool:
+    """Whether some are given, and none has been found wrong; see `local.slope_check`."""
+    for row in gate.wrong_slopes:
+        if row > 0:
+            return False
+    return gate.limits.has_derivatives
+
+
+@kernel(inline=True)
+def has_jacobian(gate: Gate) -> bool:
+    """Whether a fit takes the derivatives of its residuals from the user."""
+    return gate.limits.has_jacobian and trusts_derivatives(gate)
+
+
+@kernel
 def has_every_derivative(gate: Gate) -> bool:
     for given in gate.limits.derivative_given:
         if not given:
             return False
-    return True
+    return trusts_derivatives(gate)
 
 
 @kernel
@@ -36,7 +51,7 @@ def given_derivatives(gate: Gate, point: Vector, jacobian: Matrix) -> None:
     `limits.derivative_given` is 0 stay as they are. Entries that are not finite become 0.
     """
     link, limits, space = gate.link, gate.limits, gate.space
-    if not (limits.has_derivatives and _ask_for(gate, DIFFERENTIATE, point)):
+    if not (trusts_derivatives(gate) and ask_for(gate, DIFFERENTIATE, point)):
         return
     for row in range(len(jacobian)):
         if limits.derivative_given[row]:
@@ -54,7 +69,7 @@ def given_jacobian(gate: Gate, point: Vector, jacobian: Matrix) -> None:
     They are with respect to the variables. Entries that are not finite become 0.
     """
     space, given = gate.space, gate.link.derivatives[1:]
-    if _ask_for(gate, LINEARISE, point):
+    if ask_for(gate, LINEARISE, point):
         for j in range(gate.n):
             if space.levels[j] == 0:
                 for i in range(jacobian.shape[1]):
@@ -63,7 +78,8 @@ def given_jacobian(gate: Gate, point: Vector, jacobian: Matrix) -> None:
 
 
 @kernel
-def _ask_for(gate: Gate, request: int, point: Vector) -> bool:
+def ask_for(gate: Gate, request: int, point: Vector) -> bool:
+    """Have the host put derivatives at `point` into the link, and its design in the first row."""
     if gate.stop != RUNNING:
         return False
     row_of_one = stack_matrix(1, gate.n)

@@ -37,8 +37,9 @@ from .link import (
     ask_host,
     run_compiled,
 )
-from .lookup import find_row
+from .lookup import count_distinct, find_row
 from .penalty import F, V
+from .repeats import count_admitted, keeps_repeats_apart, note_repeats, refuse
 
 _PIECE_SECONDS = 0.02  # a batch is cut into pieces that last so long, so that Ctrl-C is prompt
 
@@ -61,17 +62,26 @@ def evaluate(gate: Gate, points: Matrix, values: Matrix) -> None:
 
 @kernel
 def _evaluate_once(gate: Gate, points: Matrix, values: Matrix) -> None:
-    link, done = gate.link, 0
+    link, done, admitted = gate.link, 0, 0
     while done < len(points) and gate.stop == RUNNING:
         left = gate.maxfev - gate.held_back - gate.npoints
         if left <= 0:
             gate.stop = MAXFEV
             break
-        count = min(len(points) - done, len(link.designs), left)
+        if done >= admitted:
+            admitted = done + count_admitted(gate, points[done:])
+        if done == admitted:
+            refuse(gate, values[done])
+            link.gathered, done = link.gathered + 1, done + 1
+            continue
+        count = min(admitted - done, len(link.designs), left)
         if link.divisible:
             count = min(count, link.piece)
         if len(link.log_values) > 0:
             count = min(count, len(link.log_values) - link.logged)
+        decode_points(gate, points[done : done + count], 0)
+        if count > 1 and keeps_repeats_apart(gate) and not link.compiled:
+            count = count_distinct(link.designs[:count], link.slots[: 2 * count])
         _evaluate_piece(gate, points[done : done + count], values[done : done + count])
         done += count
     for i in range(done, len(points)):
@@ -137,9 +147,9 @@ def recall(gate: Gate, count: int) -> None:
 
 @kernel
 def _evaluate_piece(gate: Gate, points: Matrix, values: Matrix) -> None:
+    """Their designs are in the link."""
     link, count = gate.link, len(points)
     outcome = link.outcome
-    decode_points(gate, points, 0)
     for i in range(count):
         outcome[i] = PENDING
     if link.n_known > 0:
@@ -151,6 +161,7 @@ def _evaluate_piece(gate: Gate, points: Matrix, values: Matrix) -> None:
     elif not ask_host(link, EVALUATE, count):
         gate.stop = ABORTED
     account(gate, points, values)
+    note_repeats(gate, points, values)
 
     if gate.npoints >= gate.maxfev - gate.held_back:
         halt(gate, MAXFEV)

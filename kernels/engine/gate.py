@@ -16,7 +16,7 @@ from .link import (
     EvaluatorLink,
     ask_host,
 )
-from .lookup import find_row
+from .lookup import find_row, hash_of
 from .penalty import C, F, V
 from .space import Space, decode, just_inside
 
@@ -37,6 +37,7 @@ MOST_REPEATS = 16  # of a noisy answer; they cut its error to a quarter
 _SPARE_WORDS = 2**14  # the most numbers in a batch of repeats, whose points are on the stack
 _HISTORY_ROWS = 512  # of the result's `history`
 _FIRST_ROWS = 8  # of `first_values`
+_FAILURE_ROWS = 256  # of `failures`
 # A run with no limit gives up if its first 100 evaluations, and 10 more for each variable, all
 # raise. One point in 20 that works is then missed in under 1% of runs.
 _HOPELESS, _HOPELESS_EACH = 100, 10
@@ -61,6 +62,7 @@ class Gate(Struct):
     old_until: int
     old_maxfev: int
     old_maxiter: int
+    minds_repeats: bool  # see `repeats`; the method's `reserve` sets it
     stop: int
     started: bool
     nit: int
@@ -118,6 +120,15 @@ class Gate(Struct):
     # Three rows or more, for any one kernel's use: many constraints would overflow the stack.
     spare_values: Matrix
 
+    # See `repeats`.
+    failures: IndexMatrix
+    failed_designs: int  # that have entered it
+    has_failed_twice: bool
+    refused: int  # points in a row
+
+    # For each coordinate, if derivatives are given: 0, or 1 + the row whose derivative is wrong.
+    wrong_slopes: Indices
+
     fit: Fit
 
 
@@ -148,6 +159,8 @@ def reserve_gate(gate: Gate, arena: Arena) -> None:
     gate.noise = claim(arena, gate.width)
     spare = max(1, min(MOST_REPEATS, _SPARE_WORDS // (gate.n + gate.width)))
     gate.spare_values = claim(arena, 2 + spare, gate.width)
+    gate.failures = claim(arena, _FAILURE_ROWS, 3)
+    gate.wrong_slopes = claim(arena, gate.n * gate.limits.has_derivatives)
     reserve_fit(gate.fit, arena, gate.limits, gate.n, variables, gate.width)
     if not arena.measuring:
         _hold_back_bounds(gate.space, gate.ends)
@@ -277,6 +290,15 @@ def decode_points(gate: Gate, points: Matrix, first: int) -> None:
             row = find_row(gate.given_points, gate.given_slots, points[i])
             if row >= 0:
                 copy(gate.given_designs[row], designs[i])
+
+
+@kernel
+def key_of(gate: Gate, point: Vector) -> int:
+    """A hash of the point's design."""
+    points, designs = stack_matrix(1, gate.n), stack_matrix(1, len(gate.space.design))
+    copy(point, points[0])
+    decode(gate.space, gate.ends, not gate.ends_differ, points, designs)
+    return hash_of(designs[0])
 
 
 @kernel

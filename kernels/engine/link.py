@@ -42,7 +42,7 @@ SLOW = 0.01
 #: `entries`. `TABLE_FULL`: give `table` new memory, or end `tabulates`. `LINEARISE`: fill the
 #: residuals' rows of `derivatives`.
 EVALUATE, DIFFERENTIATE, HEARTBEAT, CRASH, LOG_FULL, LOAD, TABLE_FULL, LINEARISE = range(8)
-MOST_ENTRIES = 16
+MOST_ENTRIES = 24
 
 
 class Part(Struct):
@@ -72,6 +72,7 @@ class EvaluatorLink(Struct):
     scratch: Matrix  # a copy of each design, for a function that changes its argument
     raw: Matrix
     outcome: Indices
+    slots: Indices  # for a `lookup` table of the designs
     derivatives: Matrix  # a row for each raw column, if any derivative is given
     log_designs: Matrix  # the latest evaluations, for a host that follows them
     log_values: Matrix
@@ -116,6 +117,7 @@ def reserve_link(
     link.scratch = claim(arena, batch, variables)
     link.raw = claim(arena, batch, limits.n_raw - RAW_SECONDS)
     link.outcome = claim(arena, batch)
+    link.slots = claim(arena, 2 * batch)
     link.derivatives = claim(arena, limits.n_raw if limits.has_derivatives else 0, variables)
     link.residuals = claim(arena, link.residual_rows, limits.n_residuals)
     link.log_designs = claim(arena, log, variables)

@@ -6,6 +6,7 @@ from ..compiler.decorator import kernel
 from ..compiler.intrinsics import bits_of_double
 from ..compiler.struct import Indices, Matrix, Vector
 from ..numerics.random import word
+from ..numerics.vectors import fill
 
 
 @kernel(inline=True)
@@ -40,6 +41,18 @@ def index_rows(rows: Matrix, slots: Indices) -> None:
         slot = _slot_of(rows, slots, rows[i])
         if slots[slot] == 0:
             slots[slot] = 1 + i
+
+
+@kernel
+def count_distinct(rows: Matrix, slots: Indices) -> int:
+    """How many rows come before the first that equals an earlier one. `slots` is overwritten."""
+    fill(slots, 0)
+    for i in range(len(rows)):
+        slot = _slot_of(rows, slots, rows[i])
+        if slots[slot] > 0:
+            return i
+        slots[slot] = 1 + i
+    return len(rows)
 
 
 @kernel

@@ -9,7 +9,7 @@ from ..compiler.intrinsics import flat, stack_matrix
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
 from ..numerics.vectors import copy, fill
 from .evaluation import evaluate
-from .gate import EXHAUSTED, RANDOM, SAID_NOISY, Gate, halt
+from .gate import EXHAUSTED, RANDOM, SAID_NOISY, Gate, halt, key_of
 from .lookup import hash_of
 from .space import centre_at, decode
 
@@ -51,15 +51,6 @@ def reserve_memo(memo: Memo, arena: Arena, gate: Gate) -> None:
     memo.fresh = claim(arena, gate.batch, gate.n)
     memo.fresh_values = claim(arena, gate.batch, gate.width)
     memo.source = claim(arena, gate.batch)
-
-
-@kernel
-def key_of(gate: Gate, point: Vector) -> int:
-    """A hash of the point's design."""
-    points, designs = stack_matrix(1, gate.n), stack_matrix(1, len(gate.space.design))
-    copy(point, points[0])
-    decode(gate.space, gate.ends, not gate.ends_differ, points, designs)
-    return hash_of(designs[0])
 
 
 @kernel(inline=True)

@@ -5,6 +5,7 @@ from ..compiler.struct import Matrix
 from .accounting import account
 from .bounds import note_failures, release_bounds
 from .gate import CONVERGED, MAXITER, RUNNING, TARGET, Gate, halt, is_hopeless, target_met
+from .repeats import note_repeats
 
 
 @kernel
@@ -14,6 +15,7 @@ def account_told(gate: Gate, points: Matrix, values: Matrix) -> None:
     The budget is the caller's to keep, since it knows what is still out.
     """
     account(gate, points, values)
+    note_repeats(gate, points, values)
     note_failures(gate, points, values)
     release_bounds(gate, False)
     if gate.nit >= gate.maxiter:

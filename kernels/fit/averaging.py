@@ -21,6 +21,7 @@ from ..engine.gate import RANDOM, ROUNDING, Gate
 from ..engine.limits import total_violation
 from ..engine.penalty import C, F, V
 from ..engine.space import REAL, coordinate_of
+from ..local.scales import size_at
 from ..numerics.losses import LINEAR
 from ..numerics.random import uniform
 from ..numerics.vectors import add_scaled, clip, copy, dot, mix
@@ -42,6 +43,7 @@ _STALE = 2.0  # times the square that noise would give, by which carried means m
 _NOISE_ROUNDS = 4  # that the estimate of the noise remembers
 # A repeat is moved until the residuals change by so many times the noise, which is then drawn anew.
 _JITTER_DITHER, _ROUNDING_DITHER = 0.5, 4.0
+_HAIR = 1e-9  # of a variable's size
 _WANTED_ERROR = 0.1  # that the noise may add to the parameters, in their standard errors
 _LEAST_ROUNDS, _MOST_ROUNDS = 3, 24
 _MOST_FAILURES = 8  # steps that went too far, after which the descent is given up
@@ -83,13 +85,20 @@ def _prepare(descent: Descent, workspace: Workspace, gate: Gate) -> None:
 
 @kernel
 def propose(descent: Descent, workspace: Workspace, gate: Gate, points: Matrix) -> int:
-    """Where repeats agree, all but the first are moved a little, in opposite pairs."""
+    """Where repeats agree, all but the first are moved a little, in opposite pairs. Where they
+    differ, each is moved by a hair, so that workers can have them all at once."""
     repeats, noise = most_repeats(gate), residual_noise(descent, workspace)
     change = (_ROUNDING_DITHER if gate.noise_kind == ROUNDING else _JITTER_DITHER) * noise
     for i in range(repeats):
         copy(descent.x, points[i])
     if gate.noise_kind != RANDOM:
         _dither(descent, gate, change, points[1:repeats])
+    else:
+        for point in points[:repeats]:
+            for j in range(gate.n):
+                if gate.space.levels[j] == 0:
+                    hair = _HAIR * size_at(gate.space, j, point[j]) * uniform(gate.stream)
+                    point[j] += hair if point[j] < 0.5 else -hair
     return repeats + place_probes(descent, gate, points[repeats:])
 
 

@@ -11,6 +11,7 @@ from numpy import inf, nan
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Matrix
+from ..engine.derivatives import has_jacobian
 from ..engine.gate import ABORTED, RUNNING, Gate
 from ..engine.lookup import are_equal
 from ..engine.penalty import F, V
@@ -110,7 +111,7 @@ def absorb(
         if not wants_more(descent, workspace, gate):
             use_given(descent, workspace, gate)
             is_whole = len(points) > 0 and has_residuals(residuals[-1]) and gate.stop != ABORTED
-            if gate.stop == RUNNING or (is_whole and not gate.limits.has_jacobian):
+            if gate.stop == RUNNING or (is_whole and not has_jacobian(gate)):
                 _aim(descent, workspace, gate)
     elif has_residuals(residuals[0]) and values[0, V] < inf:
         stand_at(descent, workspace, gate, values[0], residuals[0])

@@ -1,22 +1,26 @@
 """A fit's descents, in lanes that advance in lockstep, and what becomes of one that stalls.
 
-One that may lead has the noise measured, and is finished by central differences or by `averaging`.
-Under noise the leader has a spare lane, from which it races later descents and gives the answer.
+One that may lead has the user's derivatives checked and the noise measured, and is finished by
+central differences or by `averaging`. Under noise the leader has a spare lane, from which it races
+later descents and gives the answer.
 """
 
 import math
 
-from numpy import inf
+from numpy import inf, nan
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Many, Matrix, Struct, claim, claim_many
 from ..engine.answer import SURE
 from ..engine.bounds import release_bounds
+from ..engine.derivatives import trusts_derivatives
 from ..engine.evaluation import evaluate_residuals
 from ..engine.gate import EXACT, FIND_OUT, RANDOM, RUNNING, SAID_EXACT, Gate
 from ..engine.penalty import F, V
+from ..local import slope_check
+from ..local.slope_check import SlopeCheck
 from ..noise import probe as noise
-from ..numerics.vectors import copy, lowest
+from ..numerics.vectors import copy, fill, lowest
 from . import averaging, descent, roughness, starts
 from .model import gap_of
 from .roughness import Gauge
@@ -27,6 +31,7 @@ from .state import (
     IDLE,
     PROBES,
     STALLED,
+    START,
     Descent,
     Workspace,
     reserve_descent,
@@ -52,6 +57,7 @@ class Lanes(Struct):
     workspace: Workspace
     starts: Starts
     gauge: Gauge
+    check: SlopeCheck
     lanes: Many[Lane]
     leader: int  # the spare lane
     lead: float  # evaluations that it has had more than the others
@@ -68,6 +74,7 @@ def reserve_lanes(search: Lanes, arena: Arena, gate: Gate, count: int) -> None:
     reserve_workspace(search.workspace, arena, gate, n)
     reserve_starts(search.starts, arena, gate)
     noise.reserve_probe(search.gauge.probe, arena, gate)
+    slope_check.reserve_check(search.check, arena, gate)
     claim_many(arena, search.lanes, count + (count > 0))
     for k in range(count + (count > 0)):
         reserve_descent(search.lanes[k].descent, arena, gate)
@@ -189,6 +196,24 @@ def _measure_noise(search: Lanes, gate: Gate) -> None:
 
 
 @kernel
+def check_slopes(search: Lanes, gate: Gate) -> None:
+    """Evaluate a batch for `check`. If it finds fault, every linear model is made anew."""
+    trusted = trusts_derivatives(gate)
+    count = slope_check.propose(search.check, gate, search.points)
+    evaluate_residuals(gate, search.points[:count], search.values[:count])
+    slope_check.absorb(search.check, gate, search.values[:count])
+    if trusted and not trusts_derivatives(gate):
+        fill(gate.fit.centre, nan)
+        for k in range(len(search.lanes)):
+            own = search.lanes[k].descent
+            if own.phase == AVERAGING:
+                averaging.begin(own, search.workspace, gate)
+            elif own.phase not in (IDLE, START):
+                own.is_unfinished = False
+                descent.go_on(own, search.workspace, gate, False)
+
+
+@kernel
 def _after_stall(search: Lanes, k: int, gate: Gate) -> None:
     lane, workspace, probe = search.lanes[k], search.workspace, search.gauge.probe
     own = lane.descent
@@ -196,8 +221,10 @@ def _after_stall(search: Lanes, k: int, gate: Gate) -> None:
     may_measure = not lane.is_measured and gate.noisy != SAID_EXACT
     if is_behind and not (gate.noise_kind == RANDOM and workspace.averages):  # or noise stopped it
         own.phase = IDLE
-    elif probe.phase != noise.IDLE:
+    elif probe.phase != noise.IDLE or search.check.is_active:
         return
+    elif slope_check.is_due(search.check, gate):
+        slope_check.begin(search.check, gate, own.x, 0.0)  # a Jacobian does not vanish there
     elif not (own.is_central or workspace.noise > 0.0 or own.is_unfinished):
         descent.go_on(own, workspace, gate, True)
     elif may_measure and noise.is_due(probe, gate, own.values):
@@ -212,6 +239,8 @@ def _after_stall(search: Lanes, k: int, gate: Gate) -> None:
         descent.go_on(own, workspace, gate, True)
     else:
         own.phase = IDLE
+        if not own.looks_rounded:  # a test on some far plateau could only mislead now
+            search.tests = _MOST_TESTS
         size = max(own.size, min(1.0, math.sqrt(gate.first_values[0, F])))
         search.is_exact_fit |= own.values[V] == 0.0 and own.values[F] < (_LAST_DIGITS * size) ** 2
         release_bounds(gate, True)

@@ -6,6 +6,7 @@ from numpy import inf, nan
 
 from ..compiler.decorator import kernel
 from ..engine.answer import SURE
+from ..engine.derivatives import has_jacobian
 from ..engine.gate import Gate
 from ..engine.penalty import F, V
 from ..numerics.vectors import copy
@@ -32,7 +33,7 @@ def publish(descent: Descent, workspace: Workspace, gate: Gate) -> None:
         copy(descent.jacobian[j], fit.jacobian[j])
         workspace.leeway[j] = change / descent.norms[j] if space.levels[j] == 0 else 0.0
         error = noise / descent.spacings[j] / math.sqrt(max(2.0, 1.5 * descent.rounds))
-        if gate.limits.has_jacobian or space.levels[j] > 0:
+        if has_jacobian(gate) or space.levels[j] > 0:
             error = 0.0
         elif descent.sides[j] < 2:  # its curvature adds about as much again
             error = 4.0 * error if descent.sides[j] or descent.norms[j] > 0.0 else nan
@@ -64,7 +65,7 @@ def is_best_model(descent: Descent, workspace: Workspace, gate: Gate) -> bool:
         is_at_best &= gap == 0.0 or abs(gap) <= workspace.leeway[j]
     is_whole = True
     for j in range(gate.n):
-        is_whole &= descent.sides[j] > 0 or gate.space.levels[j] > 0 or gate.limits.has_jacobian
+        is_whole &= descent.sides[j] > 0 or gate.space.levels[j] > 0 or has_jacobian(gate)
     if is_at_best and ((descent.is_central and is_whole) or is_stale(workspace, gate)):
         return True
     return values[V] == kept[V] and values[F] < kept[F] - doubt

@@ -29,8 +29,9 @@ from ..engine.gate import (
     Gate,
     call_part,
     halt,
+    key_of,
 )
-from ..engine.memo import key_of, remember
+from ..engine.memo import remember
 from ..engine.penalty import F, V, better
 from ..local.mixed import applies
 from ..numerics.vectors import copy
@@ -48,8 +49,8 @@ _SHARE = 0.15  # those searches get this share of the evaluations
 _MOST_SHARE = 0.85  # where descents find no way down
 _MOSTLY = 0.75  # the share of descents that must fail for an open range to be given to them
 _WORTH_A_DESCENT = 1e-5  # a relative gain by them
-_NO_RESTARTS = switched_off("restarts")
-_EXPLORE = len(PARTS)  # the number of that part, after the portfolio's own
+_NO_RESTARTS, _NO_CHECK = switched_off("restarts"), switched_off("slopes")
+_EXPLORE, _CHECK = len(PARTS), len(PARTS) + 1  # the numbers of those parts, after the portfolio's
 
 
 class State(Struct):
@@ -69,7 +70,7 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
     if has_real:
         portfolio.given_sample = min(40, 6 + 2 * gate.n)
         # Where `fun` may not be called there are no residuals, and SQP must find the way out.
-        portfolio.without = 0 if gate.limits.screens else _NO_RESTARTS
+        portfolio.without = _NO_CHECK | (0 if gate.limits.screens else _NO_RESTARTS)
     auto.reserve(portfolio, arena, gate)
     reserve_lanes(state.lanes, arena, gate, state.parallel * has_real)
     state.shown = claim(arena, gate.width)
@@ -93,6 +94,8 @@ def step(state: State, gate: Gate) -> None:
     before, fitting, has_real = gate.npoints, state.lanes, gate.space.n_real > 0
     if has_real and not state.is_sampled:
         _sample(state, gate)
+    elif fitting.check.is_active:
+        call_part(gate, _CHECK, address_of_struct(state), 0, 0)
     elif (
         not has_real
         or gate.limits.n_residuals == 0  # every point so far has failed
@@ -166,6 +169,13 @@ def explore(state: State, gate: Gate, task: int, count: int) -> int:
     if has_real:
         gate.noisy, gate.noise_kind, gate.open_ended = said
         _offer_news(state, gate)
+    return 0
+
+
+@kernel(from_c=True)
+def check(state: State, gate: Gate, task: int, count: int) -> int:
+    """A step of the check of the user's derivatives, compiled on first use."""
+    lanes.check_slopes(state.lanes, gate)
     return 0
 
 

@@ -10,7 +10,7 @@ from numpy import inf
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Matrix, Vector
-from ..engine.derivatives import given_derivatives, given_jacobian
+from ..engine.derivatives import given_derivatives, given_jacobian, has_jacobian, trusts_derivatives
 from ..engine.gate import Gate
 from ..engine.penalty import C, V
 from ..engine.space import coordinate_of, slope
@@ -33,7 +33,7 @@ _FINEST = 1e-14  # the least relative move of a coordinate: some units in its la
 @kernel
 def want_jacobian(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     """At a point whose values and residuals have just been set."""
-    limits, is_given = gate.limits, gate.limits.has_jacobian
+    limits, is_given = gate.limits, has_jacobian(gate)
     for row in range(1, len(limits.derivative_given)):
         is_given &= limits.derivative_given[row] != 0
     descent.phase, descent.passes = PROBES, 0
@@ -241,12 +241,12 @@ def wants_more(descent: Descent, workspace: Workspace, gate: Gate) -> bool:
 def use_given(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     """Overwrite the slopes that the user gives."""
     limits, space = gate.limits, gate.space
-    if limits.has_jacobian:
+    if has_jacobian(gate):
         given_jacobian(gate, descent.x, descent.jacobian)
         for j in range(gate.n):
             _measure_axis(descent, j)
         _measure_size(descent)
-    if limits.has_derivatives and len(descent.normals) > 0:
+    if trusts_derivatives(gate) and len(descent.normals) > 0:
         given_derivatives(gate, descent.x, workspace.given)
         for j in range(gate.n):
             per_unit = slope(space, j, gate.link.designs[0])

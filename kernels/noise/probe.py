@@ -49,6 +49,7 @@ _OF_VARIATION = 1e-6  # unless it is over this share of how much f varies, as un
 _OF_RANGE = 3e-14  # of a column's size over the box: likewise, for terms that cancel
 _GOOD_DIFFERENCE = 3e-3  # the relative error that a descent can live with
 _LEVELS_OFF = 0.25  # noise keeps more than this share when the degree goes from 2 to 4
+_TAIL = 100.0  # times its least step: no rounding leaves so much over
 _STANDS_FOR_FAILURE = 1e150  # such a value is no sample of noise, and its square would overflow
 _SAMPLED = 12  # rows of `evidence` that the first sample fills
 _UNIFORM = 12.0**-0.5  # the standard deviation of a rounding error, in steps
@@ -362,9 +363,12 @@ def _measure(probe: NoiseProbe, gate: Gate, j: int) -> bool:
     noise = max(_UNIFORM * step, high) if has_steps else low if high > _LEVELS_OFF * low else 0.0
     if phase == LADDER and not has_steps:
         noise = high
-    if not noise > rounding:
+    is_monotone = not (rises and falls)
+    # A curve that rises from a plateau also leaves much over, but begins with a far finer step.
+    is_tail = phase == LADDER and is_monotone and (step <= rounding or noise > _TAIL * step)
+    if is_tail or not noise > rounding:
         return False
-    is_monotone, is_printed = not (rises and falls), noise < last_digit(probe.evidence, j, size)
+    is_printed = noise < last_digit(probe.evidence, j, size)
     if not is_monotone and phase != WIDE:  # with few possible values, repeats often agree by chance
         probe.repeats = max(probe.repeats, POINTS if rises + falls < POINTS - 1 else 2)
     if is_printed and j == F and phase == WIDE:  # f may be far smaller at x, and so finer

@@ -8,6 +8,7 @@ from numpy import inf
 
 from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Indices, Matrix, Struct, Vector, claim
+from ..engine.derivatives import trusts_derivatives
 from ..engine.gate import RUNNING, Gate
 from ..engine.penalty import C, F
 from ..numerics.vectors import add_scaled, clip, copy, dot, fill, largest_magnitude
@@ -108,7 +109,8 @@ def absorb(
         store_probes(flow.x, flow.values, rules.axes, flow.cursor, points, values, 2, flow.jacobian)
         flow.cursor += len(points) // 2
         if rules.exact or flow.cursor == len(rules.axes):
-            use_given(flow.given, gate.limits.derivative_given, rules.axes, flow.jacobian)
+            if trusts_derivatives(gate):
+                use_given(flow.given, gate.limits.derivative_given, rules.axes, flow.jacobian)
             _begin_step(flow, rules, solver, gate)
     elif flow.phase != AT_REST:
         _judge(flow, rules, solver, gate, points[0], values[0])

@@ -17,6 +17,8 @@ from ..engine.evaluation import evaluate
 from ..engine.gate import CONVERGED, RUNNING, Gate, decode_points, halt, include_start
 from ..engine.penalty import C, F, V
 from ..engine.space import list_real_axes
+from ..local import slope_check
+from ..local.slope_check import SlopeCheck
 from ..numerics.random import fill_uniform
 from ..numerics.vectors import copy, fill
 from ..operators import flow as flows
@@ -39,6 +41,7 @@ class State(Struct):
     spread: float  # of f among the first particles; it frees `tolerance` from f's scale and offset
     idle: int  # iterations in a row that left the leader as it was
     rules: Rules
+    check: SlopeCheck
     flows: Many[Flow]
     solvers: Many[Solver]  # flow k uses number k modulo their count, so threads can share them out
     swarm: Swarm
@@ -54,7 +57,8 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
     size, n_real, rules = state.population, gate.space.n_real, state.rules
     rules.axes = claim(arena, n_real)
     rules.axes_at_once = max(1, min(n_real, _BATCH_WORDS // (2 * size * (gate.n + gate.width))))
-    gate.batch = 2 * size * rules.axes_at_once
+    gate.batch = max(2 * size * rules.axes_at_once, slope_check.POINTS)
+    slope_check.reserve_check(state.check, arena, gate)
     claim_many(arena, state.flows, size)
     for k in range(size):
         flows.reserve_flow(state.flows[k], arena, gate)
@@ -86,6 +90,9 @@ def start(state: State, gate: Gate) -> None:
 @kernel
 def step(state: State, gate: Gate) -> None:
     swarm = state.swarm
+    if state.check.is_active:
+        _check_slopes(state, gate)
+        return
     if _advance_flows(state, gate):
         return
     for k in range(state.population):
@@ -107,6 +114,16 @@ def step(state: State, gate: Gate) -> None:
         swarm, gate, state.beta_start + (state.beta_end - state.beta_start) * tau, 0.0, True
     )
     _release(state)
+    if slope_check.is_due(state.check, gate):
+        slope_check.begin(state.check, gate, gate.best_point, slope_check.ASIDE)
+
+
+@kernel
+def _check_slopes(state: State, gate: Gate) -> None:
+    count = slope_check.propose(state.check, gate, state.points)
+    evaluate(gate, state.points[:count], state.values[:count])
+    slope_check.absorb(state.check, gate, state.values[:count])
+    state.rules.exact = has_every_derivative(gate)
 
 
 @kernel

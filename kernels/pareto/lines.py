@@ -38,6 +38,10 @@ _MINIMA = 3  # refined in a wide round: the lowest sample is often not in the de
 _MOST_ON_A_LINE = 1 + _SAMPLES + _EXTRA_SAMPLES + _MINIMA * _WIDE_ROUNDS + _ROUNDS
 # Along a position variable, the lesser of gains and losses is at least this share of the greater.
 _TRADE_OFF = 0.05
+# A line is rugged if it turns so often, by this normalised height. Later sweeps may begin at the
+# best minimum, and then gain nothing even where the variables are separable.
+_MANY_TURNS, _RIPPLE, _JUDGING_SWEEPS = 5, 1e-2, 3
+_ADDING = 0.85  # of the lines' gains; where axes are rotated, the trend alone gives over half
 _CLOSE = 1e-3  # a share of the range that is finer than any window's samples
 _NEGLIGIBLE = 1e-6  # a normalised gain so small does not count
 
@@ -48,6 +52,8 @@ class Lines(Struct):
     round: int  # of refinement
     first_axis: int
     ignores_constraints: bool
+    is_judged: bool  # a sweep has found the objectives rugged
+    tangled_width: float  # its window, if its lines' gains did not add up; otherwise 0
     base: Vector
     base_values: Vector
     weights: Vector  # the archive's weights when the sweep began
@@ -150,10 +156,46 @@ def absorb(lines: Lines, points: Matrix, values: Matrix) -> None:
     elif lines.phase == REFINE:
         lines.round += 1
     else:
+        if not lines.is_judged and lines.sweeps < _JUDGING_SWEEPS:
+            _judge_landscape(lines)
         for line in range(len(lines.counts)):
             lines.precision[_axis(lines, line)] = _precision(lines, line)
         lines.first_axis = _axis(lines, len(lines.counts))
         lines.phase, lines.sweeps = READY, lines.sweeps + 1
+
+
+@kernel
+def _judge_landscape(lines: Lines) -> None:
+    """At the end of a sweep: whether there are many minima, and axes are no way to the best."""
+    base, promised, rugged, gaining = _score(lines, lines.base_values), 0.0, 0, 0
+    for line in range(len(lines.counts)):
+        scores = lines.scores[line][: lines.counts[line]]
+        if _count_turns(scores) >= _MANY_TURNS:
+            gain = base - scores[lowest(scores)]
+            rugged, gaining, promised = rugged + 1, gaining + (gain > _RIPPLE), promised + gain
+    lines.is_judged = 2 * rugged > len(lines.counts) > 1
+    achieved = base - _score(lines, lines.best_values)
+    adds_up = 2 * gaining >= rugged and achieved > _ADDING * promised
+    if lines.is_judged and not adds_up:
+        lines.tangled_width = _window(lines)
+
+
+@kernel
+def _count_turns(scores: Vector) -> int:
+    """How often they go from falling to rising or back, by more than `_RIPPLE`."""
+    turns, direction, extreme = 0, -1.0, inf
+    for score in scores:
+        if score < inf:
+            change = direction * (score - extreme)
+            if change < -_RIPPLE:
+                turns, direction = turns + 1, -direction
+            extreme = extreme if -_RIPPLE <= change <= 0.0 else score
+    return turns
+
+
+@kernel(inline=True)
+def _window(lines: Lines) -> float:
+    return _WINDOWS[lines.sweeps * len(lines.counts) // len(lines.base) % len(_WINDOWS)]
 
 
 @kernel
@@ -255,7 +297,7 @@ def _add(lines: Lines, gate: Gate, line: int, place: float, points: Matrix, coun
 @kernel
 def _sample(lines: Lines, gate: Gate, line: int, points: Matrix, count: int) -> int:
     axis = _axis(lines, line)
-    width = _WINDOWS[lines.sweeps * len(lines.counts) // gate.n % len(_WINDOWS)]
+    width = _window(lines)
     if gate.space.levels[axis] > 0:
         width = min(1.0, max(width, _SAMPLES / gate.space.levels[axis]))
     low = min(max(0.0, lines.base[axis] - 0.5 * width), 1.0 - width)

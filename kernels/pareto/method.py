@@ -1,13 +1,14 @@
-"""Several objectives: four searches that feed one archive of non-dominated designs.
+"""Several objectives: five searches that feed one archive of non-dominated designs.
 
 After a well-spread sample, each step gives a batch to one of
 
 - `descents`: SQP, which takes a few points all the way to a smooth front and finds its extremes;
 - `lines`: a coordinate search, which does the same for rugged or kinked objectives;
 - `mixed`: mixed-integer SQP, which does it where some variables are discrete;
+- `annealing`: an evolution strategy, once the lines have met many minima that they cannot sort out;
 - `offspring`: an evolutionary search, which spreads what those found and needs no smoothness.
 
-The first three get evaluations as long as they add to the archive. Every evaluated point is offered
+The first four get evaluations as long as they add to the archive. Every evaluated point is offered
 to it at once, so `selection.choose` can take the answer from it at any time. No schedule depends on
 the budget: a shorter run is the beginning of a longer one. Under random noise `means` takes turns
 with them, and has the last evaluations. In an expensive run they wait until the surrogate of
@@ -40,7 +41,8 @@ from ..local.mixed import most_points as most_mixed_points
 from ..numerics.vectors import copy, distance, sort_order
 from ..operators.cvt import fill_halton
 from ..surrogate.state import can_model, sample_size
-from . import bayesian, descents, lines, mixed, offspring, pressing, repair, smoothness
+from . import annealing, bayesian, descents, lines, mixed, offspring, pressing, repair, smoothness
+from .annealing import Annealing
 from .archive import (
     Archive,
     compare,
@@ -63,6 +65,7 @@ from .pressing import Pressing
 from .randomness import repeat_if_due
 from .repair import Repair
 from .shares import (
+    ANNEALING,
     DESCENTS,
     LINES,
     MIXED,
@@ -72,6 +75,7 @@ from .shares import (
     next_search,
     open_shares,
     reserve_shares,
+    wake,
 )
 from .stopping import Progress, has_settled, reserve_progress
 from .variation import snap
@@ -99,7 +103,7 @@ class State(Struct):
     size: int  # the most designs in the answer
     parallel: int  # the least number of points in a batch
     expensive: bool
-    is_open: bool  # the four searches have begun
+    is_open: bool  # the five searches have begun
     without: int  # for ablations: bits that leave out searches, then each operator
     idle: int  # steps in a row that found no new design
     rescaled: int  # evaluations when the archive's normalisation was last looked at
@@ -116,6 +120,7 @@ class State(Struct):
     descents: Descents
     lines: Lines
     mixed: Mixed
+    annealing: Annealing
     offspring: Offspring
     repair: Repair
     pressing: Pressing
@@ -135,7 +140,8 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
     n_obj, sample = 1 + gate.limits.n_further, _sample_size(state, gate)
     children = max(2 * _MOST_BATCH, state.parallel)
     others = max(descents.most_points(gate), lines.most_points(gate), most_mixed_points(gate))
-    others += _RENEWALS + repair.most_probes(gate)
+    others = max(others, annealing.most_points(gate)) + _RENEWALS + repair.most_probes(gate)
+    gate.minds_repeats = True
     gate.batch = max(
         sample + max(smoothness.TEST_POINTS, state.parallel * state.expensive), others + children
     )
@@ -152,6 +158,7 @@ def reserve(state: State, arena: Arena, gate: Gate) -> None:
     descents.reserve_descents(state.descents, arena, gate, descents.count_lanes(gate))
     mixed.reserve_mixed(state.mixed, arena, gate)
     lines.reserve_lines(state.lines, arena, gate)
+    annealing.reserve_annealing(state.annealing, arena, gate)
     offspring.reserve_offspring(state.offspring, arena, gate, children)
     repair.reserve_repair(state.repair, arena, gate)
     pressing.reserve_pressing(state.pressing, arena, gate)
@@ -274,6 +281,11 @@ def _search(state: State, gate: Gate) -> None:
         call_part(gate, _MIXED_PART, address_of_struct(state), 0, own)
     elif search == LINES:
         lines.absorb(state.lines, points[:own], values[:own])
+        if state.lines.tangled_width > 0.0 and not state.without >> ANNEALING & 1:
+            state.annealing.width = state.lines.tangled_width
+            wake(state.shares, ANNEALING)
+    elif search == ANNEALING:
+        annealing.absorb(state.annealing, archive, points[:own], values[:own])
     for i in range(own, renewed):
         pressing.settle_renewal(archive, gate, points[i], values[i])
     if probed > renewed:
@@ -325,6 +337,9 @@ def _propose(state: State, gate: Gate, search: int) -> int:
         if state.lines.phase == lines.READY:
             lines.begin(state.lines, state.archive, state.niches, gate)
         return lines.propose(state.lines, gate, state.points)
+    if search == ANNEALING:
+        start = state.lines.best
+        return annealing.propose(state.annealing, state.archive, gate, start, state.points)
     if search == MIXED:
         return call_part(gate, _MIXED_PART, address_of_struct(state), 1, 0)
     return 0
@@ -342,17 +357,20 @@ def mixed_part(state: State, gate: Gate, proposes: int, count: int) -> int:
 @kernel
 def _charge(state: State, gate: Gate, search: int, own: int, others: int, gain: float) -> None:
     """Charge `search` for its `own` points of a batch, and the offspring for the `others`."""
-    sweep, has_front = state.lines, state.archive.count > 0
-    has_swept = search == LINES and sweep.phase == lines.READY
+    has_front = state.archive.count > 0
     usual = offspring.gain_rate(state.offspring) if has_front else nan
     if search != OFFSPRING:
-        is_due = (
-            has_swept
-            if search == LINES
-            else search == MIXED or descents.can_be_judged(state.descents)
-        )
-        charge(state.shares, search, gate.n, own, gain, is_due, usual)
+        charge(state.shares, search, gate.n, own, gain, _can_be_judged(state, search), usual)
     state.shares.clocks[OFFSPRING] += others
+
+
+@kernel
+def _can_be_judged(state: State, search: int) -> bool:
+    if search == LINES:
+        return state.lines.phase == lines.READY
+    if search == ANNEALING:
+        return state.annealing.generation == 0
+    return search == MIXED or descents.can_be_judged(state.descents)
 
 
 @kernel

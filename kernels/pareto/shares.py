@@ -8,7 +8,7 @@ from ..compiler.decorator import kernel
 from ..compiler.struct import Arena, Struct, Vector, claim
 from ..numerics.vectors import fill, lowest
 
-DESCENTS, LINES, MIXED, OFFSPRING = range(4)
+DESCENTS, LINES, MIXED, ANNEALING, OFFSPRING = range(5)
 
 # Shares are evaluations for each one of the offspring's.
 _FIRST_SHARE = 2.0
@@ -36,13 +36,19 @@ def reserve_shares(shares: Shares, arena: Arena) -> None:
 
 @kernel
 def open_shares(shares: Shares, n: int, without: int) -> None:
-    """`without` has a bit for each search that is left out."""
+    """`without` has a bit for each search that is left out. The annealing waits for `wake`."""
     fill(shares.shares, _FIRST_SHARE)
     if not without >> DESCENTS & 1:
         shares.clocks[LINES] = _HEAD_START * (n + 1) / _FIRST_SHARE
     for search in range(OFFSPRING):
-        if without >> search & 1:
+        if without >> search & 1 or search == ANNEALING:
             shares.clocks[search] = inf
+
+
+@kernel
+def wake(shares: Shares, search: int) -> None:
+    if shares.clocks[search] == inf:
+        shares.clocks[search] = shares.clocks[next_search(shares)]
 
 
 @kernel
@@ -56,19 +62,20 @@ def charge(
 ) -> None:
     """Account for `count` evaluations by any search but the offspring, and review the share if due.
 
-    `usual` is a child's gain, or NaN while there is no front. A sweep of lines pays off at its end,
-    so it is charged only then, and runs without a break.
+    `usual` is a child's gain, or NaN while there is no front. A sweep of lines, like a run of
+    the annealing, pays off at its end. So it is charged only then, and goes on without a break.
     """
     shares.costs[search] += count
     shares.gains[search] += gain
     cost = max(1.0, shares.costs[search])
-    if search == LINES and not is_due:
+    is_unbroken = search in (LINES, ANNEALING)
+    if is_unbroken and not is_due:
         return
-    if search == LINES or (is_due and cost >= _REVIEW * (n + 1)):
+    if is_unbroken or (is_due and cost >= _REVIEW * (n + 1)):
         deserved = _FIRST_SHARE
         if not math.isnan(usual):
             deserved = _LEVERAGE * shares.gains[search] / cost / max(usual, 1e-300)
             deserved = min(_MOST_SHARE, max(_LEAST_SHARE, deserved))
         shares.shares[search] = math.sqrt(shares.shares[search] * deserved)
         shares.gains[search] = shares.costs[search] = 0.0
-    shares.clocks[search] += (cost if search == LINES else max(1, count)) / shares.shares[search]
+    shares.clocks[search] += (cost if is_unbroken else max(1, count)) / shares.shares[search]

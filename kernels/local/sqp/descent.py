@@ -6,11 +6,12 @@ from ...compiler.decorator import kernel
 from ...compiler.struct import Matrix, Vector
 from ...engine.gate import Gate
 from ...engine.penalty import F, V
-from ...numerics.vectors import clip, copy, fill
+from ...numerics.vectors import copy, fill
 from .line_search import judge
 from .model import aim, update_factor
 from .probes import differentiate, find_walls, place_probes, want_gradient
 from .state import GRADIENT, IDLE, START, TRIAL, WALLS, Descent, Workspace
+from .straight import after_move
 
 
 @kernel
@@ -18,7 +19,7 @@ def begin(descent: Descent) -> None:
     """Start from `descent.x`, which is yet to be evaluated."""
     descent.phase, descent.serial = START, descent.serial + 1
     descent.iteration = descent.stage = descent.idle_steps = 0
-    descent.has_step = descent.restoring = descent.was_smooth = False
+    descent.has_step = descent.restoring = descent.was_smooth = descent.was_curved = False
     descent.reach, descent.noise, descent.inset = 1.0, 0.0, 0.0
     fill(descent.first_units, 0.0)
     fill(descent.walls[0], -inf)
@@ -55,7 +56,7 @@ def place_trial(descent: Descent, workspace: Workspace, alpha: float, out: Vecto
     copy(x, out)
     if descent.phase == TRIAL:
         for k in range(len(workspace.axes)):
-            out[axes[k]] = clip(x[axes[k]] + alpha * descent.direction[k])
+            out[axes[k]] = after_move(descent, workspace, k, alpha * descent.direction[k])
 
 
 @kernel

@@ -10,6 +10,7 @@ from ...numerics.vectors import copy, distance, dot, scale
 from .model import merit_of, solve_step
 from .probes import next_stage, want_gradient
 from .state import CLOSE, GRADIENT, RUNG, WALLS, Descent, Workspace, length_of
+from .straight import carry_model, move_for
 
 _ARMIJO = 1e-4  # the share of the predicted fall that a step must gain (Nocedal and Wright 2006)
 _SMOOTH_RATIO = 10.0  # a fall within this factor of the prediction bears the gradient out
@@ -125,7 +126,7 @@ def longest_step(descent: Descent, workspace: Workspace) -> float:
     for k in range(len(workspace.axes)):
         u, d = descent.x[workspace.axes[k]], descent.direction[k]
         if d != 0.0:
-            longest = min(longest, (1.0 - u if d > 0.0 else u) / abs(d))
+            longest = min(longest, move_for(descent, workspace, k, 1.0 - u if d > 0.0 else -u) / d)
     return longest
 
 
@@ -140,6 +141,7 @@ def _accept(descent: Descent, workspace: Workspace) -> None:
     descent.has_step = had_value and not descent.restoring
     descent.iteration += descent.has_step or descent.iteration > 0 or descent.restoring
     scale(alpha, descent.kept_y)
+    carry_model(descent, workspace, descent.kept_x)
     copy(descent.kept_x, descent.x)
     copy(descent.kept_values, descent.values)
     is_tiny = alpha * length_of(descent, descent.direction) < (

@@ -16,10 +16,13 @@ from ..scales import usual_size
 from .pinched import allow_rounding, find_true_multipliers, leaves_no_room
 from .probes import next_stage
 from .state import CLOSE, IDLE, TRIAL, Descent, Workspace, length_of
+from .straight import move_for
 
 _FIRST_STEP = 0.2
 _CRAWL = 1e-3  # of the violation: a step of restoration that gains less is idle
 _CRAWL_BY_SIZE = 3e-2  # likewise, from a start that may be of the wrong size
+_CURVED = 0.05  # of the change in slope over a step
+_FIRST_STEPS = 3  # later, on the floor of a valley, the errors of the slopes can look the same
 _CAP = 1e6  # of a multiplier, in units where the gradients have length 1
 
 
@@ -119,8 +122,10 @@ def solve_step(
     copy(jacobian[0], problem.gradient)
     for k in range(len(axes)):
         u = descent.x[axes[k]]
-        problem.lower[k] = -min(u, descent.reach, 0.5 * max(0.0, u - descent.walls[0, k]))
-        problem.upper[k] = min(1.0 - u, descent.reach, 0.5 * max(0.0, descent.walls[1, k] - u))
+        below = min(u, descent.reach, 0.5 * max(0.0, u - descent.walls[0, k]))
+        above = min(1.0 - u, descent.reach, 0.5 * max(0.0, descent.walls[1, k] - u))
+        problem.lower[k] = move_for(descent, workspace, k, -below)
+        problem.upper[k] = move_for(descent, workspace, k, above)
     force = math.sqrt(dot(jacobian[0], jacobian[0]))
     force = force if force > 0.0 else 1.0 / dot(descent.factor[0], descent.factor[0])
     for j in range(m):
@@ -146,7 +151,7 @@ def solve_step(
     descent.solved = workspace.solved = workspace.solved + 1
     is_pinched = unmet > 0 and leaves_no_room(problem)
     if is_pinched:
-        allow_rounding(problem, gate, descent.x, axes, alpha)
+        allow_rounding(descent, workspace, gate)
     copy(problem.step, descent.direction)
     copy(problem.y, descent.y)
     if is_pinched and push == 0.0:
@@ -171,6 +176,9 @@ def update_factor(descent: Descent, workspace: Workspace) -> None:
     ss, st = dot(s, s), dot(s, t)
     if not (0.0 < ss < inf and dot(t, t) < inf):
         return
+    # Along a parabola, the fall is the mean of the slopes at the two ends.
+    miss = descent.merit - descent.values[F] - descent.kept_alpha * descent.predicted + 0.5 * st
+    descent.was_curved |= descent.iteration <= _FIRST_STEPS and abs(miss) > _CURVED * abs(st)
     size = 1.0
     if st > 0.0:  # rescale the whole model: freely at first, later only towards longer steps
         least, most = (1e-4, 100.0) if descent.iteration == 1 else (1.0, 10.0)

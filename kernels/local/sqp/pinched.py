@@ -6,14 +6,15 @@ the errors of the slopes make the subproblem of such rows seem to have no soluti
 
 from ...compiler.decorator import kernel
 from ...compiler.intrinsics import stack_vector
-from ...compiler.struct import Indices, Matrix, Vector
+from ...compiler.struct import Matrix
 from ...engine.bounds import open_bounds_at
 from ...engine.gate import Gate
 from ...engine.space import own_size
 from ...numerics.vectors import EPSILON, copy, dot, largest_magnitude
 from ...operators.active_set import solve
 from ...operators.subproblem import Subproblem
-from .state import NEARLY_FEASIBLE
+from .state import NEARLY_FEASIBLE, Descent, Workspace
+from .straight import after_move, move_for
 
 _SLOPE_ERROR = 1e-5  # relative; that of forward differences next to a bound
 _IN_CONFLICT = 1e-3  # of its cap: a larger multiplier is not there to balance f
@@ -39,19 +40,21 @@ def leaves_no_room(problem: Subproblem) -> bool:
 
 
 @kernel
-def allow_rounding(problem: Subproblem, gate: Gate, x: Vector, axes: Indices, alpha: float) -> None:
+def allow_rounding(descent: Descent, workspace: Workspace, gate: Gate) -> None:
     """From now on the rows in conflict may be missed by the rounding of their terms.
 
     They may hold only on a bound itself. So where `x + alpha * step` is next to one, the step is
     made to reach it, and the bound is opened.
     """
+    problem, axes, x, alpha = workspace.subproblem, workspace.axes, descent.x, descent.alpha
     point, limits, space = stack_vector(gate.n), gate.limits, gate.space
     copy(x, point)
     for k in range(space.n_real):
-        u = x[axes[k]] + alpha * problem.step[k]
+        u = after_move(descent, workspace, k, alpha * problem.step[k])
         if min(u, 1.0 - u) < NEARLY_FEASIBLE:
             u = 1.0 if u > 0.5 else 0.0
-            problem.step[k] = (u - x[axes[k]]) / alpha * (1.0 + 4.0 * EPSILON)
+            move = move_for(descent, workspace, k, u - x[axes[k]])
+            problem.step[k] = move / alpha * (1.0 + 4.0 * EPSILON)
         point[axes[k]] = u
     open_bounds_at(gate, point)
     for j in range(limits.n_further, limits.n_ineq):

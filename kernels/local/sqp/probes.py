@@ -7,7 +7,7 @@ from numpy import inf
 from ...compiler.decorator import kernel
 from ...compiler.struct import Matrix
 from ...engine.answer import SURE
-from ...engine.derivatives import given_derivatives
+from ...engine.derivatives import given_derivatives, trusts_derivatives
 from ...engine.gate import Gate
 from ...engine.penalty import F, V
 from ...engine.space import REAL, bound_of
@@ -126,7 +126,7 @@ def differentiate(
     descent.cursor += len(points) // each
     if descent.cursor < len(workspace.axes) and not workspace.exact:
         return False
-    if len(workspace.given) > 0 and descent.values[F] < inf:
+    if trusts_derivatives(gate) and descent.values[F] < inf:
         given_derivatives(gate, x, workspace.given)
         use_given(workspace.given, gate.limits.derivative_given, axes, jacobian)
     return True

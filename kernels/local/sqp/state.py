@@ -58,6 +58,7 @@ class Descent(Struct):
     has_step: bool  # a step awaits its BFGS update
     restoring: bool
     was_smooth: bool  # some step gained about what the gradient promised
+    was_curved: bool  # f was far from a parabola along one of the first steps
     idle_steps: int  # in a row, that gained next to nothing
     reach: float  # the longest move along an axis
     noise: float  # of the merit
