@@ -1,9 +1,9 @@
 """Two rules for repeats of a design, whichever search asks for them.
 
 A model may keep its files in a folder that is named after the design. So a design is not out twice
-at once, unless the user has said that it is noisy. And a design whose repeats keep failing is given
-up: the gate has a small hash table of those that have failed. The papers' methods, which keep their
-generations whole, are exempt.
+at once, unless the user has said whether values are noisy. And a design whose repeats keep failing
+is given up: the gate has a small hash table of those that have failed. The papers' methods, which
+keep their generations whole, are exempt.
 """
 
 from numpy import inf
@@ -12,7 +12,7 @@ from ..compiler.decorator import kernel
 from ..compiler.intrinsics import stack_indices
 from ..compiler.struct import Matrix, Vector
 from ..numerics.vectors import fill
-from .gate import RANDOM, SAID_NOISY, Gate, key_of
+from .gate import FIND_OUT, RANDOM, Gate, key_of
 from .link import DONE
 from .penalty import V
 
@@ -25,7 +25,7 @@ _PATIENCE = 10_000  # refusals in a row, after which the method is taken to have
 
 @kernel(inline=True)
 def keeps_repeats_apart(gate: Gate) -> bool:
-    return gate.minds_repeats and gate.noisy != SAID_NOISY
+    return gate.minds_repeats and gate.noisy == FIND_OUT
 
 
 @kernel(inline=True)

@@ -20,7 +20,7 @@ def begin(descent: Descent) -> None:
     descent.phase, descent.serial = START, descent.serial + 1
     descent.iteration = descent.stage = descent.idle_steps = 0
     descent.has_step = descent.restoring = descent.was_smooth = descent.was_curved = False
-    descent.reach, descent.noise, descent.inset = 1.0, 0.0, 0.0
+    descent.reach, descent.noise, descent.inset, descent.probed_f = 1.0, 0.0, 0.0, inf
     fill(descent.first_units, 0.0)
     fill(descent.walls[0], -inf)
     fill(descent.walls[1], inf)

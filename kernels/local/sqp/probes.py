@@ -67,6 +67,8 @@ def next_stage(descent: Descent, workspace: Workspace) -> None:
     for k in range(len(descent.units)):
         by_probe = max(by_probe, 2.0 * spacing * descent.units[k] * abs(descent.jacobian[0, k]))
     is_best = f <= workspace.incumbent_f + 1e-9 * abs(f) + by_probe
+    # Forward differences vanish beside the minimum, and an earlier probe may have come nearer.
+    is_best |= stage == 0 and descent.probed_f == workspace.incumbent_f < inf
     leads = is_best and f < descent.to_beat - 1e-9 * abs(f)
     has_promise = descent.predicted > _PROMISE * min(workspace.spread, abs(f))
     is_stalled = has_promise or descent.noise > 0.0 or largest_magnitude(descent.jacobian[0]) == 0.0
@@ -123,6 +125,8 @@ def differentiate(
         return False
     if not descent.two_sided:
         _allow_for_held_bounds(descent, workspace, gate, points)
+        for row in values:
+            descent.probed_f = min(descent.probed_f, row[F] if row[V] == 0.0 else inf)
     descent.cursor += len(points) // each
     if descent.cursor < len(workspace.axes) and not workspace.exact:
         return False

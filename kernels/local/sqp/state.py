@@ -51,6 +51,7 @@ class Descent(Struct):
     iteration: int
     stage: int  # 0: forward differences; then central ones, closer at each stage
     to_beat: float  # the incumbent's f when the descent began
+    probed_f: float  # the least at a feasible probe for a forward difference
     stage_f: float  # f when the stage began
     two_sided: bool  # this Jacobian is by central differences
     cursor: int  # the next axis to probe
