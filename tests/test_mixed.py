@@ -147,6 +147,18 @@ def test_opposing_rows_are_met_as_an_equality_and_named(has_integer):
     assert usually(is_solved, misses=0.1)
 
 
+def test_rounding_far_away_is_not_forgiven_at_the_answer():
+    for seed in range(12):
+        result = fastq.minimize(
+            lambda x: (x[0] + 4 * x[1], [4 - x[0] * x[1]]),
+            [(0, 1e6)] * 2,
+            n_ineq=1,
+            maxfev=600,
+            rng=seed,
+        )
+        assert result.feasible and result.x.prod() > 4 - 1e-6
+
+
 def test_rows_that_truly_conflict_stay_infeasible():
     def fun(x):
         return x @ x, [x[0] - x[1] - 0.3, 0.3 + 1e-9 - x[0] + x[1]]

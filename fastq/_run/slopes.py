@@ -25,7 +25,7 @@ def warn_of_wrong_slopes(gate: Gate, model: Model) -> None:
 def _culprit(model: Model, row: int) -> str:
     """Row 0 is the objective's, and row 1 + j is that of constraint j."""
     for constraint, outputs in model.constraints:
-        if row > 0 and (source := model.limits.source[row - 1]) < outputs.stop:
+        if row > 0 and outputs.start <= (source := model.limits.source[row - 1]) < outputs.stop:
             which = f"row {source - outputs.start} of " * (constraint.size != 1)
             return f"{which}the jac of {constraint.name}"
     return "jac"

@@ -110,12 +110,12 @@ def _try_best(gate: Gate) -> None:
     """Stop the run if a design that has worked now fails."""
     link, point = gate.link, stack_matrix(1, gate.n)
     copy(gate.best_point, point[0])
-    n_known, npoints = link.n_known, gate.npoints
-    link.n_known = 0  # it must not be recalled
+    n_known, minds_repeats, npoints = link.n_known, gate.minds_repeats, gate.npoints
+    link.n_known, gate.minds_repeats = 0, False  # it must be neither recalled nor refused
     for _ in range(1 + link.retries):
         if gate.streak > 0:
             _evaluate_once(gate, point, gate.trial_values)
-    link.n_known = n_known
+    link.n_known, gate.minds_repeats = n_known, minds_repeats
     if gate.streak > 0 and gate.npoints > npoints and (gate.stop == RUNNING or gate.stop == MAXFEV):
         gate.stop = OUTAGE
 

@@ -73,6 +73,7 @@ class Gate(Struct):
     nfailed: int
     ncrashed: int
     streak: int  # points that have failed since the last one that had a value
+    streak_designs: int  # those of them that had not failed before; see `repeats`
     trial_values: Matrix  # one row, for the design that is tried after a long streak
 
     # What the user gave. The sizes are set before `reserve_gate`.
@@ -261,6 +262,8 @@ def suspects_outage(gate: Gate) -> bool:
     """Whether to try the best design again, to see if the failures are the designs' fault."""
     if gate.streak < _LEAST_STREAK or gate.confirmed or not gate.best_values[F] < inf:
         return False
+    if gate.minds_repeats and 2 * gate.streak_designs < _LEAST_STREAK:
+        return False  # it may be only repeats that fail
     rate = (gate.nfailed - gate.streak + 1) / (gate.npoints - gate.streak + 2)
     return rate ** float(gate.streak) < _STREAK_CHANCE
 

@@ -41,6 +41,8 @@ def note_repeats(gate: Gate, points: Matrix, values: Matrix) -> None:
         return
     for i in range(len(points)):
         has_failed = values[i, V] == inf
+        if gate.link.outcome[i] == DONE and not has_failed:
+            gate.streak_designs = 0
         if gate.link.outcome[i] >= DONE and (has_failed or _is_watching(gate)):
             key = key_of(gate, points[i])
             row = gate.failures[key % len(gate.failures)]
@@ -50,6 +52,7 @@ def note_repeats(gate: Gate, points: Matrix, values: Matrix) -> None:
             elif has_failed:
                 row[_KEY], row[_FAILED], row[_WORKED] = key, 1, 0
                 gate.failed_designs += 1
+                gate.streak_designs += 1
             if row[_KEY] != key or row[_FAILED] <= _LEAST_FAILURES:
                 gate.refused = 0
 
@@ -63,7 +66,7 @@ def _is_too_often(gate: Gate, failed: int, worked: int) -> bool:
 @kernel
 def count_admitted(gate: Gate, points: Matrix) -> int:
     """How many points may go out before one that is given up, or may be once those are in."""
-    if not _is_watching(gate) or gate.refused > _PATIENCE:
+    if not (gate.minds_repeats and _is_watching(gate)) or gate.refused > _PATIENCE:
         return len(points)
     copies = stack_indices(len(gate.failures))
     fill(copies, 0)

@@ -9,6 +9,7 @@ from ...compiler.intrinsics import stack_vector
 from ...compiler.struct import Matrix
 from ...engine.bounds import open_bounds_at
 from ...engine.gate import Gate
+from ...engine.penalty import C
 from ...engine.space import own_size
 from ...numerics.vectors import EPSILON, copy, dot, largest_magnitude
 from ...operators.active_set import solve
@@ -18,6 +19,7 @@ from .straight import after_move, move_for
 
 _SLOPE_ERROR = 1e-5  # relative; that of forward differences next to a bound
 _IN_CONFLICT = 1e-3  # of its cap: a larger multiplier is not there to balance f
+_AT_LIMIT = 1e-3  # of its terms
 _ROUNDINGS = 32  # of its terms, by which such an inequality may be missed
 
 
@@ -61,10 +63,12 @@ def allow_rounding(descent: Descent, workspace: Workspace, gate: Gate) -> None:
         if problem.multipliers[j] > _IN_CONFLICT * problem.caps[j] and not limits.keep_feasible[j]:
             terms = 0.0
             for k in range(space.n_real):
-                u = point[axes[k]]
-                terms += abs(problem.normals[j, k]) * (u + own_size(space, axes[k], u))
-            gate.allowances[j] = max(gate.allowances[j], _ROUNDINGS * EPSILON * terms)
-            gate.has_allowances |= terms > 0.0
+                u = x[axes[k]]
+                terms += abs(descent.jacobian[1 + j, k]) * (u + own_size(space, axes[k], u))
+            # Far from its limit, the terms of a curved row say nothing of those at the limit.
+            if abs(descent.values[C + j]) <= _AT_LIMIT * terms:
+                gate.allowances[j] = max(gate.allowances[j], _ROUNDINGS * EPSILON * terms)
+                gate.has_allowances |= terms > 0.0
 
 
 @kernel
