@@ -87,6 +87,7 @@ _LEAST_BATCH = 4
 _BATCH_GROWTH = 0.7
 _MOST_BATCH = 48
 _FAR_BETTER = 2.0  # with a larger share than this, a sweep is held up by fewer children
+_BEFORE_ANNEALING = 200  # evaluations per variable: a shorter run gains more from the others
 _RENEWALS = 16  # the most members in a batch that are evaluated again on an exact bound
 _MOST_IDLE = 1000  # steps that find no new design, after which a run ends whatever its budget
 _FILLING = 0.25  # the credit for filling a gap, beside 1 for each member that a point dominates
@@ -281,9 +282,6 @@ def _search(state: State, gate: Gate) -> None:
         call_part(gate, _MIXED_PART, address_of_struct(state), 0, own)
     elif search == LINES:
         lines.absorb(state.lines, points[:own], values[:own])
-        if state.lines.tangled_width > 0.0 and not state.without >> ANNEALING & 1:
-            state.annealing.width = state.lines.tangled_width
-            wake(state.shares, ANNEALING)
     elif search == ANNEALING:
         annealing.absorb(state.annealing, archive, points[:own], values[:own])
     for i in range(own, renewed):
@@ -302,6 +300,10 @@ def _search(state: State, gate: Gate) -> None:
         admit_all(state, gate, points[:count], values[:count], 0.0)
 
     _charge(state, gate, search, own, total - own, gain)
+    is_tangled = state.lines.tangled_width > 0.0 and not state.without >> ANNEALING & 1
+    if is_tangled and gate.npoints > _BEFORE_ANNEALING * gate.n:
+        state.annealing.width = state.lines.tangled_width
+        wake(state.shares, ANNEALING)
     if gate.npoints - state.rescaled >= archive.count // 2:
         state.rescaled = gate.npoints
         rescale(archive, True)
