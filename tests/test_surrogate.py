@@ -118,6 +118,40 @@ def test_noise_is_learnt_among_mixed_variables_with_few_repeats():
     assert usually(is_near, misses=0.2)
 
 
+def test_a_steep_label_gets_a_search_of_its_own():
+    def is_found(seed):
+        centres = np.random.default_rng(seed).uniform(0.2, 0.8, (5, 2))
+
+        def fun(x):
+            label = int(x[0])
+            bowl = np.sum((x[1:] - centres[label]) ** 2)
+            return [0.5, 0.2, 30, 1, 0.5][label] * bowl + [0.1, 0.2, 0, 0.3, 0.4][label]
+
+        bounds = [Categorical(range(5)), (0, 1), (0, 1)]
+        return fastq.minimize(fun, bounds, maxfev=75, rng=seed).fun < 0.05
+
+    assert usually(is_found, misses=0.1, times=8)
+
+
+def test_the_last_digits_of_a_first_descent_leave_room_for_other_basins():
+    def fun(x):
+        return np.sum(np.cosh(x * [1, 2, 1, 3] - 1)), [x @ x - 1]
+
+    def looks_elsewhere(seed):
+        designs = []
+        result = fastq.minimize(
+            lambda x: designs.append(x.copy()) or fun(x),
+            [(-1, 1)] * 4,
+            n_ineq=1,
+            maxfev=100,
+            rng=seed,
+        )
+        gaps = np.linalg.norm(designs[50:] - result.x, axis=1)
+        return result.feasible and np.sum(gaps > 0.2) >= 8
+
+    assert usually(looks_elsewhere, misses=0.2)
+
+
 def test_it_takes_twenty_variables_and_thirty_constraints():
     rows = np.random.default_rng(0).normal(size=(30, 20))
 

@@ -1,8 +1,10 @@
 """The rules of an expensive run: when the surrogate leads, and when it passes its work on."""
 
+from numpy import inf
+
 from ..compiler.decorator import kernel
 from ..engine.gate import RANDOM, Gate
-from ..engine.penalty import C
+from ..engine.penalty import C, V
 from ..engine.space import CHARTED
 from ..local import sqp
 from ..local.models import trust_region
@@ -10,7 +12,7 @@ from ..local.models.state import can_afford
 from ..local.scales import SMALL, least_size
 from ..noise import probe as noise
 from ..searches.shared import offer
-from ..surrogate.search import HORIZON, is_ready_to_hand_over
+from ..surrogate.search import HORIZON, is_ready_to_hand_over, progress
 from ..surrogate.state import LOCAL
 from .noise_rules import is_first_descent
 from .registry import numbers
@@ -26,6 +28,8 @@ _WIDE = 0.3  # a share of starts by decade, from which a model of the box is bli
 _ROOM, _ROOM_IF_MANY, _MANY = 20.0, 8.0, 4
 _ROOM_FOR_MODELS = 10.0  # likewise, for a descent on quadratic models afterwards
 _RADIUS = 0.05  # of that
+_LEAST_FITS = 20  # for which it is begun
+_PRESSED, _LAST_DIGITS = 0.4, 1e-9  # a share of the run, and a predicted fall over the spread
 _WORTH_MODELS = 1e-9  # of the spread: the least gain that the local models must have expected
 
 
@@ -58,13 +62,23 @@ def _lead(state: State) -> None:
 
 
 @kernel
+def _has_far_to_go(state: State, gate: Gate) -> bool:
+    """Whether SQP's first descent may go on. Its last digits can cost as much as all the others,
+    and must not take the evaluations that are left for other basins."""
+    descent, least = state.restarts.lanes[0].descent, _LAST_DIGITS * state.shared.workspace.spread
+    is_near = descent.iteration > 1 and descent.values[V] == 0.0 and descent.predicted < least < inf
+    is_pressed = progress(state.surrogate.surrogate, gate) > _PRESSED
+    return is_first_descent(state) and not (is_near and is_pressed)
+
+
+@kernel
 def hand_over(state: State, gate: Gate) -> None:
     """The polish takes the surrogate's best point for the last digits, and goes before it."""
     search, incumbent, accounts = state.surrogate, state.shared.incumbent, state.accounts
     surrogate, x, values = search.surrogate, incumbent.best, incumbent.best_values
     if search.waits:
         is_mixed = accounts[_MIXED].share > 0.0
-        is_descending = state.mixed.runs == 0 if is_mixed else is_first_descent(state)
+        is_descending = state.mixed.runs == 0 if is_mixed else _has_far_to_go(state, gate)
         if is_descending and gate.noise_kind != RANDOM:
             return
         _lead(state)
@@ -79,7 +93,7 @@ def hand_over(state: State, gate: Gate) -> None:
         is_free = gate.width == C and gate.space.n_real == gate.n and accounts[_MODELS].share > 0.0
         is_open = surrogate.gains[LOCAL] > _WORTH_MODELS and gate.noise_kind != RANDOM
         is_ample = gate.maxfev - gate.npoints > _ROOM_FOR_MODELS * (gate.n + 1)
-        if is_free and is_open and is_ample and can_afford(state.models, gate, 20):
+        if is_free and is_open and is_ample and can_afford(state.models, gate, _LEAST_FITS):
             trust_region.begin(state.models, gate, x, values, _RADIUS, False)
         else:
             offer(incumbent, x, values)

@@ -13,7 +13,7 @@ from ..compiler.decorator import kernel
 from ..compiler.intrinsics import stack_vector
 from ..compiler.struct import Vector
 from ..engine.gate import Gate
-from ..engine.penalty import F, V, column_of
+from ..engine.penalty import C, F, V, column_of
 from ..numerics.random import normal, uniform
 from ..numerics.vectors import copy, distance, fill
 from .models import believe
@@ -26,7 +26,9 @@ _NO_GAIN = 1e-12  # of the hypervolume
 _FEAR_OF_FAILURE = 1.3  # the power of the chance of success
 _OPTIMISM = 0.5  # standard deviations
 _LEFT_TO_LOCAL = 0.15  # the distance from the leader
-_EDGE_PRICE = 0.5  # in the logarithm, for each bound: a model is least sure there, to little use
+# In the logarithm, for each bound: a model is least sure there, to little use. That does not hold
+# where constraints or other objectives push the best designs outwards.
+_EDGE_PRICE = 0.5
 # A reference point lies beyond the front by a share of its span, from the first to that times the
 # second.
 _LEAST_MARGIN, _MARGIN_RANGE = 0.1, 3.0
@@ -52,14 +54,24 @@ def score_candidates(surrogate: Surrogate, gate: Gate, scores: Vector) -> None:
     hoped = stack_vector(n_obj)
     for k in range(len(scores)):
         if n_obj == 1:
-            z = (surrogate.to_beat - means[F, k]) / sds[F, k]
-            scores[k] += math.log(sds[F, k]) + log_improvement(z)
+            scores[k] += _log_gain(surrogate, means[F, k], sds[F, k])
         else:
             for i in range(n_obj):
                 column = column_of(i)
                 target = means[column, k] - _OPTIMISM * sds[column, k]
                 hoped[i] = value_of(surrogate.processes[column], target)
             scores[k] += log_volume_gain(surrogate, hoped)
+
+
+@kernel
+def _log_gain(surrogate: Surrogate, mean: float, sd: float) -> float:
+    """The expected improvement, times the part of `sd` that one more value would remove (Huang et
+    al. 2006). Otherwise a model with a large nugget asks for the same place again and again."""
+    process = surrogate.processes[F]
+    blur = process.nugget * process.variance
+    whole = sd * sd + blur
+    removed = sd * sd / (whole + math.sqrt(whole * blur))
+    return math.log(sd * removed) + log_improvement((surrogate.to_beat - mean) / sd)
 
 
 @kernel
@@ -74,10 +86,10 @@ def _keep_away(surrogate: Surrogate, gate: Gate, scores: Vector) -> None:
             gap = nearest_row(records.points[: records.count], point, -1)[1]
             gap = min(gap, nearest_row(records.pending[: records.n_pending], point, -1)[1])
             scores[k] += 2.0 * math.log(gap + 1e-30)
-        elif is_left and distance(point, surrogate.centre) < _LEFT_TO_LOCAL:
+        elif is_left and distance(point, records.points[surrogate.middle]) < _LEFT_TO_LOCAL:
             scores[k] = -inf
         for j in range(gate.n):
-            if surrogate.caps[j] == inf and gate.limits.n_further == 0:
+            if surrogate.caps[j] == inf and gate.width == C:
                 scores[k] -= _EDGE_PRICE * (2.0 * point[j] - 1.0) ** 4
 
 

@@ -22,6 +22,7 @@ from .records import SAME, nearest_row
 from .state import GLOBAL, LOCAL, Surrogate, is_equality, is_limit
 
 _WIDE_BLOCKS, _NEAR_BLOCKS, _ROUNDS, _LOCAL_ROUNDS = 4, 2, 6, 4
+_WIDE_BLOCKS_FOR_FRONT = 2  # its many members already spread the near ones
 _MOVED = 4.0  # coordinates that a sparse move changes, on average
 
 
@@ -33,7 +34,8 @@ def maximise(surrogate: Surrogate, gate: Gate, out: Vector) -> float:
     fill(scores, -inf)
     for k in range(len(elite)):
         copy(surrogate.centre, elite[k])
-    for _ in range(_WIDE_BLOCKS if surrogate.scope == GLOBAL else 1):
+    wide = _WIDE_BLOCKS_FOR_FRONT if has_front else _WIDE_BLOCKS
+    for _ in range(wide if surrogate.scope == GLOBAL else 1):
         for k in range(BLOCK):
             _place(surrogate, gate, k, surrogate.centre, inf)
         _keep_best(surrogate, gate)
@@ -79,7 +81,9 @@ def _place(surrogate: Surrogate, gate: Gate, k: int, parent: Vector, size: float
     for j in range(gate.n):
         radius, levels, u = surrogate.radii[j], space.levels[j], parent[j]
         low, high = clip(surrogate.centre[j] - radius), clip(surrogate.centre[j] + radius)
-        if space.kind[j] == CATEGORICAL:
+        if radius == 0.0:
+            u = surrogate.centre[j]
+        elif space.kind[j] == CATEGORICAL:
             if surrogate.scope == GLOBAL and (size == inf or uniform(stream) * gate.n < 0.5):
                 u = uniform(stream)
         elif size == inf:

@@ -30,7 +30,7 @@ _SHAPE_POWER = 0.5  # a region's axes follow the model's lengths to this power
 _REACH = 1.5  # its radius, in distances of the record that is nearest after n others
 _LEAST_OBSERVED, _LEAST_AMID_FAILURES = 2, 5
 _SLACK = 0.5  # of its range: a constraint that is always met by so much needs no model
-_TUNING_WORK = 6e5  # for each evaluation, in outputs times points cubed
+_TUNING_WORK, _TUNING_WORK_FOR_FRONT = 6e5, 2e5  # per evaluation, in outputs times points cubed
 _MARGIN = 2.0  # standard deviations inside a noisy limit, so that a few fresh values meet it too
 _CLEAR = 4.0  # standard deviations of noise, beyond which a difference is real
 
@@ -63,7 +63,8 @@ def fit_models(surrogate: Surrogate, gate: Gate, scope: int, centre: int, widest
             gate.n
         )
     size = records.n_chosen
-    interval = max(1.0, surrogate.n_modelled * float(size) ** 3 / _TUNING_WORK)
+    allowed = _TUNING_WORK_FOR_FRONT if gate.limits.n_further > 0 else _TUNING_WORK
+    interval = max(1.0, surrogate.n_modelled * float(size) ** 3 / allowed)
     surrogate.n_modelled = 0
     for column in range(gate.width):
         surrogate.is_modelled[column] = _gather(surrogate, gate, column)

@@ -2,8 +2,9 @@
 
 Global models, which look for the best basin, take turns with local ones, which refine the best
 point. The local ones get more of the turns as the budget runs out and while they gain, and none
-once they expect nothing more. Points that are out count as if they had their predicted values, so
-any number can be asked for, and told in any order.
+once they expect nothing more. Rivals in other basins and rare labels have turns too. Points that
+are out count as if they had their predicted values, so any number can be asked for, and told in any
+order.
 
 The models estimate the noise. If they see some, one design is repeated to tell random noise from
 roughness. Under random noise the leader is the design that they believe best.
@@ -23,10 +24,11 @@ from ..engine.space import centre_levels
 from ..numerics.random import below, uniform
 from ..numerics.vectors import EPSILON, copy, distance
 from .acquisition import find_front, set_front_to_beat, set_value_to_beat
+from .labels import has_labels, hold_rare_label
 from .maximisation import maximise
 from .models import choose_leader, fit_models, set_units
 from .records import add_pending, add_record, find_rival, nearest_row, take_back
-from .state import GLOBAL, LOCAL, RIVAL, Surrogate
+from .state import GLOBAL, LOCAL, N_SCOPES, RIVAL, Surrogate
 
 HORIZON = 300  # evaluations that are planned for where the budget is larger
 
@@ -36,6 +38,8 @@ _LOCAL_BY_PROGRESS, _LOCAL_BY_VARIABLE, _LOCAL_ON_FRONT = 0.5, 0.02, 0.3
 _LATE, _REWARD = 0.8, 0.5
 # The rivals' share of the other turns, while the local models work and while they rest.
 _RIVALS, _RIVALS_AT_REST = 0.3, 0.7
+_LABELS, _LABELS_AT_REST = 0.3, 0.5  # likewise for rare labels, which come first
+_RARE_LABEL = N_SCOPES  # in place of a scope: the global models, confined to one
 _TRY, _VAIN_TRY = 0.2, 10.0  # what counts against a rival for a point, and for a look in vain
 _RIVAL_REACH = 0.7  # of its distance from a better record
 _HOPE = 0.01  # the least part of its lag that a rival's point must promise
@@ -44,7 +48,7 @@ _NOTHING, _CAN_WAIT, _LARGE = 1e-9, 2e-3, 1e-2
 _ELSEWHERE, _SLIGHT = 0.02, 1e-5  # a distance, and the least gain that counts so far away
 # In evaluations per variable.
 _BEFORE_RIVALS = 3.5
-_EARLY = 10.0  # so long, the last digits wait
+_EARLY = 10.0  # so long, the last digits wait; where labels compete, until `_LATE`
 _BEFORE_HAND_OVER, _BEFORE_AMPLE, _AMPLE = 20.0, 12.0, 25.0  # see `is_ready_to_hand_over`
 _NOISY_NUGGET = 1e-4
 
@@ -101,6 +105,12 @@ def _seek(surrogate: Surrogate, gate: Gate, point: Vector) -> bool:
             surrogate.is_settled = surrogate.misses > 2 * (gate.n + 2)
             return True
         surrogate.is_settled = can_settle and (records.n_pending == 0 or surrogate.misses > 2)
+    if scope == _RARE_LABEL:
+        fit_models(surrogate, gate, GLOBAL, centre, inf)
+        set_value_to_beat(surrogate, gate)
+        hold_rare_label(surrogate, gate)
+        if maximise(surrogate, gate, point) > -inf:
+            return True
     for _ in range(2 if scope == RIVAL else 0):
         set_units(surrogate, gate)
         rival, room = find_rival(records, surrogate.work.lengths, surrogate.caps)
@@ -143,7 +153,8 @@ def _choose_scope(surrogate: Surrogate, gate: Gate) -> int:
     is_front, is_late = gate.limits.n_further > 0, done >= _LATE
     share = 1.0 if is_late else _LOCAL_BY_PROGRESS * done + _LOCAL_BY_VARIABLE * gate.n
     share = _LOCAL_ON_FRONT if is_front else share
-    can_wait = seen < _EARLY and not (is_late or is_front or surrogate.is_random)
+    can_wait = seen < _EARLY or has_labels(gate)
+    can_wait &= not (is_late or is_front or surrogate.is_random)
     can_wait &= 0.0 < surrogate.gains[LOCAL] < _CAN_WAIT
     is_resting = surrogate.is_settled or can_wait
     if not is_resting:
@@ -152,6 +163,11 @@ def _choose_scope(surrogate: Surrogate, gate: Gate) -> int:
             surrogate.local_credit -= 1.0
             return LOCAL
     if not is_front and seen > _BEFORE_RIVALS:
+        if has_labels(gate):
+            surrogate.label_credit += _LABELS_AT_REST if is_resting else _LABELS
+        if surrogate.label_credit >= 1.0:
+            surrogate.label_credit -= 1.0
+            return _RARE_LABEL
         surrogate.rival_credit += _RIVALS_AT_REST if is_resting else _RIVALS
     if surrogate.rival_credit < 1.0:
         return GLOBAL

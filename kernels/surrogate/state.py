@@ -69,6 +69,7 @@ class Surrogate(Struct):
     gains: Vector  # the last that the models of each scope expected, as a share of the spread
     local_credit: float
     rival_credit: float
+    label_credit: float
     misses: int  # local points in a row that gained nothing to speak of
     is_settled: bool  # the local models expect no more of the best point
     tested_at: int  # `records.seen` when a design was last repeated to test for noise
