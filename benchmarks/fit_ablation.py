@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import fastq
+from fastq._problem.residual_form import ResidualForm
 from fastq._problem.residuals import Residuals
 from fastq._text.tables import format_table
 from fastq.kernels.fit import state as parts
@@ -42,7 +43,7 @@ def _cost(fit: GeneratedFit, without: int, maxfev: int, seed: int) -> float:
 
     given = dict(fit.keywords)
     loss = LOSSES.index(given.pop("loss", "linear"))
-    residuals = Residuals(given.pop("n_residuals"), loss, given.pop("f_scale", 1.0))
+    residuals = Residuals(ResidualForm(given.pop("n_residuals")), loss, given.pop("f_scale", 1.0))
     settings = {key: given.pop(key) for key in ("x0", "options") if key in given}
     if not fit.model.noise:
         settings["f_target"] = fit.target

@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize
 
 import fastq
+from fastq._problem.residual_form import ResidualForm
 from fastq._problem.residuals import Residuals
 from fastq._run.driver import open_search
 from fastq._run.settings import check_settings
@@ -23,7 +24,7 @@ def step_from_zero(radius, reach=10.0, loss="linear", normal=None, value=0.0):
     """The move, its damping and its predicted fall, with `value + normal @ move <= 0` if given."""
     n_ineq = int(normal is not None)
     problem = fastq.Problem(sum, [(-reach, reach)] * 3, n_ineq=n_ineq)
-    problem = problem._as_fit(Residuals(len(RESIDUALS), LOSSES.index(loss), 1.0))
+    problem = problem._as_fit(Residuals(ResidualForm(len(RESIDUALS)), LOSSES.index(loss), 1.0))
     search = open_search(problem, check_settings(problem._domain, is_fit=True), 0)
     gate, lanes = search.gate, search.state.lanes
     descent = lanes.lanes[0].descent
