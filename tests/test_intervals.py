@@ -9,7 +9,7 @@ import numba
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from support import Recorder, assert_same_table
+from support import Recorder, assert_same_table, usually
 
 import fastq
 
@@ -348,3 +348,11 @@ def test_the_summary_does_not_list_a_limit_among_the_intervals():
     settings = {"objective": "misfit", "limits": {"twice": (None, 90)}, "intervals": 0.9, "rng": 0}
     text = str(fastq.least_squares(model, {"a": (-9, 9)}, **settings))
     assert text.index("limit <= 90") < text.index("90% intervals:")
+
+
+def test_rounded_residuals_give_the_errors_of_exact_ones(expected):
+    def is_near(seed):
+        rounded = fit(lambda p: saturation(p).round(3), intervals=None, maxfev=500, rng=seed)
+        return rounded.stderr == pytest.approx(expected.stderr, rel=0.05)
+
+    assert usually(is_near, misses=0.05, times=8)

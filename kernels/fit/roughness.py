@@ -67,7 +67,10 @@ def absorb(
         _measure_line(gauge, residuals)
     if not (gauge.is_lengthening or noise.absorb(probe, gate, values)):
         return False
-    is_growing = not gauge.is_lengthening or gauge.changed > 1.1 * changed
+    # The last digit of f, which the probe may have gone by, is far finer than the residuals' own.
+    is_flat = gauge.changed == 0.0 and gate.noise_kind == ROUNDING
+    gauge.has_steps |= is_flat
+    is_growing = not gauge.is_lengthening or is_flat or gauge.changed > 1.1 * changed
     is_short = gauge.has_steps and gauge.changed < _MOST and is_growing
     probe.length *= _RUNG
     gauge.is_lengthening = is_short and gate.noise[F] > 0.0 and probe.length < _LONGEST
