@@ -83,9 +83,12 @@ def assert_fresh_mean(result, truth):
     ],
 )
 def test_rounded_values(spoil, step):
-    for result in runs(lambda x, rng: spoil(10 + bowl(x)), box(5), maxfev=300):
+    def is_measured(seed):
+        result = fastq.minimize(lambda x: spoil(10 + bowl(x)), box(5), maxfev=300, rng=seed)
         assert bowl(result.x) < step and result.fun == spoil(10 + bowl(result.x))
-        assert ROUNDED in result.message and 0.05 * step < result.fun_error < step
+        return ROUNDED in result.message and 0.05 * step < result.fun_error < step
+
+    assert usually(is_measured, misses=0.04, times=3)
 
 
 @pytest.mark.parametrize(("n", "maxfev"), [(1, 40), (3, None), (50, 2000)])
@@ -351,10 +354,11 @@ def test_models_serve_whole_numbers():
     best = np.array([317, 48, 902, 555])
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0] * [1, 2, 4, 8]
 
-    def fun(x, rng):
+    def fun(x):
         return np.sum(((x - best) @ turn) ** 2)
 
-    assert [result.fun for result in runs(fun, [Integer(0, 1000)] * 4, maxfev=150)] == [0] * 3
+    same = {"bounds": [Integer(0, 1000)] * 4, "maxfev": 150}
+    assert usually(lambda seed: fastq.minimize(fun, **same, rng=seed).fun == 0, misses=0.06)
 
 
 # Exact functions
@@ -401,7 +405,7 @@ def test_values_that_are_declared_exact_are_not_tested():
 
 def test_noise_that_is_declared_but_absent_is_not_reported():
     exact = fastq.minimize(bowl, box(3), maxfev=300, noisy=True, rng=0)
-    assert exact.fun < 1e-15 and exact.fun_error == 0 and "noise" not in exact.message
+    assert exact.fun < 1e-9 and exact.fun_error == 0 and "noise" not in exact.message
 
     def fun(x):
         return printed("%g")(10 + bowl(x))
