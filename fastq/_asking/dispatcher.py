@@ -192,7 +192,7 @@ class Dispatcher:
         search, count = self.search, len(points)
         (designs, raw, outcome), values = self._link_rows, self._values[:count]
         designs[:count], raw[:count], outcome[:count] = told[1:]
-        search.warn_early(told.outcome)
+        search.lookout.look(self.gate, search.link, told.outcome)
         account_told(self.gate, points, values)
         search.raise_error()
         if search.candidates is not None:

@@ -50,6 +50,6 @@ def load_desk(stored: Stored, labels: list[Any], source: Any) -> Desk:
 
 def resized_if_due(desk: Desk) -> Desk:
     """The first outputs that are told may show that a limit is on an array."""
-    if not desk.replay.search.shows_other_sizes():
+    if not desk.replay.search.lookout.shows_other_sizes():
         return desk
     return load_desk(desk.stored(), desk.replay.labels(), "the optimizer")

@@ -9,15 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import MAX_STATE_BYTES, warn
+from .._checks import MAX_STATE_BYTES
 from .._compile.notices import watching
 from .._compile.parts import Parts
-from .._evaluators.base import Evaluator, summary
-from .._evaluators.pools import LateError
+from .._evaluators.base import Evaluator
 from .._methods import get_method
 from .._numbering import Numbering
-from .._problem.comparisons import COMPARISON
-from .._problem.residuals import FitOutputs
 from .._result.fit import show_fit
 from .._result.front import Candidates
 from .._result.intervals import Intervals
@@ -45,6 +42,7 @@ from ..kernels.engine.lookup import index_rows
 from . import recycling
 from .given import count_guides, give_known, give_starts
 from .known import Known
+from .lookout import Lookout
 from .settings import Settings
 
 _TIME_FOR_REPEATS = 0.05  # of maxtime, kept for fresh values of a noisy answer
@@ -87,17 +85,15 @@ class Search:
         self.records |= model.roles is not None  # the table is where named outputs are kept
         #: Of those known designs that may be the answer without having been evaluated.
         self.known_outputs: dict[bytes, dict[str, Any]] = {}
-        self._may_grow = isinstance(model.outputs, FitOutputs) and model.outputs.may_grow
         self.remark = ""  # for the end of a fit's message
-        self._is_unsized = model.roles is not None and model.roles.shapes is None
+        self.lookout = Lookout(evaluator, settings.asynchronous)
         self.on_beat: list[Callable[[], None]] = []
         self.on_log: Callable[[np.ndarray, np.ndarray], None] | None = None
         self.on_tick: Callable[[], None] | None = None  # evaluations may just have ended
         #: An exception ends the run, and its result is about to be made.
         self.on_abort: Callable[[BaseException], None] | None = None
         self.error: BaseException | None = None  # the kernels put an exception here
-        self._deadline, self._is_quiet = math.inf, False
-        self._time_held = 0.0
+        self._deadline, self._time_held = math.inf, 0.0
         self.intervals: Intervals | None = None  # of a fit, once they have been worked out
         self._functions = evaluator  # a journal may come to stand before it
         evaluator.tick = functools.partial(_tick, weakref.ref(self))
@@ -250,7 +246,7 @@ class Search:
         self.link.next_beat = min(time.monotonic() + _BEAT_SECONDS, self.deadline)
         self.method.advance(self.state, self.gate, steps, until)
         self.raise_error()
-        if self._may_grow and self.evaluator.model.is_outgrown:
+        if self.lookout.is_outgrown:
             self.gate.stop = RESIZED
 
     def raise_error(self) -> None:
@@ -275,6 +271,8 @@ class Search:
         seed_gate(self.gate, seed)
         evaluator.numbers = self._functions.numbers
         self.evaluator = self._functions = evaluator
+        if self.lookout.is_needed:
+            self.lookout = Lookout(evaluator, self.settings.asynchronous)
         evaluator.configure(self.link)
         self._open_table()
 
@@ -308,8 +306,8 @@ class Search:
             evaluate(self._designs[:count], self._raw[:count], outcome)
             if self.link.retries:
                 self._count_tries(slice(count))
-            if self._is_unsized or self._may_grow or not self._is_quiet:
-                self.warn_early(outcome)
+            if self.lookout.is_needed:
+                self.lookout.look(self.gate, self.link, outcome)
         elif request == requests.HEARTBEAT:
             self.beat()
         elif request == requests.TABLE_FULL and self.table is not None:
@@ -321,7 +319,7 @@ class Search:
         elif request == requests.CRASH:
             self.evaluator.crashed(self._designs[count].copy(), self._raw[count])
             self._count_tries(slice(count, count + 1))
-            self.warn_early(self._outcome[:count])
+            self.lookout.look(self.gate, self.link, self._outcome[:count])
         elif request == requests.LOAD:
             self.link.entries[count] = self.parts.address(count)
         elif self.on_log is not None:
@@ -354,38 +352,6 @@ class Search:
         lacks_value = np.isnan(raw).any(axis=1) | np.isinf(raw[:, 0])
         failed = (outcome >= requests.CRASHED) | (lacks_value & (outcome == requests.DONE))
         self.evaluator.failures.tries.note(self._designs[rows], failed)
-
-    def warn_early(self, outcome: np.ndarray) -> None:
-        """Say, once, what the run's first evaluations show to be amiss."""
-        if self._is_unsized and self.shows_other_sizes():
-            self.gate.stop = RESIZED
-        if self._may_grow and self.evaluator.model.is_outgrown:
-            self.link.pause = True  # a whole step, however its batches are cut up
-            if self.settings.asynchronous:
-                self.gate.stop = RESIZED
-        if self._is_quiet:
-            return
-        failures, compares = self.evaluator.failures, self.evaluator.model.outputs.compares
-        self._is_quiet = self.gate.nfev > self.gate.ncrashed or requests.DONE in outcome.tolist()
-        if compares:
-            self._is_quiet = True
-            warn(COMPARISON)
-        elif failures.first is not None and not (self._is_quiet or failures.has_warned):
-            if failures.tries.are_due:
-                return
-            failures.has_warned = True
-            hint = LateError.HINT if isinstance(failures.first, LateError) else ""
-            warn(f"the first evaluation failed, and was skipped: {summary(failures.first)}{hint}")
-
-    def shows_other_sizes(self) -> bool:
-        """Whether a limited output, taken for a number until one was seen, is an array."""
-        roles = self.columns.roles
-        if roles is None or not self._is_unsized:
-            return False
-        sized = roles.sized_by(self.evaluator.failures.reasons)
-        is_other = any(sized.shape(name) != roles.shape(name) for name in roles.limits)
-        self._is_unsized = is_other or sized.shapes is None
-        return is_other
 
     def take_in(self, designs: np.ndarray, raw: np.ndarray, outcome: np.ndarray) -> np.ndarray:
         """Count evaluations that the method has not asked for, and return their value rows."""
