@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -32,8 +32,6 @@ _DOUBTS = {
     Cause.BOUND: "A bound ends the interval of {}.",
     Cause.WALL: "A constraint, or a failure or leap of the model, ends the interval of {}.",
 }
-
-_T = TypeVar("_T")
 
 
 class _StoppedError(Exception):

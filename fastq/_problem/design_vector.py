@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import shown
+from .._tables.elements import element_names
 from .axes import Axes
 from .parsing import check_size
 from .variables import Categorical, Discrete, Integer, Real, Variable, elements, shape_of
@@ -43,9 +44,9 @@ class DesignVector:
         if self.names is None:
             return tuple(f"x{i}" for i in range(self.size))
         return tuple(
-            name + (str(list(index)) if index else "")
+            column
             for name, variable in zip(self.names, self.declared)
-            for index in np.ndindex(shape_of(variable))
+            for column in element_names(name, shape_of(variable))
         )
 
     @functools.cached_property

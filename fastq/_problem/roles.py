@@ -73,9 +73,6 @@ class Roles(NamedTuple):
                 ]
         return sorted(found, key=lambda side: side.is_equality)
 
-    def rows(self) -> list[Row]:
-        return [side.row for side in self.sides()]
-
     def counts(self) -> tuple[int, int]:
         """Of inequalities and of equalities."""
         kinds = [side.is_equality for side in self.sides()]

@@ -23,10 +23,10 @@ _HISTORY = np.dtype([("nfev", np.int64), ("fun", float), ("violation", float)])
 _HISTORY_ROW = np.dtype([(name, float) for name in ("nfev", "fun", "violation")])  # the gate's
 
 OUTAGE_STATUS = 8
+KILLED = -1  # no stop of the gate: a file says that it runs, but nothing does
 _MOST_NAMED = 6  # constraints in a message
 
 #: Stop code -> `status`, and the first sentence of `message`.
-KILLED = -1  # no stop of the gate: a file says that it runs, but nothing does
 _ENDINGS = {
     stops.CONVERGED: (0, "The search ended by itself."),
     stops.TARGET: (1, "f_target was reached."),
